@@ -1,0 +1,1 @@
+"""One DER controller. User code imports from `agents.api`."""

@@ -1,0 +1,1 @@
+"""The true grid: network, converters, backup, sensors and their process."""

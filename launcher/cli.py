@@ -1,0 +1,58 @@
+"""The `powertalk` command."""
+
+import importlib
+import os
+import sys
+
+import click
+
+from powertalk.errors import PowertalkError
+
+# Imported on use, so that `powertalk agent` runs on a host without the launcher's dependencies.
+SUBCOMMANDS = {
+    "run": "run",
+    "init": "init",
+    "check": "check",
+    "flow": "flow",
+    "report": "report",
+    "replay": "replay",
+    "chaos": "chaos",
+    "study": "study",
+    "import": "import_grid",
+    "deploy": "deploy",
+    "agent": "agent",
+    "grid": "grid",
+}
+
+
+class LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(SUBCOMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in SUBCOMMANDS:
+            return None
+        module = importlib.import_module(f"launcher.commands.{SUBCOMMANDS[cmd_name]}")
+        command: click.Command = module.command
+        return command
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="powertalk")
+def powertalk() -> None:
+    """DC microgrid converters that learn and dispatch their grid over the power line."""
+
+
+def main() -> None:
+    # Read when numpy loads. The matrices are small, and threads only slow them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        powertalk(prog_name="powertalk")
+    except PowertalkError as error:
+        for line in str(error).splitlines():
+            click.echo(f"error: {line}", err=True)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        click.echo(f"error: {place}{error.strerror or error}", err=True)
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""What every process may know: the equations, the training plan, wire messages and errors."""
