@@ -1,12 +1,29 @@
 """Every key of a scenario, with its unit, default and meaning."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
 
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Count = Annotated[int, Field(ge=0)]
+from launcher.scenario.limits import MAX_EPOCHS, MAX_SLOTS
+from launcher.scenario.values import (
+    Count,
+    Id,
+    Integer,
+    Moment,
+    NonNegative,
+    NotBoolean,
+    Number,
+    Positive,
+    PositiveOrInfinite,
+    Probability,
+    Text,
+)
+
+FORMAT = 1
+
+Slots = Annotated[int, Field(ge=1, le=MAX_SLOTS), NotBoolean]
+Epochs = Annotated[int, Field(ge=1, le=MAX_EPOCHS), NotBoolean]
 
 
 class Table(BaseModel):
@@ -22,24 +39,48 @@ class Table(BaseModel):
 class Profile(Table):
     """A value that follows a column of a table."""
 
-    file: str
+    file: Text
     """CSV or xlsx file, relative to the scenario."""
-    column: str
+    column: Text
     """The column's name."""
-    scale: float = 1.0
-    """Multiplies the column, to give watts."""
+    scale: Number | None = None
+    """Multiplies the column, to give watts. Default: 1, or the kW or MW in the column's name."""
+    start: Moment | None = None
+    """The time of epoch 0, as `2016-06-21 12:00` or `12:00`. Default: the first row's."""
+    date_order: Literal["day-first", "month-first"] | None = None
+    """How to read a date such as 01/02/2024. Default: as the other rows show."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark in a number such as 1,234. Default: as the other numbers show."""
+    sheet: Text | None = None
+    """The sheet of an xlsx file. Default: the one that has the column."""
 
 
 class Uniform(Table):
     """A value drawn afresh in each epoch, from the scenario's seed."""
 
-    min: float
+    min: Number
     """Lower end, in watts."""
-    max: float
+    max: Number
     """Upper end, in watts."""
 
 
-Watts = float | Profile | Uniform
+def varying_form(value: object) -> type[Profile | Uniform] | None:
+    """Which kind of varying value this is meant to be, if any."""
+    if isinstance(value, Profile | Uniform):
+        return type(value)
+    if isinstance(value, Mapping):
+        return Uniform if value.keys() & {"min", "max"} and "file" not in value else Profile
+    return None
+
+
+# The tag picks one form, so that a mistake gives one message and not one for each form.
+Watts = Annotated[
+    Annotated[Number, Tag("Number")]
+    | Annotated[Profile, Tag("Profile")]
+    | Annotated[Uniform, Tag("Uniform")],
+    Discriminator(lambda value: getattr(varying_form(value), "__name__", "Number")),
+]
+LOAD_KEYS = ("load_z_w", "load_i_w", "load_p_w")
 
 
 class Grid(Table):
@@ -79,11 +120,11 @@ class Training(Table):
     """Time that agents get to estimate after training. Default: sized from the number of DERs."""
     watchdog_slots: Count = 3
     """Training slots for which a converter holds its setting when its agent is silent."""
-    power_range: tuple[float, float] = (-0.25, 1.25)
+    power_range: tuple[Number, Number] = (-0.25, 1.25)
     """`auto` only: least and most power in training, as shares of capacity."""
-    commission_every: Annotated[int, Field(ge=1)] | None = None
+    commission_every: Epochs | None = None
     """`auto` only: epochs between long trainings. Default: the first epoch alone is long."""
-    slots: Annotated[int, Field(ge=1)] | None = None
+    slots: Slots | None = None
     """`paper` only: most training slots. Default: 600, or more where the DERs need them."""
     payload_gain: Positive | None = None
     """`paper` only: volts of reference per volt of payload. Default: the amplitude at 400 V."""
@@ -99,16 +140,16 @@ class Dispatch(Table):
 
 
 class Backup(Table):
-    bus: str
+    bus: Id
     """Where the backup source and storage are."""
-    capacity_w: Annotated[float, Field(gt=0, allow_inf_nan=True)] = float("inf")
+    capacity_w: PositiveOrInfinite = float("inf")
     """Most power given or taken; `inf` is a connection to the utility."""
     cost: NonNegative = 12.0
     """Cost of each watt given or taken."""
 
 
 class Bus(Table):
-    id: str
+    id: Id
     """The bus's name."""
     load_z_w: Watts = 0.0
     """Constant-conductance load at rated voltage."""
@@ -119,18 +160,18 @@ class Bus(Table):
 
 
 class Line(Table):
-    from_bus: str = Field(alias="from")
+    from_bus: Id = Field(alias="from")
     """One end."""
-    to_bus: str = Field(alias="to")
+    to_bus: Id = Field(alias="to")
     """The other end."""
     r_ohm: Positive
     """Resistance, out and back. Parallel lines add their conductances."""
 
 
 class Der(Table):
-    bus: str
+    bus: Id
     """Where the DER is. Several may share a bus."""
-    id: str = Field(default_factory=lambda known: known.get("bus", ""))
+    id: Id = Field(default_factory=lambda known: known.get("bus", ""))
     """The DER's name. Default: its bus's."""
     capacity_w: Watts
     """Power available. Only this DER's own agent is told."""
@@ -140,16 +181,16 @@ class Der(Table):
     """Cost of each watt squared."""
     rating_w: Positive | None = None
     """Nameplate rating. It is public, and sizes the training."""
-    application: str | None = None
+    application: Text | None = None
     """Your class that turns an estimate into a set-point: `file.py:Class` or `module:Class`."""
-    controller: str | None = None
+    controller: Text | None = None
     """Your class that replaces the whole controller, named likewise."""
     options: dict[str, Any] = Field(default_factory=dict)
     """Keyword arguments for that class."""
 
 
 class Source(Table):
-    bus: str
+    bus: Id
     """The bus held at a fixed voltage, for `powertalk flow`."""
     voltage_v: Positive
     """That voltage."""
@@ -178,17 +219,17 @@ class Fault(Table):
     """When: the epoch, from 0."""
     slot: Count = 0
     """When: the slot of that epoch, from 0."""
-    slots: Annotated[int, Field(ge=1)] | None = None
+    slots: Annotated[Count, Field(ge=1)] | None = None
     """How many slots it lasts. Default: to the end of the run; 50 for `pause`."""
-    der: str | None = None
+    der: Id | None = None
     """The DER it strikes; for every kind but `load_step` and the line faults."""
-    bus: str | None = None
+    bus: Id | None = None
     """`load_step`: the bus."""
-    load_w: float | None = None
+    load_w: Number | None = None
     """`load_step`: constant-power load added there."""
-    from_bus: str | None = Field(default=None, alias="from")
+    from_bus: Id | None = Field(default=None, alias="from")
     """`line_open`, `line_change`: one end of the line."""
-    to_bus: str | None = Field(default=None, alias="to")
+    to_bus: Id | None = Field(default=None, alias="to")
     """`line_open`, `line_change`: the other end."""
     r_ohm: Positive | None = None
     """`line_change`: the new resistance between the two buses."""
@@ -196,18 +237,20 @@ class Fault(Table):
     """`delay`: added to each set-point's travel. Default: two training slots."""
     jitter_ms: NonNegative = 0.0
     """`delay`: the delay varies evenly by up to this much either way."""
-    probability: Annotated[float, Field(gt=0, le=1)] = 1.0
+    probability: Probability = 1.0
     """`drop`: the chance that a slot's exchange is lost."""
-    offset_slots: int = 1
+    offset_slots: Annotated[Integer, Field(ge=-MAX_SLOTS, le=MAX_SLOTS)] = 1
     """`clock`: how far ahead the agent's clock is; negative for behind."""
-    bias_v: float | None = None
+    bias_v: Number | None = None
     """`bias`: added to each voltage reading. Default: 0.25% of `rated_v`."""
 
 
 class Scenario(Table):
+    format: Annotated[int, Field(ge=1, le=FORMAT), NotBoolean] = FORMAT
+    """The version of this file format."""
     seed: Count = 1
     """Seeds the noise, the random ranges and the random faults."""
-    epochs: Annotated[int, Field(ge=1)] = 1
+    epochs: Epochs = 1
     """How many epochs a run has."""
     grid: Grid
     measurement: Measurement = Measurement()

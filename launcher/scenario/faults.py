@@ -1,0 +1,111 @@
+"""Faults as they are written on the command line, and the keys that each kind takes."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import ValidationError
+
+from launcher.scenario.salvage import explain
+from launcher.scenario.schema import Fault, FaultKind
+from launcher.scenario.spelling import keys_of
+from launcher.scenario.wording import listed, nearest, quoted
+from powertalk.errors import InputError, Problem
+
+EXAMPLE = "kill,der=3,epoch=0,slot=20"
+TIMING = ("epoch", "slot")
+
+# The keys that each kind needs, and those that it may also have.
+KEYS: dict[FaultKind, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "kill": (("der",), ()),
+    "restart": (("der",), ()),
+    "pause": (("der",), ("slots",)),
+    "delay": (("der",), ("slots", "delay_ms", "jitter_ms")),
+    "drop": (("der",), ("slots", "probability")),
+    "clock": (("der",), ("slots", "offset_slots")),
+    "bias": (("der",), ("slots", "bias_v")),
+    "stuck": (("der",), ("slots",)),
+    "trip": (("der",), ("slots",)),
+    "load_step": (("bus", "load_w"), ("slots",)),
+    "line_open": (("from", "to"), ("slots",)),
+    "line_change": (("from", "to", "r_ohm"), ("slots",)),
+}
+
+LEADING_KIND = re.compile(r"\s*([\w-]+)\s*(?:[,:]|$)")
+PAIR = re.compile(r'\s*(\w+)\s*=\s*("(?:[^"\\]|\\.)*"|[^,"]*?)\s*(?:,\s*|$)')
+NEEDS_NO_QUOTES = re.compile(r'[^,"]+')
+
+
+def parse_fault(text: str) -> Fault:
+    """Read `kill,der=3,epoch=0,slot=20`. A value that holds a comma goes in double quotes."""
+    try:
+        fault = Fault.model_validate(split_fault(text))
+    except ValidationError as failure:
+        found = [(str(error["loc"][0]), explain(error)) for error in failure.errors()]
+    else:
+        if not (found := list(misplaced_keys(fault))):
+            return fault
+    raise InputError(Problem(fault_origin(text), key, cause) for key, cause in found)
+
+
+def format_fault(fault: Fault) -> str:
+    """The text that `parse_fault` reads back as this fault."""
+    given = _given(fault)
+    needed, optional = KEYS[fault.kind]
+    values = fault.model_dump(by_alias=True)
+    keys = [key for key in (*needed, *TIMING, *optional) if key in given or key in TIMING]
+    return ",".join([fault.kind, *(f"{key}={_written(values[key])}" for key in keys)])
+
+
+def split_fault(text: str) -> dict[str, str]:
+    """The keys and values in a fault's text, not yet validated."""
+
+    def refuse(cause: str) -> InputError:
+        return InputError(Problem(fault_origin(text), "", cause))
+
+    kind = LEADING_KIND.match(text)
+    values, position = ({"kind": kind[1]}, kind.end()) if kind else ({}, 0)
+    keys = keys_of(Fault)
+    while position < len(text):
+        if not (pair := PAIR.match(text, position)):
+            raise refuse(f"{quoted(text[position:])} is not key=value; a fault reads {EXAMPLE}")
+        name, value = pair.groups()
+        if name not in keys:
+            near = nearest(name, keys.values())
+            raise refuse(f"unknown key {name}" + (f"; did you mean {near}?" if near else ""))
+        if keys[name] in values:
+            raise refuse(f"{name} is given twice")
+        try:
+            values[keys[name]] = json.loads(value) if value.startswith('"') else value
+        except ValueError:
+            raise refuse(rf"in quotes, write \\ for a backslash in {name}") from None
+        position = pair.end()
+    return values
+
+
+def fault_origin(text: str) -> str:
+    return f"--fault {quoted(text)}"
+
+
+def misplaced_keys(fault: Fault) -> Iterator[tuple[str, str]]:
+    """Each key that the fault's kind needs and lacks, or has and does not take, with the cause."""
+    given = _given(fault)
+    needed, optional = KEYS[fault.kind]
+    taken = (*needed, *TIMING, *optional)
+    for key in needed:
+        if key not in given:
+            yield key, f"is missing; a {fault.kind} fault needs {listed(needed)}"
+    for key in given:
+        if key not in ("kind", *taken):
+            yield key, f"does not apply to a {fault.kind} fault, which takes {listed(taken)}"
+
+
+def _given(fault: Fault) -> dict[str, Any]:
+    return fault.model_dump(by_alias=True, exclude_defaults=True)
+
+
+def _written(value: str | float) -> str:
+    if not isinstance(value, str):
+        return repr(value).removesuffix(".0")
+    return value if NEEDS_NO_QUOTES.fullmatch(value) else json.dumps(value, ensure_ascii=False)
