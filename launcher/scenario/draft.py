@@ -1,6 +1,6 @@
 """A scenario on its way to being valid: its data, where each part came from, and its problems."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,8 @@ from powertalk.errors import Problem
 
 # The way to a value, such as ("grid", "rated_v") or ("line", 3, "r_ohm").
 Key = tuple[str | int, ...]
+# What a check yields: where each problem is, and its cause.
+Findings = Iterator[tuple[Key, str]]
 
 
 @dataclass(frozen=True)
@@ -48,12 +50,19 @@ class Draft:
         self._holding_doubt.update(key[:length] for length in range(len(key)))
 
     def doubts(self, *key: str | int) -> bool:
-        """Whether this value, or a table around it, was rejected."""
-        return any(key[: length + 1] in self._doubted for length in range(len(key)))
+        """Whether this value, or a table around it, was rejected.
+
+        A list of entries is in doubt when some may be lost. That is no slur on the rest.
+        """
+        shortest = 2 if len(key) > 1 and isinstance(key[1], int) else 1
+        return any(key[:length] in self._doubted for length in range(shortest, len(key) + 1))
 
     def trusts(self, *key: str | int) -> bool:
         """Whether this value, and all within it, is as the user meant it."""
         return not self._doubted or not (key in self._holding_doubt or self.doubts(*key))
+
+    def doubted_keys(self) -> frozenset[Key]:
+        return frozenset(self._doubted)
 
     def problem(self, key: Key, cause: str) -> Problem:
         match key:

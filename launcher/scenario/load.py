@@ -1,20 +1,27 @@
 """From a file, a dict or an object to a valid scenario."""
 
-import csv
-import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from launcher.scenario.draft import Draft, Origin
 from launcher.scenario.faults import fault_origin, split_fault
+from launcher.scenario.files import refusal
+from launcher.scenario.limits import MAX_ENTRIES
 from launcher.scenario.network_checks import check_faults, check_network
-from launcher.scenario.salvage import salvage
-from launcher.scenario.schema import Scenario
-from launcher.scenario.spelling import TABLE_KEYS, respell
+from launcher.scenario.references import anchor_paths, check_classes, check_profiles, inline_tables
+from launcher.scenario.salvage import salvage, sound_part
+from launcher.scenario.schema import FORMAT, Scenario
+from launcher.scenario.setting_checks import check_settings
+from launcher.scenario.spelling import respell
+from launcher.scenario.toml import read_toml
 from powertalk.errors import InputError, Problem
 
+# A further check of the caller's. It yields a field and a cause for each problem.
 Check = Callable[[Scenario], Iterable[tuple[str, str]]]
+
+CROSS_CHECKS = (check_settings, check_network, check_faults, check_classes, check_profiles)
+MOST_PROBLEMS_SHOWN = 100
 
 
 def load_scenario(
@@ -25,11 +32,13 @@ def load_scenario(
     faults: Iterable[str] = (),
     checks: Iterable[Check] = (),
 ) -> Scenario:
-    try:
-        data = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(Problem(str(path), "", str(error))) from None
-    return _finish(Draft(data, str(path)), Path(path).parent, epochs, seed, faults, checks)
+    """Read a scenario file, with its tables inlined and its paths made absolute.
+
+    `epochs` and `seed` replace the file's, and `faults` (as `--fault` takes them) are added to
+    its own. Raises InputError with every problem that can be found.
+    """
+    draft = Draft(read_toml(Path(path)), str(path))
+    return _validate(draft, Path(path).parent, {"epochs": epochs, "seed": seed}, faults, checks)
 
 
 def build_scenario(
@@ -41,7 +50,9 @@ def build_scenario(
     faults: Iterable[str] = (),
     checks: Iterable[Check] = (),
 ) -> Scenario:
-    return _finish(Draft(dict(data), "scenario"), Path(folder), epochs, seed, faults, checks)
+    """As `load_scenario`, for a dict shaped like the file. Its paths start from `folder`."""
+    draft = Draft(dict(data), "scenario")
+    return _validate(draft, Path(folder), {"epochs": epochs, "seed": seed}, faults, checks)
 
 
 def check_scenario(
@@ -53,31 +64,67 @@ def check_scenario(
     faults: Iterable[str] = (),
     checks: Iterable[Check] = (),
 ) -> Scenario:
-    return _finish(Draft(dict(scenario), origin), Path(), epochs, seed, faults, checks)
+    """As `load_scenario`, for an object built in Python. Messages name it as `origin`."""
+    draft = Draft(dict(scenario), origin)
+    return _validate(draft, Path(), {"epochs": epochs, "seed": seed}, faults, checks)
 
 
-def _finish(
+def _validate(
     draft: Draft,
     folder: Path,
-    epochs: int | None,
-    seed: int | None,
+    overrides: dict[str, int | None],
     faults: Iterable[str],
     checks: Iterable[Check],
 ) -> Scenario:
+    _refuse_newer_format(draft)
     respell(draft)
-    draft.data |= {k: v for k, v in (("epochs", epochs), ("seed", seed)) if v is not None}
-    for key, section in TABLE_KEYS.items():
-        if name := draft.data.get("grid", {}).pop(key, None):
-            rows = csv.DictReader((folder / name).read_text(encoding="utf-8-sig").splitlines())
-            for number, row in enumerate(rows, 2):
-                draft.add_entry(section, row, Origin(name, f"row {number}"))
-    for text in faults:
-        draft.add_entry("fault", split_fault(text), Origin(fault_origin(text), ""))
+    inline_tables(draft, folder)
+    _add_arguments(draft, overrides, faults)
+    _refuse_too_many(draft)
+    anchor_paths(draft, folder)
     scenario = salvage(draft)
-    for place, cause in [*check_network(scenario, draft), *check_faults(scenario, draft)]:
-        draft.report(place, cause)
-    if not draft.problems:
-        draft.problems += [Problem(draft.file, *f) for check in checks for f in check(scenario)]
+    # All look before any rejects, so that one finding does not hide the next.
+    for key, cause in [finding for check in CROSS_CHECKS for finding in check(scenario, draft)]:
+        draft.reject(key, cause)
+    if usable := sound_part(scenario, draft):
+        for further_check in checks:
+            draft.problems += [Problem(draft.file, *found) for found in further_check(usable)]
     if draft.problems:
-        raise InputError(draft.problems)
+        raise InputError(_shortened(draft))
     return scenario
+
+
+def _refuse_newer_format(draft: Draft) -> None:
+    """First and alone, as every other complaint about such a file would mislead."""
+    version = draft.data.get("format")
+    if isinstance(version, int) and version > FORMAT:
+        cause = f"is {version}, and this version of powertalk reads {FORMAT}; upgrade powertalk"
+        raise refusal(draft.file, cause, "format")
+
+
+def _add_arguments(draft: Draft, overrides: dict[str, int | None], faults: Iterable[str]) -> None:
+    for key, value in overrides.items():
+        if value is not None:
+            draft.data[key] = value
+            draft.origins[(key,)] = Origin("", f"--{key}")
+    for text in [faults] if isinstance(faults, str) else faults:
+        try:
+            draft.add_entry("fault", split_fault(text), Origin(fault_origin(text), ""))
+        except InputError as error:
+            draft.problems += error.problems
+
+
+def _refuse_too_many(draft: Draft) -> None:
+    excess = {name: most for name, most in MAX_ENTRIES.items() if len(draft.data[name]) > most}
+    for section, most in excess.items():
+        count = len(draft.data[section])
+        draft.report((section,), f"has too many entries: {count:,}; the limit is {most:,}")
+    if excess:
+        raise InputError(_shortened(draft))
+
+
+def _shortened(draft: Draft) -> list[Problem]:
+    problems = list(dict.fromkeys(draft.problems))
+    if (more := len(problems) - MOST_PROBLEMS_SHOWN) <= 1:
+        return problems
+    return [*problems[:MOST_PROBLEMS_SHOWN], Problem(draft.file, "", f"and {more:,} more problems")]

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from launcher.scenario.draft import Draft, Key
+from launcher.scenario.draft import Draft, Findings, Key
 from launcher.scenario.faults import misplaced_keys
+from launcher.scenario.salvage import NO_ID
 from launcher.scenario.schema import Scenario
 from launcher.scenario.topology import connected_groups
 from launcher.scenario.wording import listed, nearest, quoted
-
-Findings = Iterator[tuple[Key, str]]
 
 # A search for near ids reads every id, so only the first few mistakes get one.
 MOST_SUGGESTIONS = 10
@@ -109,7 +108,7 @@ def _bus_ids(scenario: Scenario, draft: Draft) -> list[str | None]:
 
 def _der_ids(scenario: Scenario, draft: Draft) -> list[str | None]:
     return [
-        der.id if draft.trusts("der", n, "id") and der.id != "?" else None
+        der.id if draft.trusts("der", n, "id") and der.id != NO_ID else None
         for n, der in enumerate(scenario.ders)
     ]
 

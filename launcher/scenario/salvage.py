@@ -6,18 +6,19 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from launcher.scenario.draft import Draft, Key
-from launcher.scenario.schema import Scenario
+from launcher.scenario.schema import LOAD_KEYS, Scenario
 from launcher.scenario.spelling import ENTRIES, SETTINGS
 from launcher.scenario.wording import nearest, shown
 
+NO_ID = "(unreadable)"
 # For required values that were rejected. They are forgiving, so as to cause no further problem.
 STAND_INS: dict[str, dict[str, Any]] = {
     "grid": {"rated_v": 400.0},
-    "backup": {"bus": "?"},
-    "bus": {"id": "?"},
-    "line": {"from": "?", "to": "?", "r_ohm": 1e-3},
-    "der": {"bus": "?", "capacity_w": 1e6},
-    "source": {"bus": "?", "voltage_v": 400.0},
+    "backup": {"bus": NO_ID},
+    "bus": {"id": NO_ID},
+    "line": {"from": NO_ID, "to": NO_ID, "r_ohm": 1e-3},
+    "der": {"bus": NO_ID, "capacity_w": 1e6},
+    "source": {"bus": NO_ID, "voltage_v": 400.0},
     "fault": {"kind": "kill"},
 }
 UNION_TAGS = {"Number", "Profile", "Uniform"}
@@ -49,7 +50,7 @@ def salvage(draft: Draft) -> Scenario:
         errors = [e for e in failure.errors() if e["type"] != "default_factory_not_called"]
     keys = [tuple(part for part in error["loc"] if part not in UNION_TAGS) for error in errors]
     for key, error in zip(keys, errors, strict=True):
-        if not draft.doubts(*key[:3]) or not _follows_from_doubt(draft, key):
+        if not draft.doubts(*key):
             draft.reject(key, explain(error))
     repaired = {
         name: [_copy(entry) for entry in value] if name in ENTRIES else _copy(value)
@@ -60,9 +61,35 @@ def salvage(draft: Draft) -> Scenario:
     return Scenario.model_validate(repaired)
 
 
-def _follows_from_doubt(draft: Draft, key: Key) -> bool:
-    """A list that lacks entries is in doubt, but the entries that it has are still checked."""
-    return draft.doubts(*key) and not (key[0] in ENTRIES and draft.doubts(key[0]))
+def sound_part(scenario: Scenario, draft: Draft) -> Scenario | None:
+    """The scenario less its rejected faults, loads and capacities.
+
+    None if the network or the plan is in doubt, as checks on those would then mislead.
+    """
+    doubted = draft.doubted_keys()
+    if not all(_can_do_without(key) for key in doubted):
+        return None
+    if not doubted:
+        return scenario
+    entries: dict[str, list[Any]] = {"bus": list(scenario.buses), "der": list(scenario.ders)}
+    for key in doubted:
+        match key:
+            case (str(section), int(index), str(name), *_) if name in (*LOAD_KEYS, "capacity_w"):
+                if section in entries:
+                    update = {name: STAND_INS[section].get(name, 0.0)}
+                    entries[section][index] = entries[section][index].model_copy(update=update)
+    faults = tuple(fault for n, fault in enumerate(scenario.faults) if draft.trusts("fault", n))
+    parts = {"buses": tuple(entries["bus"]), "ders": tuple(entries["der"]), "faults": faults}
+    return scenario.model_copy(update=parts)
+
+
+def _can_do_without(key: Key) -> bool:
+    match key:
+        case ("fault" | "seed" | "format", *_) | ("backup", "cost" | "capacity_w"):
+            return True
+        case ("bus" | "der" | "line", int(), name, *_):
+            return name not in ("id", "bus", "from", "to", "rating_w")
+    return False
 
 
 def explain(error: ErrorDetails) -> str:
@@ -76,7 +103,8 @@ def explain(error: ErrorDetails) -> str:
         return str(context["error"])
     if kind not in DEMANDS:
         return error["msg"]
-    cause = f"{DEMANDS[kind].format(**context)}, not {shown(value)}".replace("'", '"', 99)
+    demand = DEMANDS[kind].format(**context).replace("'", '"')
+    cause = f"{demand}, not {shown(value)}"
     if kind == "literal_error" and (near := nearest(str(value), context["expected"].split("'"))):
         return f'{cause}; did you mean "{near}"?'
     return cause
@@ -92,9 +120,8 @@ def _repair(data: dict[str, Any], key: Key) -> None:
         data.pop(section, None)
         return
     stand_ins = STAND_INS.get(section, {})
-    holder, place, names = (
-        (data[section], key[1], key[2:]) if section in ENTRIES else (data, section, key[1:])
-    )
+    holder: Any = data[section] if section in ENTRIES else data
+    place, *names = key[1:] if section in ENTRIES else key
     if not names:
         holder[place] = dict(stand_ins)
     elif names[0] in stand_ins:

@@ -9,6 +9,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from launcher.scenario.limits import MAX_ID_LENGTH, MAX_MAGNITUDE, MIN_POSITIVE
+from launcher.scenario.wording import quoted
 
 # Control characters, lone surrogates, and line and paragraph separators.
 UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
@@ -49,8 +50,10 @@ def _moment_as_text(value: object) -> object:
 def _printable(text: str) -> str:
     if not text.strip():
         raise ValueError("must not be empty")
+    if "\N{REPLACEMENT CHARACTER}" in text:
+        raise ValueError("is in an unknown code page; save the file as UTF-8")
     if not text.isprintable() and UNPRINTABLE & set(map(unicodedata.category, text)):
-        raise ValueError(f"{text!r} holds a control character")
+        raise ValueError(f"{quoted(text)} holds a control character")
     return text
 
 

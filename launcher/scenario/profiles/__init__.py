@@ -1,0 +1,1 @@
+"""Capacities and loads that follow a column of a table."""

@@ -1,0 +1,99 @@
+"""Dates and times as they are typed."""
+
+import re
+from datetime import date
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+DateOrder = Literal["day-first", "month-first"]
+
+DAY_S = 86_400
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+STAMP = re.compile(
+    r"""
+    (?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?
+    (?P<date>
+        \d{1,4}[-/.]\d{1,2}[-/.]\d{1,4} | (?:19|20)\d{6}(?=[t\ ])
+        | \d{1,2}\.?[-\ ][a-z]{3,9}\.?[-\ ]\d{2,4} | [a-z]{3,9}\.?\ \d{1,2},?\ \d{4}
+    )?
+    (?:
+        (?(date)(?:t|,?\ +))
+        (?P<hour>\d{1,3}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?
+        \ ?(?P<half>am|pm)?
+        \ ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<off_hour>\d\d?):?(?P<off_minute>\d\d)?)?
+    )?
+    """,
+    re.VERBOSE,
+)
+
+
+class Stamp(NamedTuple):
+    """A date, a time of day, or both. The date stays text until the order of its parts is known."""
+
+    date: str | None
+    time_s: float | None
+    utc_offset_s: int | None
+
+
+def parse_stamp(text: str) -> Stamp | None:
+    match = STAMP.fullmatch(" ".join(text.lower().split()))
+    if not match or not match[0]:
+        return None
+    if match["hour"] is None:
+        return Stamp(match["date"], None, None) if match["date"] else None
+    hour = int(match["hour"])
+    if hour > (12 if match["half"] else 24 if match["date"] else 999):
+        return None
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] == "pm")
+    seconds = float((match["second"] or "0").replace(",", "."))
+    offset_s = 0 if match["utc"] else None
+    if match["sign"]:
+        offset_s = 3600 * int(match["off_hour"]) + 60 * int(match["off_minute"] or 0)
+        offset_s *= -1 if match["sign"] == "-" else 1
+    return Stamp(match["date"], 3600 * hour + 60 * int(match["minute"]) + seconds, offset_s)
+
+
+def needs_order(text: str) -> bool:
+    """Whether a date such as 01/02/2024 leaves the order of day and month open."""
+    return re.fullmatch(r"\d\d?[-/]\d\d?[-/]\d+", text) is not None
+
+
+@lru_cache(maxsize=1024)
+def day_number(text: str, order: DateOrder) -> int | None:
+    """The date's ordinal, or None if there is no such day. Dates with dots are day-first."""
+    parts = re.findall(r"\d+|[a-z]+", text)
+    if len(parts) == 1:
+        year, month, day = text[:4], text[4:6], text[6:]
+    elif parts[0].isdigit() and len(parts[0]) == 4:
+        year, month, day = parts
+    elif parts[0].isalpha() or (order == "month-first" and needs_order(text)):
+        month, day, year = parts
+    else:
+        day, month, year = parts
+    try:
+        month_number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
+        century = 0 if len(year) > 2 else 2000 if int(year) < 70 else 1900
+        return date(century + int(year), month_number, int(day)).toordinal()
+    except ValueError:
+        return None
+
+
+def day_of(wall_s: float) -> date:
+    return date.fromordinal(int(wall_s // DAY_S))
+
+
+def describe(wall_s: float) -> str:
+    """`2016-06-21 12:00`, or the time alone where there is no date."""
+    days, minutes = divmod(int(wall_s // 60), 24 * 60)
+    clock = f"{minutes // 60:02}:{minutes % 60:02}"
+    return (
+        f"{day_of(wall_s)} {clock}"
+        if has_date(wall_s)
+        else clock + f" on day {days + 1}" * bool(days)
+    )
+
+
+def has_date(wall_s: float) -> bool:
+    return date(1000, 1, 1).toordinal() <= wall_s // DAY_S <= date.max.toordinal()

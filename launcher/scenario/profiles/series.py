@@ -1,0 +1,185 @@
+"""One column of a profile's file, as a value for each epoch."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from launcher.scenario.files import refusal
+from launcher.scenario.limits import MAX_MAGNITUDE
+from launcher.scenario.profiles.clock import Clock, read_clock
+from launcher.scenario.profiles.dates import describe
+from launcher.scenario.schema import Profile
+from launcher.scenario.tables.columns import choose_sheets
+from launcher.scenario.tables.numbers import is_number
+from launcher.scenario.tables.sheets import Row, Sheet, cell_text, read_sheets
+from launcher.scenario.tables.table import Table
+from launcher.scenario.tables.units import WATTS, plain_name, power_unit_in
+from launcher.scenario.wording import counted, listed, nearest, quoted
+from powertalk.arrays import Floats
+from powertalk.errors import InputError, Problem
+
+GAP_WORDS = ("", "-", "--", "nan", "NaN", "na", "n/a", "#n/a", "null", "none", "None", "<na>")
+GAPS = {spelling for word in GAP_WORDS for spelling in (word, word.upper())}
+MOST_BAD_CELLS = 5
+# So that rounding in epoch * epoch_s cannot pick the row before.
+TIME_TOLERANCE_S = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A column's values, with gaps filled, in the file's own unit and in order of time."""
+
+    label: str
+    values: Floats
+    starts_at_epoch: Floats
+    epochs: int
+    watts_per_unit: float
+    start: str | None
+    notes: tuple[str, ...]
+
+    def at(self, epoch: int) -> float:
+        if not 0 <= epoch < self.epochs:
+            raise refusal(self.label, f"has {counted(self.epochs, 'epoch')}, and no epoch {epoch}")
+        return float(self.values[self.starts_at_epoch.searchsorted(epoch, side="right") - 1])
+
+    def scale_for(self, profile: Profile) -> float:
+        return self.watts_per_unit if profile.scale is None else profile.scale
+
+
+class SeriesReader:
+    """Reads the profiles of one scenario, each file and column once."""
+
+    def __init__(self, epoch_s: float) -> None:
+        self._epoch_s = epoch_s
+        self._sheets: dict[str, tuple[Sheet, ...]] = {}
+        self._series: dict[Profile, Series | InputError] = {}
+
+    def read(self, profile: Profile) -> Series:
+        unscaled = profile.model_copy(update={"scale": None})
+        if unscaled not in self._series:
+            try:
+                self._series[unscaled] = self._read(unscaled)
+            except InputError as error:
+                self._series[unscaled] = error
+        if isinstance(series := self._series[unscaled], InputError):
+            raise series
+        return series
+
+    def _read(self, profile: Profile) -> Series:
+        path = Path(profile.file)
+        if profile.file not in self._sheets:
+            self._sheets[profile.file] = read_sheets(path)
+        sheets = choose_sheets(path, self._sheets[profile.file], profile.sheet)
+        table, column = _find_column(path, sheets, profile.column)
+        values, unit = _read_values(table, column, profile.decimal)
+        clock = read_clock(table, profile.date_order)
+        label = f"{path.name}, column {quoted(table.names[column])}"
+        notes = [f"{path.name}: {note}" for note in (clock.notes if clock else ())]
+        if clock:
+            values = values[clock.rows]
+        else:
+            notes.append(f"{path.name}: has no time column, so each row is one epoch")
+        if blanks := int(np.isnan(values).sum()):
+            notes.append(f"{label}: filled {counted(blanks, 'blank value')} from the rows beside")
+        starts, epochs, start = self._schedule(path, clock, profile.start, len(values))
+        return Series(label, _filled(values), starts, epochs, WATTS.get(unit, 1), start, (*notes,))
+
+    def _schedule(
+        self, path: Path, clock: Clock | None, start: str | None, rows: int
+    ) -> tuple[Floats, int, str | None]:
+        """The epoch at which each row begins, how many epochs there are, and when they start."""
+        if clock is None:
+            if start is not None:
+                raise refusal(path, "has no time column, so its profile cannot have a start")
+            return np.arange(rows, dtype=float), rows, None
+        try:
+            start_s = 0.0 if start is None else clock.elapsed_at(start)
+        except ValueError as error:
+            raise refusal(path, str(error), "start") from None
+        starts = (clock.elapsed_s - start_s - TIME_TOLERANCE_S) / self._epoch_s
+        epochs = math.ceil((clock.end_s - start_s - TIME_TOLERANCE_S) / self._epoch_s)
+        return starts, epochs, describe(clock.wall_at(start_s))
+
+
+_table_at = lru_cache(maxsize=16)(Table)
+
+
+def _find_column(path: Path, sheets: tuple[Sheet, ...], name: str) -> tuple[Table, int]:
+    found = [header for sheet in sheets if (header := _header_with(sheet, name))]
+    if not found:
+        raise refusal(path, _no_such_column(sheets, name))
+    if len(found) > 1 and found[0][0].name:
+        names = listed([quoted(sheet.name) for sheet, _, _ in found])
+        raise refusal(path, f"sheets {names} each have {quoted(name)}; give the profile a sheet")
+    sheet, index, columns = max(found, key=lambda header: len(header[0].head[header[1]].cells))
+    if len(columns) > 1:
+        raise refusal(path, f"has {len(columns)} columns named {quoted(name)}; rename one")
+    return _table_at(sheet, index), columns[0]
+
+
+def _header_with(sheet: Sheet, name: str) -> tuple[Sheet, int, list[int]] | None:
+    """The row that has this name, and where. A title may have it too, but has nothing else."""
+    rows = [(index, _names_in(row)) for index, row in enumerate(sheet.head)]
+    rows.sort(key=lambda row: sum(map(bool, row[1])) < 2)
+    for spelled in (str.strip, plain_name):
+        wanted = spelled(name)
+        for index, names in rows:
+            columns = [n for n, each in enumerate(names) if each and spelled(each) == wanted]
+            if columns and (
+                index == 0 or not is_number(name) or len(sheet.head[0].cells) < len(names)
+            ):
+                return sheet, index, columns
+    return None
+
+
+def _names_in(row: Row) -> list[str]:
+    return [cell_text(cell) for cell in row.cells]
+
+
+def _no_such_column(sheets: tuple[Sheet, ...], name: str) -> str:
+    rows = (row for sheet in sheets for row in sheet.head)
+    texts = ([cell for cell in _names_in(row) if cell and not is_number(cell)] for row in rows)
+    names: list[str] = max(texts, key=len, default=[])
+    if near := nearest(name, names):
+        return f"has no column {quoted(name)}; did you mean {quoted(near)}?"
+    known = f"; it has {listed([quoted(each) for each in names])}" if names else ", and no header"
+    return f"has no column {quoted(name)}{known}"
+
+
+def _read_values(table: Table, column: int, decimal: str | None) -> tuple[Floats, str]:
+    numbers = table.numbers(
+        column,
+        numeric_columns=range(len(table.names)),
+        skip=GAPS,
+        decimal=decimal,
+        advice='give the profile decimal = "." or ","',
+    )
+    path, values = table.sheet.path, np.array(numbers.values)
+    for row in np.flatnonzero(np.abs(values) > MAX_MAGNITUDE).tolist():
+        numbers.causes.setdefault(row, f"{values[row]:g} is beyond the limit of {MAX_MAGNITUDE:g}")
+    problems = [
+        Problem(str(path), table.place(table.rows[row], column), cause)
+        for row, cause in sorted(numbers.causes.items())[:MOST_BAD_CELLS]
+    ]
+    place = table.place(column=column)
+    if (more := len(numbers.causes) - len(problems)) > 0:
+        problems.append(Problem(str(path), place, f"has {counted(more, 'more bad cell')}"))
+    if problems:
+        raise InputError(problems)
+    if np.isnan(values).all():
+        raise refusal(path, "has no numbers", place)
+    units = {power_unit_in(table.names[column]), numbers.unit} - {""}
+    if len(units) > 1:
+        cause = f"its name and its cells disagree on the unit: {listed(sorted(units))}"
+        raise refusal(path, cause, place)
+    return values, next(iter(units), "")
+
+
+def _filled(values: Floats) -> Floats:
+    """Each gap takes the value before it; one at the start takes the first value."""
+    known = ~np.isnan(values)
+    rows = np.where(known, np.arange(len(values)), np.argmax(known))
+    return values[np.maximum.accumulate(rows)]

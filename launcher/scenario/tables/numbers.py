@@ -1,0 +1,72 @@
+"""Numbers as they are typed: either decimal mark, thousands marks, any minus, a unit behind."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from launcher.scenario.tables.sheets import Cell
+from launcher.scenario.tables.units import UNITS, plain_name
+from launcher.scenario.wording import quoted
+
+NUMBER = re.compile(
+    r"(?P<sign>[-+(]?) ?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d+)?"
+    r"(?P<closing>[-)]?) ?(?P<unit>[^\W\d_][^\d]*)?"
+)
+BY_DECIMAL_MARK = {
+    ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+)(?:\.\d*)?"),
+    ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,\d*)?"),
+}
+SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("(", ")"): "-", ("", "-"): "-"}
+LOOKALIKES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
+# What most cells are, and what float() reads the same under any decimal mark.
+PLAIN = re.compile(r"-?(?:\d+|0\.\d+|\d+\.(?:\d{1,2}|\d{4,}))")
+
+
+class AmbiguousNumberError(ValueError):
+    """The cell is one number with a decimal point, and another with a decimal comma."""
+
+
+def parse_number(cell: Cell, decimal: str | None) -> tuple[float, str]:
+    """The cell's value, and the unit typed beside it. `decimal` settles a case such as 1,234."""
+    if not isinstance(cell, str) or PLAIN.fullmatch(cell):
+        return float(cell), ""
+    readings, unit = _readings(cell)
+    values = set(readings.values())
+    if not values:
+        hint = "; open the workbook and save it, to calculate it" if cell.startswith("=") else ""
+        raise ValueError(f"{quoted(cell)} is not a number{hint}")
+    if len(values) == 1:
+        return values.pop(), unit
+    if decimal is None:
+        small, large = sorted(values, key=abs)
+        raise AmbiguousNumberError(f"{quoted(cell)} may mean {small:g} or {large:g}")
+    return readings[decimal], unit
+
+
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(_readings(cell)[0])
+
+
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+    """The decimal marks that these cells use beyond doubt."""
+    texts = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}
+    readings = (_readings(text)[0] for text in texts)
+    return {mark for reading in readings if len(reading) == 1 for mark in reading}
+
+
+def _readings(text: str) -> tuple[dict[str, float], str]:
+    """The value under each decimal mark that the text allows, and its unit."""
+    match = NUMBER.fullmatch(unicodedata.normalize("NFKC", text).translate(LOOKALIKES))
+    if not match or (sign := SIGNS.get((match["sign"], match["closing"]))) is None:
+        return {}, ""
+    unit = plain_name(match["unit"]) if match["unit"] else ""
+    if unit and unit not in UNITS:
+        return {}, ""
+    readings = {}
+    for mark, pattern in BY_DECIMAL_MARK.items():
+        # No one groups thousands in front of an exponent.
+        grouped = any(char != mark and not char.isdigit() for char in match["digits"])
+        if pattern.fullmatch(match["digits"]) and not (grouped and match["exponent"]):
+            digits = re.sub(rf"[^\d{mark}]", "", match["digits"]).replace(mark, ".")
+            readings[mark] = float(sign + digits + (match["exponent"] or ""))
+    return readings, unit
