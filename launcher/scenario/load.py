@@ -1,6 +1,7 @@
 """From a file, a dict or an object to a valid scenario."""
 
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,18 @@ from launcher.scenario.files import refusal
 from launcher.scenario.limits import MAX_ENTRIES
 from launcher.scenario.network_checks import check_faults, check_network
 from launcher.scenario.references import anchor_paths, check_classes, check_profiles, inline_tables
-from launcher.scenario.salvage import salvage, sound_part
+from launcher.scenario.salvage import salvage, sound_faults, sound_part
 from launcher.scenario.schema import FORMAT, Scenario
 from launcher.scenario.setting_checks import check_settings
 from launcher.scenario.spelling import respell
 from launcher.scenario.toml import read_toml
 from powertalk.errors import InputError, Problem
 
-# A further check of the caller's. It yields a field and a cause for each problem.
+# A further check of the caller's. It yields a field, such as `der[0].cost`, and a cause.
 Check = Callable[[Scenario], Iterable[tuple[str, str]]]
 
 CROSS_CHECKS = (check_settings, check_network, check_faults, check_classes, check_profiles)
+ENTRY_FIELD = re.compile(r"(?P<section>bus|line|der|source|fault)\[(?P<index>\d+)](?P<keys>[\w.]*)")
 MOST_PROBLEMS_SHOWN = 100
 
 
@@ -45,13 +47,14 @@ def build_scenario(
     data: Mapping[str, Any],
     folder: str | Path = ".",
     *,
+    origin: str = "scenario",
     epochs: int | None = None,
     seed: int | None = None,
     faults: Iterable[str] = (),
     checks: Iterable[Check] = (),
 ) -> Scenario:
     """As `load_scenario`, for a dict shaped like the file. Its paths start from `folder`."""
-    draft = Draft(dict(data), "scenario")
+    draft = Draft(dict(data), origin)
     return _validate(draft, Path(folder), {"epochs": epochs, "seed": seed}, faults, checks)
 
 
@@ -87,11 +90,22 @@ def _validate(
     for key, cause in [finding for check in CROSS_CHECKS for finding in check(scenario, draft)]:
         draft.reject(key, cause)
     if usable := sound_part(scenario, draft):
-        for further_check in checks:
-            draft.problems += [Problem(draft.file, *found) for found in further_check(usable)]
+        found = [finding for check in checks for finding in check(usable)]
+        draft.problems += _as_problems(found, draft)
     if draft.problems:
         raise InputError(_shortened(draft))
     return scenario
+
+
+def _as_problems(found: list[tuple[str, str]], draft: Draft) -> Iterator[Problem]:
+    """Name an entry such as `fault[0].slot` by the place where the user wrote it."""
+    for field, cause in found:
+        if not (entry := ENTRY_FIELD.fullmatch(field)):
+            yield Problem(draft.file, field, cause)
+            continue
+        section, index = entry["section"], int(entry["index"])
+        index = sound_faults(draft)[index] if section == "fault" else index
+        yield draft.problem((section, index, *entry["keys"].split(".")[1:]), cause)
 
 
 def _refuse_newer_format(draft: Draft) -> None:

@@ -78,9 +78,13 @@ def sound_part(scenario: Scenario, draft: Draft) -> Scenario | None:
                 if section in entries:
                     update = {name: STAND_INS[section].get(name, 0.0)}
                     entries[section][index] = entries[section][index].model_copy(update=update)
-    faults = tuple(fault for n, fault in enumerate(scenario.faults) if draft.trusts("fault", n))
+    faults = tuple(scenario.faults[index] for index in sound_faults(draft))
     parts = {"buses": tuple(entries["bus"]), "ders": tuple(entries["der"]), "faults": faults}
     return scenario.model_copy(update=parts)
+
+
+def sound_faults(draft: Draft) -> list[int]:
+    return [index for index in range(len(draft.data["fault"])) if draft.trusts("fault", index)]
 
 
 def _can_do_without(key: Key) -> bool:
