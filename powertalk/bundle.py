@@ -1,0 +1,84 @@
+"""A bundle: all that one agent is given. It holds a secret key, so only its owner may read it."""
+
+import dataclasses
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from powertalk.errors import InputError, Problem
+from powertalk.plan import Plan
+
+BUNDLE_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A user's class. One from a file travels as its source, so the agent needs no file."""
+
+    role: Literal["application", "controller"]
+    module: str
+    name: str
+    source: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Credentials:
+    """Where the grid is, and the CURVE keys to reach it with, in Z85."""
+
+    endpoint: str
+    grid_key: str
+    public_key: str
+    secret_key: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Bundle:
+    der_id: str
+    plan: Plan
+    credentials: Credentials | None = None
+    """None in the copy that a run folder keeps for replay."""
+    plugin: Plugin | None = None
+
+    def save(self, path: Path) -> None:
+        data = {
+            "format": BUNDLE_FORMAT,
+            "der": self.der_id,
+            "credentials": self.credentials and dataclasses.asdict(self.credentials),
+            "plugin": self.plugin and dataclasses.asdict(self.plugin),
+            "plan": self.plan.to_dict(),
+        }
+        write_private(path, json.dumps(data).encode())
+
+    @classmethod
+    def load(cls, path: Path) -> "Bundle":
+        try:
+            data = json.loads(path.read_bytes())
+            if data["format"] != BUNDLE_FORMAT:
+                raise ValueError(f"bundle format {data['format']} needs a newer powertalk")
+            bundle = cls(
+                data["der"],
+                Plan.from_dict(data["plan"]),
+                data["credentials"] and Credentials(**data["credentials"]),
+                data["plugin"] and Plugin(**data["plugin"]),
+            )
+            if bundle.der_id not in bundle.plan.site.der_ids:
+                raise ValueError(f"its plan has no DER {bundle.der_id!r}")
+        except OSError as error:
+            raise InputError(Problem(str(path), "", error.strerror or str(error))) from error
+        except KeyError as error:
+            raise InputError(Problem(str(path), error.args[0], "is missing")) from error
+        except (ValueError, TypeError) as error:
+            raise InputError(Problem(str(path), "", f"is not a usable bundle: {error}")) from error
+        return bundle
+
+
+def write_private(path: Path, content: bytes) -> None:
+    """Replace a file in one step, with one that only its owner can ever read."""
+    draft = path.with_name(f".{path.name}.new")
+    draft.unlink(missing_ok=True)
+    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+        file.write(content)
+    draft.replace(path)

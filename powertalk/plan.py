@@ -1,0 +1,124 @@
+"""The plan: what all agents agree on beforehand. It holds no true value."""
+
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from powertalk.auto_training import FIRST_SOUNDING, PILOT, AutoTraining, Script
+from powertalk.paper_training import PaperTraining
+from powertalk.signals import SetPoint
+from powertalk.site import Nameplate, Site
+
+PLAN_FORMAT = 1
+
+#: After the window comes one short slot, a second chance for a late decision, then these.
+LONG_SLOTS = 3
+#: Finding the lines takes this many times the window of a routine epoch.
+COMMISSIONING_WINDOWS = 5
+
+Phase = Literal["measure", "sound", "talk", "lines", "estimate", "operate"]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """An epoch is the training slots, one window slot for estimation, then operation."""
+
+    site: Site
+    reference_v: float
+    droop_v: float
+    slot_s: float
+    window_s: float
+    watchdog_slots: int
+    training: AutoTraining | PaperTraining
+
+    @property
+    def kind(self) -> Literal["auto", "paper"]:
+        return "auto" if isinstance(self.training, AutoTraining) else "paper"
+
+    @cached_property
+    def safe_droop(self) -> SetPoint:
+        """The nominal droop: the centre of training, and where a watchdog puts a converter."""
+        return SetPoint.droop(self.reference_v, self.droop_v)
+
+    @property
+    def noise_v(self) -> float:
+        """Standard deviation of one training slot's reading."""
+        return self.site.slot_noise_v(self.slot_s)
+
+    def training_slots(self, epoch: int) -> int:
+        """Also the number of the window slot."""
+        return self.training.slots(epoch)
+
+    def slot_lengths_s(self, epoch: int) -> list[float]:
+        window_s = self.window_s * (COMMISSIONING_WINDOWS if self.is_commissioning(epoch) else 1)
+        short = [self.slot_s] * self.training_slots(epoch) + [window_s] * 2
+        return short + [(self.site.epoch_s - sum(short)) / LONG_SLOTS] * LONG_SLOTS
+
+    def is_commissioning(self, epoch: int) -> bool:
+        return isinstance(self.training, AutoTraining) and self.training.is_commissioning(epoch)
+
+    def phases(self, epoch: int) -> list[Phase]:
+        """The phase of each slot."""
+        training = self.training
+        phases: list[Phase] = []
+        if isinstance(training, PaperTraining):
+            phases += ["measure"] * training.measure_slots
+            phases += ["sound"] * training.block_slots
+            phases += ["talk"] * (training.measure_slots * training.block_slots)
+        else:
+            for message in training.script(epoch).message:
+                phase: Phase = "lines" if message >= FIRST_SOUNDING else "talk"
+                phases += ["sound" if message == PILOT else phase] * len(training.code)
+        operation: list[Phase] = ["operate"] * (1 + LONG_SLOTS)
+        return [*phases, "estimate", *operation]
+
+    @cached_property
+    def hash(self) -> str:
+        return _digest(self._content)
+
+    @cached_property
+    def _content(self) -> dict[str, Any]:
+        return {"format": PLAN_FORMAT, "kind": self.kind, **_plain(self)}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"hash": self.hash, **self._content}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Plan":
+        """Raises ValueError, KeyError or TypeError where the data is not a whole plan."""
+        content = dict(data)
+        stated_hash = content.pop("hash")
+        if content["format"] != PLAN_FORMAT:
+            raise ValueError(f"plan format {content['format']} needs a newer powertalk")
+        if _digest(content) != stated_hash:
+            raise ValueError("the plan does not match its hash: it was edited or damaged")
+        del content["format"]
+        site, training = dict(content.pop("site")), dict(content.pop("training"))
+        site["ders"] = tuple(Nameplate(**der) for der in site["ders"])
+        if content.pop("kind") == "paper":
+            return cls(Site(**site), training=PaperTraining(**_arrays(training)), **content)
+        training["power_range"] = tuple(training["power_range"])
+        for name in ("commissioning", "routine"):
+            training[name] = Script(**_arrays(training[name]))
+        return cls(Site(**site), training=AutoTraining(**_arrays(training)), **content)
+
+
+def _digest(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _arrays(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: np.array(item) if isinstance(item, list) else item for key, item in fields.items()}

@@ -1,0 +1,152 @@
+"""The messages between an agent and the grid. docs/protocol.md describes each.
+
+A message is one ZeroMQ frame that holds a msgpack array, whose first item names it.
+"""
+
+from typing import Any, NamedTuple
+
+import msgpack
+
+from powertalk.signals import MODES, SetPoint
+
+PROTOCOL = 1
+MAX_MESSAGE_BYTES = 512 * 1024
+#: A routing id must be too long to guess: measurements are addressed to it.
+ROUTING_ID_BYTES = 16
+STATUSES = ("ok", "degraded", "fallback")
+
+
+class WireError(ValueError):
+    """A message that the protocol does not allow."""
+
+
+class Hello(NamedTuple):
+    der_id: str
+    plan_hash: str
+    instance: str
+    """New with each start of the agent's process."""
+    pid: int
+    confinement: list[str]
+
+
+class OtherProtocol(NamedTuple):
+    """A hello of which only the version can be read."""
+
+    version: int
+
+
+class Answer(NamedTuple):
+    tick: int
+    set_point: SetPoint
+
+
+class Report(NamedTuple):
+    epoch: int
+    content: dict[str, Any]
+
+
+class Echo(NamedTuple):
+    """The reply to a probe or a rehearsal, with the time that the agent spent on it."""
+
+    number: int
+    busy_s: float
+
+
+AgentMessage = Hello | OtherProtocol | Answer | Report | Echo
+
+
+def encode(*items: object) -> bytes:
+    frame: bytes = msgpack.packb(items)
+    return frame
+
+
+def unpack(frame: bytes) -> list[Any]:
+    try:
+        items = msgpack.unpackb(frame)
+    except (ValueError, TypeError, msgpack.UnpackException) as error:
+        raise WireError("not msgpack") from error
+    if type(items) is not list or not items or type(items[0]) is not str:
+        raise WireError("not an array that starts with a name")
+    return items
+
+
+def decode_from_agent(frame: bytes, rated_v: float) -> AgentMessage:
+    """Whatever the bytes, returns a message that is safe to act on or raises WireError."""
+    items = unpack(frame)
+    name = items[0]
+    if name == "set" and len(items) == 6 and type(items[1]) is int:
+        set_point = SetPoint._make(items[2:])
+        try:
+            if set_point.is_possible(rated_v):
+                return Answer(items[1], set_point)
+        except TypeError:
+            pass
+        raise WireError("a set-point that no converter can take")
+    match items:
+        case ["hello", int(version), *_] if version != PROTOCOL:
+            return OtherProtocol(version)
+        case ["hello", int(), str(der), str(plan), str(instance), int(pid), list(confinement)]:
+            if len(frame) < 2000 and all(type(item) is str for item in confinement):
+                return Hello(der, plan, instance, pid, confinement)
+        case ["report", int(epoch), dict(content)]:
+            return Report(epoch, checked_report(content))
+        case ["echo", int(number), float(busy_s) | int(busy_s)] if 0 <= busy_s < 1e6:
+            return Echo(number, busy_s)
+    raise WireError(f"a malformed or unknown message {name[:20]!r}")
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and abs(value) < 1e30
+
+
+def _is_text(value: object) -> bool:
+    return type(value) is str
+
+
+def _is_texts(value: object) -> bool:
+    return type(value) is list and all(map(_is_text, value))
+
+
+def _is_table(value: object) -> bool:
+    return type(value) is dict and all(
+        _is_text(key) and (item is None or _is_number(item)) for key, item in value.items()
+    )
+
+
+def _is_lines(value: object) -> bool:
+    shape = {"from": _is_text, "to": _is_text, "conductance_s": _is_number, "std_s": _is_number}
+    return type(value) is list and all(
+        type(line) is dict
+        and line.keys() == shape.keys()
+        and all(is_right(line[key]) for key, is_right in shape.items())
+        for line in value
+    )
+
+
+#: What a report may hold. Anything else is left out, so no agent can forge the launcher's keys.
+REPORT_FIELDS = {
+    "status": STATUSES.__contains__,
+    "reason": _is_text,
+    "mode": MODES.__contains__,
+    "traceback": _is_text,
+    "notes": _is_texts,
+    "silent": _is_texts,
+    "lines": _is_lines,
+    **dict.fromkeys(
+        ["capacity_w", "capacity_std_w", "demand_w", "demand_std_w", "undispatched_w"], _is_table
+    ),
+    **dict.fromkeys(
+        ["total_demand_w", "total_demand_std_w", "load_conductance_s", "chi_square"], _is_number
+    ),
+    **dict.fromkeys(["degrees_of_freedom", "iterations"], _is_number),
+}
+
+
+def checked_report(content: dict[Any, Any]) -> dict[str, Any]:
+    report = {key: content[key] for key in REPORT_FIELDS if content.get(key) is not None}
+    for key, value in report.items():
+        if not REPORT_FIELDS[key](value):
+            raise WireError(f"a report whose {key} is malformed")
+    if "status" not in report:
+        raise WireError("a report with no status")
+    return report
