@@ -1,0 +1,3 @@
+from gridsim.process import main
+
+main()

@@ -1,0 +1,43 @@
+"""Measuring how quickly each agent's host answers, before a real-time run."""
+
+import itertools
+import time
+from collections.abc import Iterable
+
+from gridsim.switchboard import Switchboard
+from powertalk.wire import encode
+
+PROBES = 100
+PROBE_TIMEOUT_S, REHEARSAL_TIMEOUT_S = 1.0, 120.0
+#: A slow link is probed for no longer than this.
+PROBING_S = 5.0
+
+
+def survey(board: Switchboard, ders: list[int]) -> list[tuple[list[float], float | None]]:
+    """Each agent's round trips, all probed at once as in a slot, and its time to estimate."""
+    numbers = itertools.count()
+    round_trips_s: dict[int, list[float]] = {der: [] for der in ders}
+    stop = time.monotonic() + PROBING_S
+    for _ in range(PROBES):
+        answers = _ask(board, ders, "probe", next(numbers), PROBE_TIMEOUT_S)
+        for der in ders:
+            round_trips_s[der].append(answers.get(der, (PROBE_TIMEOUT_S, 0.0))[0])
+        if time.monotonic() > stop:
+            break
+    answers = _ask(board, ders, "rehearse", next(numbers), REHEARSAL_TIMEOUT_S)
+    return [(round_trips_s[der], answers[der][1] if der in answers else None) for der in ders]
+
+
+def _ask(
+    board: Switchboard, ders: Iterable[int], name: str, number: int, timeout_s: float
+) -> dict[int, tuple[float, float]]:
+    """By DER, the seconds until its echo came and the seconds that it says it worked."""
+    started, answers = time.monotonic(), {}
+    waiting = {der for der in ders if board.send(der, encode(name, number))}
+    while waiting and board.serve_one(started + timeout_s):
+        for der in list(waiting):
+            echo = board.seats[der].echo
+            if echo and echo.number == number:
+                answers[der] = (time.monotonic() - started, echo.busy_s)
+                waiting.remove(der)
+    return answers

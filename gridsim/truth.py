@@ -1,0 +1,94 @@
+"""The true values of a grid at one time, and the least cost at which it could run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from powertalk.arrays import Floats, Indices
+from powertalk.balance import Loads, Network
+from powertalk.optimum import Offers, least_cost
+from powertalk.site import Site
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    network: Network
+    loads: Loads
+    der_bus: Indices
+    capacity_w: Floats
+    backup_bus: int | None = None
+    backup_capacity_w: float = 0.0
+
+    @cached_property
+    def islands(self) -> list[Indices]:
+        return self.network.islands()
+
+    def parts(self) -> Iterator[tuple[Indices, Indices, "Truth"]]:
+        """Each island's buses and DERs, and the island as a grid of its own."""
+        for buses in self.islands:
+            ders = np.flatnonzero(np.isin(self.der_bus, buses))
+            backup = np.flatnonzero(buses == self.backup_bus)
+            part = Truth(
+                self.network.within(buses),
+                self.loads.at(buses),
+                np.searchsorted(buses, self.der_bus[ders]),
+                self.capacity_w[ders],
+                int(backup[0]) if len(backup) else None,
+                self.backup_capacity_w,
+            )
+            yield buses, ders, part
+
+    def optimal_cost(self, site: Site) -> float | None:
+        """The least cost with the backup's bus at rated voltage; None if the load cannot be met.
+
+        An island without the backup has the mean of its DERs' buses at rated voltage.
+        """
+        total = 0.0
+        for _, ders, part in self.parts():
+            plates = [site.ders[der] for der in ders]
+            offers = Offers(
+                part.der_bus,
+                np.zeros(len(ders)),
+                part.capacity_w,
+                np.array([plate.cost for plate in plates]),
+                np.array([plate.cost_quadratic for plate in plates]),
+            )
+            anchor = np.zeros(part.network.buses)
+            if part.backup_bus is not None:
+                anchor[part.backup_bus] = 1
+                offers = offers.with_backup(
+                    part.backup_bus, part.backup_capacity_w, site.backup_cost
+                )
+            else:
+                anchor[part.der_bus if len(ders) else 0] = 1
+            band_v = (site.min_v, site.max_v)
+            best = least_cost(part.network, part.loads, offers, anchor / anchor.sum(), band_v)
+            if not best.feasible:
+                return None
+            total += best.cost
+        return total
+
+    def to_dict(self) -> dict[str, Any]:
+        network, loads = self.network, self.loads
+        return {
+            "network": [network.buses, network.ends.tolist(), network.conductance_s.tolist()],
+            "loads": [loads.rated_v, loads.z_w.tolist(), loads.i_w.tolist(), loads.p_w.tolist()],
+            "ders": [self.der_bus.tolist(), self.capacity_w.tolist()],
+            "backup": [self.backup_bus, self.backup_capacity_w],
+        }
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Truth":
+        buses, ends, conductance_s = data["network"]
+        rated_v, *loads = data["loads"]
+        der_bus, capacity_w = data["ders"]
+        return cls(
+            Network(buses, np.array(ends, dtype=np.intp).reshape(-1, 2), np.array(conductance_s)),
+            Loads(rated_v, *map(np.array, loads)),
+            np.array(der_bus, dtype=np.intp),
+            np.array(capacity_w),
+            *data["backup"],
+        )
