@@ -1,0 +1,18 @@
+"""The public names for writing an application or a controller. See docs/python.md."""
+
+from agents.dispatch import EconomicDispatch
+from agents.estimate import Estimate, Finding, LineEstimate
+from agents.interfaces import Application, Context, Controller
+from powertalk.signals import Measurement, SetPoint
+
+__all__ = [
+    "Application",
+    "Context",
+    "Controller",
+    "EconomicDispatch",
+    "Estimate",
+    "Finding",
+    "LineEstimate",
+    "Measurement",
+    "SetPoint",
+]

@@ -1,0 +1,52 @@
+"""What an agent keeps of the grid from one epoch to the next."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agents.auto.fit import LineBelief
+from agents.auto.receiver import Hearing
+from powertalk.arrays import Indices
+
+#: A conductance may wander by this share in an epoch, as its line warms and cools.
+DRIFT = 0.002
+#: Hearings kept for finding the lines anew: the first since they last changed, and the latest.
+KEPT_HEARINGS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class GridMemory:
+    nodes: Indices
+    """The plan's nodes that have been heard from. `lines` numbers them in this order."""
+    lines: LineBelief
+    hearings: tuple[Hearing, ...]
+    load_mix: float | None
+
+    def expected_lines(self) -> LineBelief:
+        """The belief one epoch later."""
+        information = self.lines.information
+        loosened = np.linalg.solve(np.eye(len(information)) + DRIFT**2 * information, information)
+        return self.lines._replace(information=(loosened + loosened.T) / 2)
+
+    def hearings_with(self, latest: Hearing) -> tuple[Hearing, ...]:
+        return (*self.hearings[:1], *self.hearings[1:][2 - KEPT_HEARINGS :], latest)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "nodes": self.nodes.tolist(),
+            "lines": [part.tolist() for part in self.lines],
+            "hearings": [hearing.to_dict() for hearing in self.hearings],
+            "load_mix": self.load_mix,
+        }
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "GridMemory":
+        pairs, log_s, information = data["lines"]
+        lines = LineBelief(
+            np.array(pairs, dtype=np.intp).reshape(-1, 2),
+            np.array(log_s),
+            np.array(information).reshape(len(pairs), len(pairs)),
+        )
+        hearings = tuple(map(Hearing.from_dict, data["hearings"]))
+        return cls(np.array(data["nodes"], dtype=np.intp), lines, hearings, data["load_mix"])

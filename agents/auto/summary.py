@@ -1,0 +1,79 @@
+"""Turning a fit into an estimate with names, watts and standard deviations."""
+
+import math
+
+import numpy as np
+
+from agents.auto.fit import Fit
+from agents.estimate import Estimate, LineEstimate
+from powertalk.arrays import Floats, Indices, sum_at
+from powertalk.auto_training import CAPACITY
+from powertalk.site import Site
+
+#: Errors of the model itself, as shares of demand. Loads are taken as linear in the voltage.
+LINEAR_LOAD_ERROR = 3e-4
+#: A load at a bus without a DER is seen at its neighbours' voltage, with its lines' loss.
+REDUCED_GRID_ERROR = 4e-3
+#: A converter off the map feeds part of its own bus's load unseen. Times its share of capacity.
+UNSEEN_LOAD_ERROR = 0.1
+
+
+def summarise(site: Site, own: int, nodes: Indices, fit: Fit) -> Estimate:
+    model, unknowns, spread = fit.models[-1], fit.unknowns[-1], fit.latest_covariance()
+    std = np.sqrt(np.abs(np.diag(spread)))
+    buses, hearing = [site.nodes[node] for node in nodes], model.hearing
+
+    heard_w = np.exp(unknowns[model.capacities])
+    capacity_w, capacity_std_w = np.full((2, len(site.ders)), np.nan)
+    capacity_w[model.senders] = heard_w
+    capacity_std_w[model.senders] = heard_w * std[model.capacities]
+    capacity_w[own] = math.exp(hearing.value[CAPACITY, own]) if hearing.heard[own] else 0.0
+    capacity_std_w[own] = 0.0
+
+    mute_w = float(unknowns[model.mutes].sum())
+    mute_std_w = math.sqrt(abs(spread[model.mutes, model.mutes].sum()))
+    unheard = np.isnan(capacity_w)
+    if mute_w < 2 * mute_std_w or unheard.sum() == 1:
+        # With several silent and some capacity among them, there is no telling whose it is.
+        capacity_w[unheard] = mute_w if mute_w >= 2 * mute_std_w else 0.0
+        capacity_std_w[unheard] = mute_std_w
+
+    undispatched_w = sum_at(model.mute_node, unknowns[model.mutes], len(nodes))
+    undispatched_w = undispatched_w + model.placement @ (heard_w * ~hearing.steady[model.senders])
+
+    demand_w = unknowns[model.demands]
+    unseen = max(mute_w, 0) / (heard_w.sum() + abs(mute_w)) if model.off_the_map else 0.0
+    model_error = math.hypot(
+        LINEAR_LOAD_ERROR, REDUCED_GRID_ERROR * site.reduced, UNSEEN_LOAD_ERROR * unseen
+    )
+    fit_std_w = math.sqrt(abs(spread[model.demands, model.demands].sum()))
+    conductance_s = fit.network.conductance_s
+    line_std_s = conductance_s * np.sqrt(np.abs(np.diag(fit.line_covariance)))
+
+    def by_der(values: Floats) -> dict[str, float | None]:
+        known = [None if math.isnan(value) else value for value in values.tolist()]
+        return dict(zip(site.der_ids, known, strict=True))
+
+    def by_bus(values: Floats) -> dict[str, float]:
+        return dict(zip(buses, values.tolist(), strict=True))
+
+    return Estimate(
+        capacity_w=by_der(capacity_w),
+        capacity_std_w=by_der(capacity_std_w),
+        demand_w=by_bus(demand_w),
+        demand_std_w=by_bus(std[model.demands]),
+        total_demand_w=float(demand_w.sum()),
+        total_demand_std_w=math.hypot(fit_std_w, model_error * demand_w.sum()),
+        lines=tuple(
+            LineEstimate(buses[a], buses[b], float(siemens), float(error))
+            for (a, b), siemens, error in zip(
+                fit.prior.pairs, conductance_s, line_std_s, strict=True
+            )
+        ),
+        silent=tuple(site.der_ids[der] for der in np.flatnonzero(~hearing.steady)),
+        chi_square=fit.chi_square,
+        degrees_of_freedom=fit.degrees_of_freedom,
+        iterations=fit.iterations,
+        load_conductance_s=float(unknowns[model.conductances].sum()) / site.rated_v**2,
+        undispatched_w={bus: watts for bus, watts in by_bus(undispatched_w).items() if watts},
+    )

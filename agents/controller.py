@@ -1,0 +1,135 @@
+"""An agent's epoch, top to bottom: train, conclude, operate."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from agents.auto.method import AutoMethod
+from agents.estimate import Finding
+from agents.interfaces import Application, Context, Controller
+from agents.paper.method import PaperMethod
+from agents.self_check import SelfCheck
+from powertalk.arrays import Floats
+from powertalk.auto_training import AutoTraining
+from powertalk.plan import Plan
+from powertalk.signals import OPENING_SLOT, Measurement, SetPoint
+
+#: After this many faulty epochs in a row an agent keeps quiet until it has had a sound one, so
+#: that it stops spoiling the others' training.
+FAULTY_EPOCHS = 2
+
+
+class Method(Protocol):
+    """How a plan trains and estimates. `heard_v` is by slot, with NaN for a missing reading."""
+
+    def set_point(self, epoch: int, slot: int, heard_v: Floats, capacity_w: float) -> SetPoint: ...
+    def conclude(self, epoch: int, heard_v: Floats, capacity_w: float) -> Finding: ...
+    def memory(self) -> dict[str, Any]: ...
+    def restore(self, memory: dict[str, Any]) -> None: ...
+
+
+def method_for(plan: Plan, own: int) -> Method:
+    if isinstance(plan.training, AutoTraining):
+        return AutoMethod(plan, plan.training, own)
+    return PaperMethod(plan, plan.training, own)
+
+
+class PowerTalk(Controller):
+    finding: Finding | None
+    adjusted: bool
+
+    def __init__(self, context: Context, application: Application) -> None:
+        super().__init__(context)
+        self.plan, self.application = context.plan, application
+        self.method = method_for(self.plan, context.index)
+        self.faulty_epochs = 0
+        self._begin(-1, 0.0)
+
+    def step(self, measurement: Measurement) -> SetPoint:
+        if measurement.epoch != self.epoch:
+            self._begin(measurement.epoch, measurement.capacity_w)
+        if self.finding is None:
+            self._listen(measurement)
+            if measurement.slot < self.window_slot:
+                self.sent = self._train(measurement.slot + 1)
+            else:
+                self.context.finding = self.finding = self._conclude(measurement)
+                self.sent = self._decide(self.finding, measurement)
+        elif self.finding.status == "ok" and not self.adjusted and measurement.applied:
+            self.sent, self.adjusted = self.application.adjust(self.sent, measurement), True
+        return self.sent
+
+    def _begin(self, epoch: int, capacity_w: float) -> None:
+        plan = self.plan
+        self.epoch, self.capacity_w = epoch, capacity_w
+        self.window_slot = plan.training_slots(epoch)
+        self.heard_v = np.full(self.window_slot + 1, np.nan)
+        self.next_slot = OPENING_SLOT
+        self.check = SelfCheck(self.window_slot, plan.site.rated_v, plan.noise_v)
+        self.quiet = self.faulty_epochs >= FAULTY_EPOCHS
+        self.sent = plan.safe_droop
+        self.finding = None
+        self.adjusted = False
+
+    def _listen(self, measurement: Measurement) -> None:
+        slot = measurement.slot
+        if slot != self.next_slot:
+            self.check.miss(abs(slot - self.next_slot))
+        elif 0 <= slot <= self.window_slot:
+            self.check.inspect(measurement, self.sent)
+        if 0 <= slot <= self.window_slot:
+            self.heard_v[slot] = measurement.voltage_v
+        self.next_slot = slot + 1
+
+    def _train(self, slot: int) -> SetPoint:
+        if self.quiet or self.check.fault or not 0 <= slot < self.window_slot:
+            return self.plan.safe_droop
+        return self.method.set_point(self.epoch, slot, self.heard_v, self.capacity_w)
+
+    def _conclude(self, measurement: Measurement) -> Finding:
+        self.faulty_epochs = self.faulty_epochs + 1 if self.check.fault else 0
+        if self.check.fault:
+            return Finding("fallback", self.check.fault)
+        if self.quiet:
+            return Finding("fallback", "kept quiet after repeated faults; rejoins next epoch")
+        if measurement.capacity_w != self.capacity_w:
+            return Finding("fallback", "own capacity changed during training")
+        if measurement.voltage_v < self.plan.site.rated_v / 2:
+            return Finding("fallback", "own bus has lost its voltage")
+        try:
+            finding = self.method.conclude(self.epoch, self.heard_v, self.capacity_w)
+        except np.linalg.LinAlgError:
+            finding = Finding("fallback", "the readings do not determine a grid")
+        if finding.status != "ok" and self.check.saturated:
+            reason = f"own converter saturated in {self.check.saturated} slots; {finding.reason}"
+            return finding._replace(reason=reason)
+        return finding
+
+    def _decide(self, finding: Finding, measurement: Measurement) -> SetPoint:
+        if finding.estimate:
+            self.application.observe(finding.estimate)
+            if finding.status == "ok":
+                return self.application.decide(finding.estimate)
+        # The others count on the plan's own droop from an agent that they could not hear.
+        if self.quiet or self.check.fault or self.plan.kind == "paper":
+            return self.plan.safe_droop
+        return self._keep_share(measurement)
+
+    def _keep_share(self, measurement: Measurement) -> SetPoint:
+        """A droop that gives, at rated voltage, the share that this converter carries now.
+
+        If all take it, the load is shared as in plain droop, but the backup is not set running.
+        """
+        site = self.plan.site
+        if not measurement.capacity_w or measurement.voltage_v < site.rated_v / 2:
+            return self.plan.safe_droop
+        share = measurement.voltage_v * measurement.current_a / measurement.capacity_w
+        drop_v = min(site.max_v - site.rated_v, site.rated_v - site.min_v)
+        reference_v = site.rated_v + min(max(share, 0.0), 1.0) * drop_v
+        return SetPoint("vsc", reference_v, 1 / (drop_v * site.rated_v))
+
+    def memory(self) -> dict[str, Any]:
+        return self.method.memory()
+
+    def restore(self, memory: dict[str, Any]) -> None:
+        self.method.restore(memory)

@@ -1,0 +1,81 @@
+"""What an agent believes after a training, and how far it trusts that."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+Status = Literal["ok", "degraded", "fallback"]
+
+#: A fit fails when its chi-square is this many standard deviations too high.
+MISFIT_DEVIATIONS = 4.5
+#: An estimate is dispatched on only if total demand is known to this share...
+DEMAND_TOLERANCE = 0.025
+#: ...or, where demand nets to nearly nothing, to this share of the capacity.
+CAPACITY_TOLERANCE = 0.002
+
+
+class LineEstimate(NamedTuple):
+    from_bus: str
+    to_bus: str
+    conductance_s: float
+    std_s: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The grid as one agent sees it: the buses that have a DER, the others Kron-reduced away."""
+
+    capacity_w: dict[str, float | None]
+    """By DER; None where unknown."""
+    capacity_std_w: dict[str, float | None]
+    demand_w: dict[str, float]
+    """By bus, at rated voltage."""
+    demand_std_w: dict[str, float]
+    total_demand_w: float
+    total_demand_std_w: float
+    lines: tuple[LineEstimate, ...]
+    silent: tuple[str, ...]
+    """DERs that were not heard through the whole training. They are not dispatched."""
+    chi_square: float
+    degrees_of_freedom: int
+    iterations: int
+    load_conductance_s: float = 0.0
+    """How much more current all loads draw for each volt more (`auto` only)."""
+    undispatched_w: dict[str, float] = field(default_factory=dict)
+    """By bus, the capacity that stays on the safe droop (`auto` only)."""
+
+
+class Finding(NamedTuple):
+    """`ok` is fit to dispatch on, `degraded` is a doubtful estimate, `fallback` is none."""
+
+    status: Status
+    reason: str = ""
+    estimate: Estimate | None = None
+
+
+def fits(chi_square: float, degrees_of_freedom: int) -> bool:
+    """The test of fit, by Wilson and Hilferty's normal approximation to chi-square."""
+    count = max(degrees_of_freedom, 1)
+    variance = 2 / (9 * count)
+    return chi_square / count < (1 - variance + MISFIT_DEVIATIONS * math.sqrt(variance)) ** 3
+
+
+def imprecision(estimate: Estimate) -> str:
+    """Why the estimate is too vague to dispatch on, or nothing."""
+    capacity_w = sum(watts or 0.0 for watts in estimate.capacity_w.values())
+    allowed_w = max(
+        DEMAND_TOLERANCE * abs(estimate.total_demand_w), CAPACITY_TOLERANCE * capacity_w
+    )
+    if estimate.total_demand_std_w <= allowed_w:
+        return ""
+    return (
+        f"too little got through: total demand is {estimate.total_demand_w:.0f} W "
+        f"give or take {estimate.total_demand_std_w:.0f} W"
+    )
+
+
+def silence(estimate: Estimate) -> str:
+    """Says whom the estimate leaves out, or nothing."""
+    if not estimate.silent:
+        return ""
+    return f"left out DER {', '.join(estimate.silent)}: stopped, without capacity, or cut off"

@@ -1,0 +1,1 @@
+"""Classes that a scenario can name for a DER. They use `agents.api` alone."""

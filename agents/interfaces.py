@@ -1,0 +1,63 @@
+"""The two places at which a user's class can take over an agent."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from agents.estimate import Estimate, Finding
+from powertalk.plan import Plan
+from powertalk.signals import Measurement, SetPoint
+
+
+@dataclass
+class Context:
+    """All that an agent is given, and its one-way line to the run's result."""
+
+    der_id: str
+    plan: Plan
+    finding: Finding | None = None
+    """Set by a controller before its window slot returns, to be this epoch's report."""
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def index(self) -> int:
+        """This DER's place in the plan."""
+        return self.plan.site.der_ids.index(self.der_id)
+
+    def note(self, text: str) -> None:
+        """Add a line to this agent's report for the epoch."""
+        self.notes.append(str(text))
+
+
+class Controller:
+    """A measurement in, the next slot's set-point out."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    def step(self, measurement: Measurement) -> SetPoint:
+        raise NotImplementedError("a controller needs a step method")
+
+    def memory(self) -> dict[str, Any]:
+        """What a restart should keep, as plain data. Saved after each epoch's decision."""
+        return {}
+
+    def restore(self, memory: dict[str, Any]) -> None:
+        """Take back what `memory` gave."""
+
+
+class Application:
+    """An estimate in, the set-point for the rest of the epoch out."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    def observe(self, estimate: Estimate) -> None:
+        """Sees every estimate, doubtful ones too."""
+
+    def decide(self, estimate: Estimate) -> SetPoint:
+        """Called only with an estimate that is fit to act on."""
+        raise NotImplementedError("an application needs a decide method")
+
+    def adjust(self, set_point: SetPoint, measurement: Measurement) -> SetPoint:
+        """Called once, with the measurement of the first slot run on the decision."""
+        return set_point

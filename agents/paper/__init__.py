@@ -1,0 +1,1 @@
+"""The published method: modulation, demodulation and J-SISE."""

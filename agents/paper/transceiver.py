@@ -1,0 +1,91 @@
+"""Sending M-phase measurements as amplitudes, and hearing everyone else's.
+
+Leading axes of the arrays are trials.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from powertalk.arrays import Floats, Indices, Mask
+from powertalk.paper_training import PaperTraining
+
+#: A pair of readings is lopsided when its mean is this many standard deviations off the rest.
+LOPSIDED = 5
+#: Constant-power loads shift a pair's mean by up to this times its swing squared over the voltage.
+BENDING = 0.03
+
+
+class Copy(NamedTuple):
+    """One agent's copy of everyone's M-phase measurements: the paper's W(n) and Sigma.
+
+    Each field has shape (..., M-phase slots, senders). In units of one reading's variance, sender
+    m's column has the covariance `diag(variance[:, m]) + outer(shared[:, m], shared[:, m])`:
+    one channel estimate scales all of it.
+    """
+
+    voltage_v: Floats
+    variance: Floats
+    shared: Floats
+
+    def whiten(self, errors: Floats) -> Floats:
+        """Apply a square root of Sigma's inverse to columns (..., slots, senders, columns)."""
+        scale = 1 / np.sqrt(self.variance)
+        shared = self.shared * scale
+        root = np.sqrt(1 + (shared**2).sum(axis=-2, keepdims=True))
+        white = errors * scale[..., None]
+        along = np.einsum("...tm,...tmc->...mc", shared, white)[..., None, :, :]
+        white -= (shared / (root * (1 + root)))[..., None] * along
+        return white
+
+    def select(self, slots: Indices, senders: Indices) -> "Copy":
+        return Copy(*(field[..., slots, :][..., senders] for field in self))
+
+
+class Swings(NamedTuple):
+    """How far each sender moved this bus, up less down: (..., blocks, senders), alpha first."""
+
+    size_v: Floats
+    lopsided: Mask
+    """The two readings are not even about the resting voltage, so one was clipped or mistimed."""
+
+
+def block_amplitudes_v(training: PaperTraining, measured_v: Floats) -> Floats:
+    """A sender's swing in each beta block, from its M-phase measurements."""
+    return training.payload_gain * (measured_v - training.centre_v)
+
+
+def measure_swings(training: PaperTraining, heard_v: Floats, noise_v: float) -> Swings:
+    """Where the backup cut one side of a swing short, the other side is taken twice."""
+    shape = (*heard_v.shape[:-1], 1 + training.measure_slots, -1, 2)
+    pairs_v = heard_v[..., training.measure_slots : training.slots()].reshape(shape)
+    up_v, down_v = pairs_v[..., 0], pairs_v[..., 1]
+    middle_v = (up_v + down_v) / 2
+    # Alpha's swings are small and of known size, so the least likely to be clipped.
+    rest_v = np.median(middle_v[..., :1, :], axis=-1, keepdims=True)
+    reach_v = LOPSIDED * noise_v + BENDING * (up_v - down_v) ** 2 / np.abs(rest_v)
+    even = np.abs(middle_v - rest_v) <= reach_v
+    count = np.maximum(even.sum(axis=(-2, -1), keepdims=True), 1)
+    rest_v = rest_v + np.where(even, middle_v - rest_v, 0).sum(axis=(-2, -1), keepdims=True) / count
+    lopsided = np.abs(middle_v - rest_v) > reach_v
+    rise_v, fall_v = up_v - rest_v, rest_v - down_v
+    longer_v = np.where(np.abs(rise_v) > np.abs(fall_v), rise_v, fall_v)
+    return Swings(np.where(lopsided, 2 * longer_v, up_v - down_v), lopsided)
+
+
+def demodulate(training: PaperTraining, own: int, heard_v: Floats, swings: Swings) -> Copy:
+    """Each beta swing over the same sender's alpha swing gives back what it measured."""
+    swing_variance = np.where(swings.lopsided, 4.0, 2.0)
+    sounding_v = swings.size_v[..., :1, :]
+    sounding_v = np.where(sounding_v == 0, np.nan, sounding_v)
+    scale = training.amplitude_v / training.payload_gain / sounding_v
+    payload_v = scale * swings.size_v[..., 1:, :]
+    copy = Copy(
+        training.centre_v + payload_v,
+        1 + swing_variance[..., 1:, :] * scale**2,
+        np.sqrt(swing_variance[..., :1, :]) * payload_v / sounding_v,
+    )
+    copy.voltage_v[..., own] = heard_v[..., : training.measure_slots]
+    copy.variance[..., own] = 1
+    copy.shared[..., own] = 0
+    return copy

@@ -1,0 +1,117 @@
+"""The agent's process: a thin driver that joins an `Agent` to its socket and its state folder."""
+
+import importlib.util
+import logging
+import os
+import secrets
+import signal
+from collections.abc import Iterable
+from pathlib import Path
+
+import msgpack
+
+from agents.agent import Agent
+from agents.confinement import confine
+from agents.connection import Connection, resolve
+from agents.rehearsal import rehearse
+from powertalk.bundle import Bundle, write_private
+from powertalk.errors import InputError, Problem
+from powertalk.lifeline import exit_with_launcher
+from powertalk.signals import Measurement
+from powertalk.wire import PROTOCOL, encode, unpack
+
+log = logging.getLogger("agent")
+
+
+def serve(
+    bundle_path: Path,
+    state: Path,
+    *,
+    confined: bool = True,
+    hidden: Iterable[Path] = (),
+    launched: bool = False,
+) -> None:
+    """Take part in one run if `launched`, else in one run after another."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    bundle = Bundle.load(bundle_path)
+    if bundle.credentials is None:
+        cause = "this copy has no keys and serves only for replay; `powertalk deploy` makes bundles"
+        raise InputError(Problem(str(bundle_path), "credentials", cause))
+    endpoint, port = resolve(bundle.credentials.endpoint)
+    state.mkdir(mode=0o700, parents=True, exist_ok=True)
+    in_force = confine(state, port, _packages(bundle), _unseen(hidden)) if confined else []
+    if launched:
+        exit_with_launcher()
+    log.info("DER %r, pid %d, confined by %s", bundle.der_id, os.getpid(), in_force or "nothing")
+    log.info("looking for the grid at %s", endpoint)
+    instance = secrets.token_hex(8)
+    hello = encode(
+        "hello", PROTOCOL, bundle.der_id, bundle.plan.hash, instance, os.getpid(), in_force
+    )
+    session = _Session(bundle, Connection(bundle.credentials, endpoint, hello), state / "memory")
+    while session.handle_next() or not launched:
+        pass
+
+
+def _packages(bundle: Bundle) -> list[str]:
+    plugin = bundle.plugin
+    return [plugin.module.partition(".")[0]] if plugin and plugin.source is None else []
+
+
+def _unseen(hidden: Iterable[Path]) -> list[Path]:
+    """The launcher's package holds the example scenarios, with their true values."""
+    spec = importlib.util.find_spec("launcher")
+    return [*hidden, *map(Path, (spec and spec.submodule_search_locations) or [])]
+
+
+class _Session:
+    def __init__(self, bundle: Bundle, connection: Connection, memory_file: Path) -> None:
+        self.bundle, self.connection, self.memory_file = bundle, connection, memory_file
+        self.agent = Agent(bundle)
+        self.run = ""
+        self.pack = msgpack.Packer().pack
+
+    def handle_next(self) -> bool:
+        """Act on one message. False when it ends the run."""
+        match unpack(self.connection.receive()):
+            case ["slot", tick, *fields]:
+                set_point, report = self.agent.answer(Measurement._make(fields))
+                if report is not None:
+                    self._publish(report)
+                self.connection.send(self.pack(("set", tick, *set_point)))
+            case ["welcome", run] if run != self.run:
+                self.run, self.connection.complaint = run, ""
+                self.agent = Agent(self.bundle, self._recall())
+                log.info("joined run %s%s", run, " with its memory" * bool(self.agent.memory))
+            case ["refuse", reason]:
+                self.connection.complain(reason)
+            case ["probe", number]:
+                self.connection.send(encode("echo", number, 0.0))
+            case ["rehearse", number]:
+                busy_s = rehearse(self.bundle.plan, self.bundle.der_id)
+                self.connection.send(encode("echo", number, busy_s))
+            case ["kill"]:
+                log.info("killing itself, as a scheduled fault asks")
+                os.kill(os.getpid(), signal.SIGKILL)
+            case ["stop"]:
+                log.info("the run has ended")
+                return False
+        return True
+
+    def _publish(self, report: dict[str, object]) -> None:
+        log.info("epoch %d: %s %s", self.agent.epoch, report["status"], report["reason"])
+        if "traceback" in report:
+            log.error("%s", report["traceback"])
+        try:
+            write_private(self.memory_file, self.run.encode() + b"\n" + self.agent.memory)
+        except OSError as error:
+            log.error("cannot save what was learned: %s", error)
+        self.connection.send(encode("report", self.agent.epoch, report))
+
+    def _recall(self) -> bytes:
+        """What this agent learned earlier in this same run. Another run may be another grid."""
+        try:
+            run, _, memory = self.memory_file.read_bytes().partition(b"\n")
+        except OSError:
+            return b""
+        return memory if run == self.run.encode() else b""
