@@ -1,0 +1,109 @@
+"""The slot clock: it grants the grid its slots, and stops where a fault begins or ends."""
+
+import itertools
+import time
+from collections.abc import AsyncIterator
+from typing import Any
+
+from gridsim.record import EpochRecord
+from launcher.engines.base import Engine
+from launcher.fault_schedule import FaultSchedule, Moment
+from launcher.options import RunOptions
+from launcher.results.epoch import epoch_result
+from launcher.scenario.faults import format_fault
+from powertalk.plan import LONG_SLOTS
+
+#: In real time: the pause before the first epoch, and how long before an epoch it is opened.
+LEAD_IN_S, OPENING_S = 0.3, 0.05
+#: The last slot of an epoch keeps at least this, for the records to be written in.
+SHORTEST_LAST_SLOT_S = 0.4
+#: A fault is set this long before its slot, so that the slot still starts on time.
+FAULT_LEAD_S = 0.005
+
+
+class SlotClock:
+    def __init__(self, engine: Engine, schedule: FaultSchedule, options: RunOptions) -> None:
+        self.engine, self.schedule, self.options = engine, schedule, options
+        self.plan = schedule.plan
+        self.next_start = 0.0
+        self.paused: set[int] = set()
+
+    async def epochs(self, count: int) -> AsyncIterator[tuple[dict[str, Any], EpochRecord]]:
+        """Run the epochs, and yield each one's result and record as it ends."""
+        self.next_start = time.monotonic() + LEAD_IN_S
+        for epoch in range(count):
+            record = await self._run_epoch(epoch)
+            result = epoch_result(self.schedule, epoch, record, self.options.clock == "realtime")
+            for der, agent in enumerate(result["agents"].values()):
+                agent["pid"] = self.engine.pids[der]
+                if agent["status"] == "dead":
+                    agent["reason"] = self.engine.cause_of_death(der) or agent["reason"]
+            yield result, record
+        if self.options.clock == "realtime":
+            await self.engine.sleep_until(self.next_start)
+
+    async def _run_epoch(self, epoch: int) -> EpochRecord:
+        engine, schedule = self.engine, self.schedule
+        engine.epoch, starts = epoch, self._wall_times(epoch)
+        if starts:
+            await engine.sleep_until(starts[0] - OPENING_S)
+        else:
+            await engine.await_revived()
+        opening = (epoch, 0)
+        self._pause(opening)
+        truth = schedule.truth(opening).to_dict()
+        await engine.command("begin", epoch, truth, schedule.links(opening), starts)
+        boundaries = [*schedule.boundaries(epoch), len(self.plan.slot_lengths_s(epoch))]
+        for slot, until_slot in itertools.pairwise(boundaries):
+            if slot:
+                if starts:
+                    await engine.sleep_until(starts[slot + 1] - FAULT_LEAD_S)
+                await self._change((epoch, slot))
+            await self._strike_processes((epoch, slot))
+            await self._play(slot, until_slot, starts)
+        return EpochRecord.from_wire(await engine.command("finish"))
+
+    async def _play(self, slot: int, until_slot: int, starts: list[float] | None) -> None:
+        """Long slots are granted one by one, so that the launcher stays awake to Ctrl-C."""
+        if starts:
+            for long_slot in range(max(len(starts) - 1 - LONG_SLOTS, slot + 1), until_slot):
+                await self.engine.command("play", long_slot)
+                await self.engine.sleep_until(starts[long_slot + 1] - OPENING_S)
+        await self.engine.command("play", until_slot)
+
+    async def _change(self, moment: Moment) -> None:
+        schedule, (epoch, slot) = self.schedule, moment
+        changed = schedule.physical(moment) != schedule.physical((epoch, slot - 1))
+        truth = schedule.truth(moment).to_dict() if changed else None
+        self._pause(moment)
+        await self.engine.command("change", truth, schedule.links(moment))
+
+    def _pause(self, moment: Moment) -> None:
+        for der, link in enumerate(self.schedule.links(moment)):
+            if link.paused != (der in self.paused):
+                self.paused ^= {der}
+                self.engine.pause(der, link.paused)
+
+    async def _strike_processes(self, moment: Moment) -> None:
+        engine = self.engine
+        for fault in self.schedule.starting(moment):
+            engine.observer.notice(f"fault: {format_fault(fault)}")
+        for action, der in self.schedule.process_actions(moment):
+            killed = action == "kill"
+            reason = "killed by a scheduled fault" if killed else "restarted; rejoins next epoch"
+            await engine.command("cut", der, reason, killed)
+            await engine.kill(der)
+            if not killed:
+                await engine.revive(der)
+
+    def _wall_times(self, epoch: int) -> list[float] | None:
+        """Absolute deadlines, each from the run's start and none from the last slot's end."""
+        if self.options.clock != "realtime":
+            return None
+        lengths_s, idle_s = self.plan.slot_lengths_s(epoch), self.options.idle_s
+        if idle_s is not None:
+            lengths_s[-LONG_SLOTS:] = [max(idle_s / LONG_SLOTS, self.plan.slot_s)] * LONG_SLOTS
+            lengths_s[-1] = max(lengths_s[-1], SHORTEST_LAST_SLOT_S)
+        starts = list(itertools.accumulate(lengths_s, initial=self.next_start))
+        self.next_start = starts[-1]
+        return [starts[0] - min(max(OPENING_S, self.plan.slot_s), lengths_s[-1] / 2), *starts]

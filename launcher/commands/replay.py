@@ -1,0 +1,48 @@
+import dataclasses
+import json
+from pathlib import Path
+
+import click
+
+from launcher.console import make_console, printable, table
+from launcher.replay import ReplayedEpoch, agent_folder, replay
+from powertalk.errors import PowertalkError
+
+
+@click.command("replay")
+@click.argument("run", type=click.Path(path_type=Path))
+@click.option("--agent", "der_id", required=True, metavar="ID", help="The DER to replay.")
+@click.option("--json", "as_json", is_flag=True, help="Print each epoch's report as JSON.")
+def command(run: Path, der_id: str, as_json: bool) -> None:
+    """Rebuild an agent's decisions in RUN from its bundle and its own measurements.
+
+    A class of the user's that the run used is run again here, unconfined.
+    """
+    epochs = replay(agent_folder(run, der_id))
+    if as_json:
+        click.echo(json.dumps([dataclasses.asdict(epoch) for epoch in epochs]))
+    else:
+        headings = ["epoch", "status", "mode", "demand W", "set-points", "differ", "reason"]
+        make_console().print(table(headings, map(_row, epochs)))
+    if differing := [epoch for epoch in epochs if epoch.differing_slots]:
+        first = differing[0]
+        raise PowertalkError(
+            f"the replay differs from the record, first in epoch {first.epoch}, "
+            f"slot {first.differing_slots[0]}"
+        )
+    if not as_json:
+        click.echo(f"All {sum(epoch.set_points for epoch in epochs)} set-points match the record.")
+
+
+def _row(epoch: ReplayedEpoch) -> list[str]:
+    report = epoch.report or {"status": "no decision"}
+    demand_w = report.get("total_demand_w")
+    return [
+        str(epoch.epoch),
+        report["status"],
+        report.get("mode", ""),
+        "" if demand_w is None else f"{demand_w:,.1f}",
+        str(epoch.set_points),
+        str(len(epoch.differing_slots)),
+        printable(report.get("reason", "")),
+    ]

@@ -1,0 +1,125 @@
+import asyncio
+import signal
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from launcher.checks import RUN_CHECKS
+from launcher.commands.parameters import Seconds, scenario_path
+from launcher.console import make_console
+from launcher.fleet import Fleet
+from launcher.observer import Observer
+from launcher.options import RunOptions
+from launcher.progress import watch
+from launcher.runner import Runner
+from launcher.scenario.load import load_scenario
+from launcher.summary import print_summary
+from powertalk.errors import PowertalkError
+
+OPTIONS = [
+    click.option(
+        "--out", type=click.Path(path_type=Path), help="Run folder. Default: under runs/."
+    ),
+    click.option("--epochs", type=click.IntRange(min=1), help="Overrides the scenario's."),
+    click.option("--seed", type=click.IntRange(min=0), help="Overrides the scenario's."),
+    click.option(
+        "--clock",
+        type=click.Choice(["lockstep", "realtime"]),
+        default="lockstep",
+        help="Virtual time, as fast as it can (the default), or absolute deadlines.",
+    ),
+    click.option(
+        "--idle",
+        "idle_s",
+        type=Seconds(),
+        help="In real time, pass each epoch's steady operation in this many seconds.",
+    ),
+    click.option(
+        "--fault",
+        "faults",
+        multiple=True,
+        metavar="KIND,KEY=VALUE,...",
+        help="Add a fault, such as kill,der=3,epoch=1,slot=20. May be repeated.",
+    ),
+    click.option(
+        "--confine",
+        type=click.Choice(["try", "require", "off"]),
+        default="try",
+        help="Kernel confinement of agents. `try`, the default, warns where there is none.",
+    ),
+    click.option(
+        "--patience",
+        "patience_s",
+        type=Seconds(least=0.01),
+        default=RunOptions.patience_s,
+        show_default=True,
+        help="In lockstep, how long a slot waits for an agent that does not answer.",
+    ),
+    click.option(
+        "--wait",
+        "wait_s",
+        type=Seconds(),
+        default=RunOptions.wait_s,
+        show_default=True,
+        help="How long to wait for the agents to join.",
+    ),
+    click.option("--report/--no-report", default=True, help="Write report.html (the default)."),
+]
+
+
+def run_options(function: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(OPTIONS):
+        function = option(function)
+    return function
+
+
+@click.command("run")
+@click.argument("scenario", required=False)
+@run_options
+@click.option("--in-process", is_flag=True, help="No child processes: quick, and not isolated.")
+@click.option(
+    "--fleet", type=click.Path(path_type=Path), help="A folder made by `powertalk deploy`."
+)
+def command(scenario: str | None, fleet: Path | None, **settings: Any) -> None:
+    """Run SCENARIO: a file, or the bundled `feeder` (the default) or `village`."""
+    run_and_summarise(scenario_path(scenario), Fleet.load(fleet) if fleet else None, **settings)
+
+
+def run_and_summarise(
+    path: Path,
+    fleet: Fleet | None,
+    *,
+    out: Path | None,
+    epochs: int | None,
+    seed: int | None,
+    faults: tuple[str, ...],
+    report: bool,
+    **settings: Any,
+) -> None:
+    scenario = load_scenario(path, epochs=epochs, seed=seed, faults=faults, checks=RUN_CHECKS)
+    name = path.resolve().parent.name if path.stem == "scenario" else path.stem
+    runner = Runner(scenario, name, out, RunOptions(fleet=fleet, hidden=(path,), **settings))
+    console, folder = make_console(), runner.folder.path
+    try:
+        with watch(console, runner.plan, scenario.epochs) as observer:
+            for note in runner.folder.head["notes"]:
+                observer.notice(note)
+            for fault in scenario.faults:
+                if fault.epoch >= scenario.epochs:
+                    observer.notice(f"the run ends before the {fault.kind} of epoch {fault.epoch}")
+            asyncio.run(_run_until_signalled(runner, observer))
+    except (KeyboardInterrupt, asyncio.CancelledError):
+        kept = f"{runner.folder.epochs} finished epochs are in {folder}"
+        raise PowertalkError(f"interrupted; {kept}") from None
+    print_summary(console, runner.verdict, bool(scenario.faults))
+    console.print(f"Results are in {folder}", soft_wrap=True)
+
+
+async def _run_until_signalled(runner: Runner, observer: Observer) -> None:
+    task = asyncio.current_task()
+    assert task is not None
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+    await runner.run(observer)

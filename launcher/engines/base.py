@@ -1,0 +1,60 @@
+"""What the slot clock asks of an engine."""
+
+import asyncio
+import time
+from abc import ABC, abstractmethod
+from typing import Any
+
+from launcher.observer import Observer
+
+
+class Engine(ABC):
+    def __init__(self, ders: int, observer: Observer) -> None:
+        self.observer = observer
+        self.epoch = 0
+        self.pids: list[int | None] = [None] * ders
+        self.confinement: list[list[str]] = [[] for _ in range(ders)]
+        self.facts: dict[str, Any] = {}
+        """Goes into the result."""
+
+    @abstractmethod
+    async def start(self) -> None:
+        """Return when every agent is ready."""
+
+    @abstractmethod
+    async def command(self, name: str, *arguments: Any) -> Any:
+        """Call a method of the grid's `Driver`."""
+
+    @abstractmethod
+    async def revive(self, der: int) -> None:
+        """Start a new life of an agent that the grid has cut."""
+
+    async def kill(self, der: int) -> None:
+        """End the process, if any, of an agent that the grid has cut."""
+        return
+
+    def pause(self, der: int, paused: bool) -> None:
+        """Stop or continue the process, if any, of an agent whose link is held."""
+        return
+
+    async def await_revived(self) -> None:
+        """Lockstep: return when the restarted agents have joined, so that runs repeat."""
+        return
+
+    def cause_of_death(self, der: int) -> str:
+        """What the operating system says of an agent that ended unasked."""
+        return ""
+
+    async def sleep_until(self, deadline: float) -> None:
+        await asyncio.sleep(deadline - time.monotonic())
+
+    async def finish(self) -> None:
+        """Tell everyone that the run is over."""
+        return
+
+    async def close(self) -> None:
+        """Leave nothing running."""
+        return
+
+    def _progress(self, slot: int, states: list[str]) -> None:
+        self.observer.progress(self.epoch, slot, states)

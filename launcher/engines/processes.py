@@ -1,0 +1,222 @@
+"""The grid and each agent as processes of their own, joined by ZeroMQ."""
+
+import asyncio
+import dataclasses
+import json
+import signal
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from gridsim.switchboard import WINDOW_PATIENCE
+from launcher.engines.base import Engine
+from launcher.engines.child import GRACE_S, Child
+from launcher.engines.grid_process import GridProcess
+from launcher.observer import Observer
+from launcher.options import RunOptions
+from launcher.pace import fleet_pace
+from launcher.results.folder import RunFolder
+from powertalk.bundle import Bundle, Credentials
+from powertalk.errors import PowertalkError
+
+#: Beyond what its work explains, the grid may be silent this long before it counts as hung.
+GRID_SILENCE_S = 30.0
+
+
+class ProcessEngine(Engine):
+    grid: GridProcess | None = None
+
+    def __init__(
+        self,
+        bundles: list[Bundle],
+        seed: int,
+        observer: Observer,
+        options: RunOptions,
+        folder: RunFolder,
+    ) -> None:
+        super().__init__(len(bundles), observer)
+        self.bundles, self.seed, self.options, self.folder = bundles, seed, options, folder
+        self.plan, self.ids = bundles[0].plan, bundles[0].plan.site.der_ids
+        fleet = options.fleet.agents if options.fleet else {}
+        self.remote = {n: fleet[der] for n, der in enumerate(self.ids) if der in fleet}
+        self.local = [der for der in range(len(bundles)) if der not in self.remote]
+        self.children: dict[int, Child] = {}
+        self.expected: set[int] = set()
+        self.complaints: dict[int | None, str] = {}
+        self.private = tempfile.TemporaryDirectory(prefix="powertalk-", ignore_cleanup_errors=True)
+        self.finished = False
+
+    async def start(self) -> None:
+        child = await Child.spawn("gridsim", "grid", self.folder.log("grid"), talks=True)
+        self.grid = GridProcess(child, self._on_event)
+        # Agents load their libraries while the grid finds a port.
+        for der in self.local:
+            await self._spawn(der)
+        await self._open_grid()
+        for der in self.local:
+            self._give_orders(der)
+        self._publish_pids()
+        self.expected = set(range(len(self.ids)))
+        await self._await_expected()
+        if self.expected:
+            raise PowertalkError(self._absentees())
+        self._judge_confinement()
+        if self.remote and self.options.clock == "realtime":
+            surveyed = await self.command("survey", list(range(len(self.ids))))
+            self.facts["pace"], verdict = fleet_pace(self.plan, surveyed)
+            self.observer.notice(verdict)
+
+    async def command(self, name: str, *arguments: Any) -> Any:
+        assert self.grid is not None
+        options, longest_s = self.options, max(self.plan.slot_lengths_s(self.epoch))
+        working_s = options.patience_s * WINDOW_PATIENCE * max(1, len(self.ids) / 6)
+        if options.clock == "realtime":
+            working_s = 2 * max(longest_s, options.idle_s or 0) + 150 * (name == "survey")
+        return await self.grid.command(name, arguments, GRID_SILENCE_S + working_s)
+
+    async def sleep_until(self, deadline: float) -> None:
+        assert self.grid is not None
+        await self.grid.wait(deadline - time.monotonic())
+
+    async def kill(self, der: int) -> None:
+        self.expected.discard(der)
+        if child := self.children.pop(der, None):
+            await child.kill()
+
+    async def revive(self, der: int) -> None:
+        self.expected.add(der)
+        if der in self.local:
+            await self._spawn(der)
+            self._give_orders(der)
+            self._publish_pids()
+
+    def pause(self, der: int, paused: bool) -> None:
+        # A process still starting could not join while stopped; its link is held all the same.
+        if der in self.children and not (paused and der in self.expected):
+            self.children[der].signal(signal.SIGSTOP if paused else signal.SIGCONT)
+
+    async def await_revived(self) -> None:
+        await self._await_expected()
+        if self.expected:
+            self.observer.notice(self._absentees())
+            self.expected.clear()
+
+    def cause_of_death(self, der: int) -> str:
+        fate = self.children[der].fate() if der in self.children else ""
+        return fate and f"its process {fate}"
+
+    async def finish(self) -> None:
+        await self.command("stop")
+        self.finished = True
+
+    async def close(self) -> None:
+        children = [*self.children.values(), *([self.grid.child] if self.grid else [])]
+        await asyncio.gather(*(child.end(GRACE_S * self.finished) for child in children))
+        if self.grid:
+            await self.grid.reader
+        self.private.cleanup()
+
+    async def _open_grid(self) -> None:
+        fleet = self.options.fleet
+        grid_secret = fleet.grid_secret_key.encode() if fleet else zmq.curve_keypair()[1]
+        keys = {der: [key.decode() for key in zmq.curve_keypair()] for der in self.local}
+        public = {der: agent.public_key for der, agent in self.remote.items()}
+        public |= {der: pair[0] for der, pair in keys.items()}
+        settings = {
+            "listen": [*([fleet.listen] if fleet else []), "tcp://127.0.0.1:0"],
+            "secret_key": grid_secret.decode(),
+            "public_keys": [public[der] for der in range(len(self.ids))],
+            "remote": list(self.remote),
+            "patience_s": self.options.patience_s,
+        }
+        # As text, since a seed may outgrow msgpack's integers.
+        endpoint = await self.command("open", self.plan.to_dict(), str(self.seed), settings)
+        self.facts["endpoint"] = endpoint
+        for der, pair in keys.items():
+            credentials = Credentials(endpoint, zmq.curve_public(grid_secret).decode(), *pair)
+            bundle = dataclasses.replace(self.bundles[der], credentials=credentials)
+            bundle.save(Path(self.private.name, f"bundle-{der}.json"))
+
+    async def _spawn(self, der: int) -> None:
+        log = self.folder.log(f"agent-{self.folder.names[der]}")
+        self.children[der] = await Child.spawn("agents", f"der={self.ids[der]}", log)
+
+    def _give_orders(self, der: int) -> None:
+        private = Path(self.private.name)
+        hidden = [*self.options.hidden, self.folder.path, private]
+        orders = {
+            "bundle": str(private / f"bundle-{der}.json"),
+            "state": str(private / f"state-{der}"),
+            "confined": self.options.confine != "off",
+            "hidden": [str(path.resolve()) for path in hidden],
+        }
+        self.children[der].write(json.dumps(orders).encode() + b"\n")
+
+    def _publish_pids(self) -> None:
+        assert self.grid is not None
+        agents = {self.ids[der]: child.process.pid for der, child in self.children.items()}
+        self.folder.write_processes(self.grid.child.process.pid, self.facts["endpoint"], agents)
+
+    def _on_event(self, event: list[Any]) -> None:
+        match event:
+            case ["progress", slot, states]:
+                self._progress(slot, states)
+            case ["joined", der, pid, confinement]:
+                self.pids[der], self.confinement[der] = pid, confinement
+                self.expected.discard(der)
+            case ["complaint", der, text] if self.complaints.get(der) != text:
+                self.complaints[der] = text
+                self.observer.notice(text if der is None else f"DER {self.ids[der]}: {text}")
+
+    async def _await_expected(self) -> None:
+        """Until all have joined, or time is up, or the only ones missing are dead."""
+        started, shown = time.monotonic(), None
+        while any(map(self._may_yet_join, self.expected)):
+            waited_s = time.monotonic() - started
+            if waited_s > self.options.wait_s:
+                return
+            if shown != self.expected and waited_s > (0.5 if self.remote else 5):
+                shown = set(self.expected)
+                self.observer.waiting([self._whereabouts(der) for der in sorted(shown)])
+            await self.sleep_until(time.monotonic() + 0.005)
+
+    def _may_yet_join(self, der: int) -> bool:
+        return der in self.remote or self.children[der].running
+
+    def _whereabouts(self, der: int) -> str:
+        return self.ids[der] + (f" on {self.remote[der].host}" if der in self.remote else "")
+
+    def _absentees(self) -> str:
+        lines = []
+        for der in sorted(self.expected):
+            if der in self.complaints:
+                cause = self.complaints[der]
+            elif der in self.children:
+                child = self.children[der]
+                cause = f"its process {child.fate() or 'is stuck or slow'}; {child.log_tail()}"
+            elif None in self.complaints:
+                cause = f"the grid {self.complaints[None]}; if that was it, its bundle is stale"
+            else:
+                assert self.options.fleet is not None
+                cause = (
+                    f"nothing from it reached {self.options.fleet.listen}: its host or service is "
+                    "down, a firewall is in the way, or its bundle is of another fleet; "
+                    "`powertalk deploy status` shows which"
+                )
+            lines.append(f"DER {self._whereabouts(der)} did not join: {cause}")
+        return "\n".join(lines)
+
+    def _judge_confinement(self) -> None:
+        needed = {"landlock-files", "seccomp"}
+        loose = [
+            der for der, has in zip(self.ids, self.confinement, strict=True) if needed - {*has}
+        ]
+        if not loose or self.options.confine == "off":
+            return
+        text = f"the kernel does not confine DER {', '.join(loose)}: it needs Landlock and seccomp"
+        if self.options.confine == "require":
+            raise PowertalkError(text)
+        self.observer.notice(f"warning: {text}")

@@ -1,0 +1,124 @@
+"""Which of a scenario's faults are in force in each slot, and what they do to the grid."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsim.link import LinkFaults
+from gridsim.truth import Truth
+from launcher.scenario.schema import Fault
+from launcher.truths import Truths
+from powertalk.balance import Network
+from powertalk.plan import Plan
+
+DEFAULT_PAUSE_SLOTS = 50
+DEFAULT_DELAY_SLOTS = 2
+#: As a share of rated voltage.
+DEFAULT_BIAS = 0.0025
+PHYSICAL = ("trip", "load_step", "line_open", "line_change")
+
+#: An epoch, and a slot in it.
+Moment = tuple[int, int]
+
+
+class _Span(NamedTuple):
+    fault: Fault
+    start: Moment
+    end: Moment
+
+
+class FaultSchedule:
+    def __init__(self, truths: Truths, plan: Plan) -> None:
+        self.truths, self.plan = truths, plan
+        spans = (_Span(f, (f.epoch, f.slot), self._end(f)) for f in truths.scenario.faults)
+        self.spans = sorted(spans, key=lambda span: span.start)
+
+    def boundaries(self, epoch: int) -> list[int]:
+        """The slots of this epoch at which something changes, and slot 0."""
+        moments = [moment for span in self.spans for moment in (span.start, span.end)]
+        return sorted({0, *(slot for when, slot in moments if when == epoch)})
+
+    def starting(self, moment: Moment) -> list[Fault]:
+        return [span.fault for span in self.spans if span.start == moment]
+
+    def process_actions(self, moment: Moment) -> list[tuple[str, int]]:
+        """Each `kill` or `restart` due now, with its DER. A kill that ends is a restart."""
+        actions = [
+            ("restart", s.fault) for s in self.spans if s.end == moment and s.fault.kind == "kill"
+        ]
+        actions += [(f.kind, f) for f in self.starting(moment) if f.kind in ("kill", "restart")]
+        return [(action, self._der(fault)) for action, fault in actions]
+
+    def physical(self, moment: Moment) -> list[Fault]:
+        return [fault for fault in self._active(moment) if fault.kind in PHYSICAL]
+
+    def truth(self, moment: Moment) -> Truth:
+        truth = self.truths.at(moment[0])
+        for fault in self.physical(moment):
+            truth = self._struck(truth, fault)
+        return truth
+
+    def links(self, moment: Moment) -> list[LinkFaults]:
+        links = [LinkFaults() for _ in self.plan.site.ders]
+        for fault in self._active(moment):
+            if fault.der is not None:
+                der = self._der(fault)
+                links[der] = self._hampered(links[der], fault)
+        return links
+
+    def _active(self, moment: Moment) -> list[Fault]:
+        return [span.fault for span in self.spans if span.start <= moment < span.end]
+
+    def _der(self, fault: Fault) -> int:
+        return self.plan.site.der_ids.index(fault.der or "")
+
+    def _end(self, fault: Fault) -> Moment:
+        epochs = self.truths.scenario.epochs
+        slots = fault.slots or (DEFAULT_PAUSE_SLOTS if fault.kind == "pause" else None)
+        if slots is None:
+            return max(epochs, fault.epoch + 1), 0
+        epoch, slot = fault.epoch, fault.slot + slots
+        while epoch < epochs and slot >= (length := len(self.plan.slot_lengths_s(epoch))):
+            epoch, slot = epoch + 1, slot - length
+        return epoch, slot
+
+    def _hampered(self, link: LinkFaults, fault: Fault) -> LinkFaults:
+        match fault.kind:
+            case "pause":
+                return link._replace(paused=True)
+            case "delay":
+                default_ms = DEFAULT_DELAY_SLOTS * self.plan.slot_s * 1000
+                delay_ms = default_ms if fault.delay_ms is None else fault.delay_ms
+                return link._replace(
+                    delay_s=link.delay_s + delay_ms / 1000,
+                    jitter_s=link.jitter_s + fault.jitter_ms / 1000,
+                )
+            case "drop":
+                return link._replace(drop=1 - (1 - link.drop) * (1 - fault.probability))
+            case "clock":
+                return link._replace(offset_slots=link.offset_slots + fault.offset_slots)
+            case "bias":
+                default_v = DEFAULT_BIAS * self.plan.site.rated_v
+                bias_v = default_v if fault.bias_v is None else fault.bias_v
+                return link._replace(bias_v=link.bias_v + bias_v)
+            case "stuck":
+                return link._replace(stuck=True)
+        return link
+
+    def _struck(self, truth: Truth, fault: Fault) -> Truth:
+        number = self.truths.bus_number
+        if fault.kind == "trip":
+            capacity_w = truth.capacity_w.copy()
+            capacity_w[self._der(fault)] = 0
+            return dataclasses.replace(truth, capacity_w=capacity_w)
+        if fault.kind == "load_step":
+            p_w = truth.loads.p_w.copy()
+            p_w[number[fault.bus or ""]] += fault.load_w or 0.0
+            return dataclasses.replace(truth, loads=dataclasses.replace(truth.loads, p_w=p_w))
+        network, pair = truth.network, [number[fault.from_bus or ""], number[fault.to_bus or ""]]
+        others = ~np.isin(network.ends, pair).all(axis=1)
+        ends, conductance_s = network.ends[others], network.conductance_s[others]
+        if fault.r_ohm is not None:
+            ends, conductance_s = np.vstack([ends, pair]), np.append(conductance_s, 1 / fault.r_ohm)
+        return dataclasses.replace(truth, network=Network(network.buses, ends, conductance_s))

@@ -1,0 +1,137 @@
+"""Make the plan from the public part of a scenario."""
+
+import math
+
+from launcher.scenario.limits import MAX_SLOTS
+from launcher.scenario.schema import Scenario, Training
+from powertalk.auto_training import (
+    AutoTraining,
+    design_auto_training,
+    safe_amplitude_v,
+    sized_slot_s,
+)
+from powertalk.errors import InputError, Problem
+from powertalk.paper_training import (
+    PaperTraining,
+    design_paper_training,
+    fewest_measure_slots,
+    total_slots,
+)
+from powertalk.plan import Plan
+from powertalk.site import Nameplate, Site
+
+#: The paper's settings are for this voltage; defaults keep them in proportion.
+PAPER_RATED_V = 400
+PAPER_SLOTS = 600
+#: The paper's M-phase has an unknown for every pair of buses, which outgrows memory beyond this.
+MAX_PAPER_DERS = 64
+
+
+def site_of(scenario: Scenario) -> Site:
+    """What is public. No capacity, load or line passes this function."""
+    grid, sensor, backup = scenario.grid, scenario.measurement, scenario.backup
+    proportion = grid.rated_v / PAPER_RATED_V
+    return Site(
+        grid.rated_v,
+        *grid.band_v,
+        dead_band_v=scenario.dispatch.dead_band_v or 0.25 * proportion,
+        noise_v=0.1 * proportion if sensor.noise_v is None else sensor.noise_v,
+        sample_hz=sensor.sample_khz * 1000,
+        settle_s=sensor.settle_ms / 1000,
+        epoch_s=scenario.dispatch.epoch_s,
+        ders=tuple(
+            Nameplate(der.id, der.bus, der.cost, der.cost_quadratic, der.rating_w)
+            for der in scenario.ders
+        ),
+        backup_bus=backup.bus if backup else None,
+        backup_cost=backup.cost if backup else 0.0,
+        reduced=len({der.bus for der in scenario.ders}) < len(scenario.buses),
+    )
+
+
+def nominal_droop(site: Site, settings: Training) -> tuple[float, float]:
+    """The reference, and the voltage drop at full power."""
+    if settings.plan == "paper":
+        reference_v = settings.reference_v or site.rated_v
+        return reference_v, settings.droop_v or reference_v - site.min_v
+    # Leaves room above for the swing, and below for the swing and the lines' drop.
+    band_v = site.max_v - site.min_v
+    return settings.reference_v or site.max_v - band_v / 6, settings.droop_v or 0.6 * band_v
+
+
+def make_plan(scenario: Scenario) -> Plan:
+    """Raises InputError where the settings allow no plan."""
+    site, settings = site_of(scenario), scenario.training
+    if not site.ders:
+        raise _refusal("der", "a run needs at least one DER")
+    reference_v, droop_v = nominal_droop(site, settings)
+    if not 0 < droop_v < reference_v / 2 or reference_v > 1.5 * site.rated_v:
+        raise _refusal(
+            "training.reference_v",
+            f"a reference of {reference_v:g} V with a drop of {droop_v:g} V is no droop line "
+            f"for a {site.rated_v:g} V grid",
+        )
+    if settings.amplitude_v and settings.amplitude_v >= droop_v:
+        raise _refusal("training.amplitude_v", f"must be less than the droop's {droop_v:g} V")
+
+    training: AutoTraining | PaperTraining
+    if settings.plan == "paper":
+        training = _paper_training(site, settings, reference_v, droop_v)
+        default_slot_s = site.settle_s + 0.0475
+    else:
+        amplitude_v = settings.amplitude_v or safe_amplitude_v(droop_v, settings.power_range)
+        training = design_auto_training(
+            site, amplitude_v, settings.power_range, settings.commission_every
+        )
+        default_slot_s = sized_slot_s(site, training)
+    slot_s = settings.slot_ms / 1000 if settings.slot_ms else round(default_slot_s, 9)
+    window_s = settings.window_ms / 1000 if settings.window_ms else _window_s(site, settings)
+    plan = Plan(site, reference_v, droop_v, slot_s, window_s, settings.watchdog_slots, training)
+    if plan.slot_lengths_s(0)[-1] <= 0:
+        raise _refusal(
+            "dispatch.epoch_s",
+            f"training is longer than the epoch of {site.epoch_s:g} s: it takes "
+            f"{plan.training_slots(0)} slots of {slot_s * 1000:g} ms, then "
+            f"{2 * plan.slot_lengths_s(0)[plan.training_slots(0)]:g} s to estimate; "
+            "lengthen the epoch or shorten training.slot_ms",
+        )
+    return plan
+
+
+def _paper_training(
+    site: Site, settings: Training, reference_v: float, droop_v: float
+) -> PaperTraining:
+    ders, fewest = len(site.ders), fewest_measure_slots(site)
+    if ders > MAX_PAPER_DERS:
+        raise _refusal("training.plan", f'"paper" takes {MAX_PAPER_DERS} DERs at most; use "auto"')
+    slots = settings.slots or max(PAPER_SLOTS, total_slots(math.ceil(1.5 * fewest), ders))
+    if slots > MAX_SLOTS:
+        raise _refusal("training.slots", f"the limit is {MAX_SLOTS:,}")
+    amplitude_v = settings.amplitude_v or droop_v * 8.8 / 15
+    training = design_paper_training(
+        site,
+        slots,
+        reference_v,
+        droop_v,
+        amplitude_v,
+        payload_gain=settings.payload_gain or amplitude_v * PAPER_RATED_V / site.rated_v,
+        centre_v=settings.centre_v or reference_v - 0.4 * droop_v,
+    )
+    if training is None:
+        needed = max(total_slots(fewest, ders), slots + 2 * ders + 1)
+        raise _refusal(
+            "training.slots",
+            f"{slots} slots are too few to identify a grid of {ders} DERs; give at least {needed}",
+        )
+    return training
+
+
+def _window_s(site: Site, settings: Training) -> float:
+    """Enough for all agents to estimate at once on a laptop."""
+    least_s = 0.5 if settings.plan == "paper" else 0.2
+    wanted_s = least_s * max(1.0, len(site.ders) / 6) ** 2
+    return float(f"{min(wanted_s, site.epoch_s / 50):.2g}")
+
+
+def _refusal(field: str, cause: str) -> InputError:
+    return InputError(Problem("", field, cause))

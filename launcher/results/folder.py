@@ -1,0 +1,150 @@
+"""Writing a run folder, so that whatever ends the run, its finished epochs are there."""
+
+import contextlib
+import errno
+import itertools
+import json
+import os
+import time
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from gridsim.record import EpochRecord
+from launcher.bundles import file_name
+from launcher.results import traces
+from launcher.scenario.save import archive_scenario
+from launcher.scenario.schema import Scenario
+from powertalk.bundle import Bundle
+from powertalk.errors import InputError, PowertalkError, Problem
+
+RESULT_FORMAT = 1
+RESULT, JOURNAL, TRACE = "result.json", "epochs.jsonl", "trace.csv"
+#: result.json is rewritten after every epoch up to this size. Beyond it, rewrites are spaced out
+#: to a small share of the run's time, and the journal holds the epochs in between.
+ALWAYS_REWRITE_BYTES, REWRITE_SPACING = 4_000_000, 20
+
+
+def claim(out: Path | None, name: str) -> Path:
+    """A folder of this run's own: `out` if that is new or empty, else a new one under runs/."""
+    if out is None:
+        stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+        for attempt in itertools.count(1):
+            path = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+            with contextlib.suppress(InputError):
+                if not path.exists():
+                    return claim(path, name)
+            if not Path("runs").is_dir() or not os.access("runs", os.W_OK):
+                raise InputError(Problem("runs", "", "cannot be written to; give --out"))
+    assert out is not None
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        if any(out.iterdir()):
+            raise FileExistsError
+        # Of two runs that want this folder, only one can make this.
+        (out / "logs").mkdir()
+    except FileExistsError:
+        cause = "already exists and is not an empty folder; nothing is overwritten, so name another"
+        raise InputError(Problem(str(out), "--out", cause)) from None
+    except OSError as error:
+        if error.errno == errno.ENOSPC:
+            raise PowertalkError(f"cannot make {out}: the disk is full") from error
+        raise InputError(Problem(str(out), "--out", error.strerror or str(error))) from error
+    return out
+
+
+class RunFolder:
+    def __init__(self, path: Path, bundles: list[Bundle], head: dict[str, Any]) -> None:
+        self.path, self.bundles, self.plan = path, bundles, bundles[0].plan
+        self.head = {"format": RESULT_FORMAT, "state": "running", **head}
+        """All of result.json but its epochs."""
+        self.names = [file_name(bundle.der_id, n) for n, bundle in enumerate(bundles)]
+        self.epochs = 0
+        self.next_rewrite = 0.0
+
+    def begin(self, scenario: Scenario) -> None:
+        with self._writing():
+            archive_scenario(scenario, self.path)
+            (self.path / "plan.json").write_text(json.dumps(self.plan.to_dict()))
+            for bundle, name in zip(self.bundles, self.names, strict=True):
+                folder = self.path / "agents" / name
+                folder.mkdir(parents=True)
+                bundle.save(folder / "bundle.json")
+                _append(folder / "measurements.csv", traces.heading(traces.MEASUREMENT_COLUMNS))
+            columns = traces.trace_columns(self.plan, [bus.id for bus in scenario.buses])
+            _append(self.path / TRACE, traces.heading(columns))
+            (self.path / JOURNAL).touch()
+            self._rewrite()
+
+    def log(self, name: str) -> Path:
+        return self.path / "logs" / f"{name}.log"
+
+    def note(self, text: str) -> None:
+        """A line in the launcher's own log. A run does not stop for want of one."""
+        with contextlib.suppress(OSError):
+            _append(self.log("launcher"), f"{datetime.now():%Y-%m-%d %H:%M:%S} {text}\n")
+
+    def write_processes(self, grid: int, endpoint: str, agents: dict[str, int]) -> None:
+        pids = {"launcher": os.getpid(), "grid": grid, "endpoint": endpoint, "agents": agents}
+        with self._writing():
+            draft = self.path / ".processes.json.new"
+            draft.write_text(json.dumps(pids, indent=1))
+            draft.replace(self.path / "processes.json")
+
+    def add_epoch(self, result: dict[str, Any], record: EpochRecord) -> None:
+        with self._writing():
+            _append(self.path / TRACE, traces.trace_rows(self.plan, result["epoch"], record))
+            for name, agent in zip(self.names, record.agents, strict=True):
+                rows = traces.measurement_rows(agent.journal)
+                _append(self.path / "agents" / name / "measurements.csv", rows)
+            _append(self.path / JOURNAL, json.dumps(result, allow_nan=False) + "\n")
+            self.epochs += 1
+            if time.monotonic() >= self.next_rewrite:
+                self._rewrite()
+
+    def end(self, state: str, error: str | None = None) -> None:
+        self.head |= {"state": state, "error": error}
+        with self._writing():
+            self._rewrite()
+            (self.path / JOURNAL).unlink()
+
+    def _rewrite(self) -> None:
+        """Streamed from the journal, so memory does not grow with the run; then swapped in."""
+        started, draft = time.monotonic(), self.path / f".{RESULT}.new"
+        try:
+            with draft.open("w") as result, (self.path / JOURNAL).open() as journal:
+                head = json.dumps(self.head, indent=1, allow_nan=False).removesuffix("\n}")
+                result.write(head + ',\n "epochs": [\n')
+                for number, line in enumerate(itertools.islice(journal, self.epochs)):
+                    result.write("," * bool(number) + line)
+                result.write("]}\n")
+                size = result.tell()
+            draft.replace(self.path / RESULT)
+        finally:
+            draft.unlink(missing_ok=True)
+        if size > ALWAYS_REWRITE_BYTES:
+            self.next_rewrite = started + REWRITE_SPACING * (time.monotonic() - started)
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+            raise PowertalkError(
+                f"cannot write to {self.path}: {'the disk is full' if full else error.strerror}; "
+                f"the {self.epochs} finished epochs are kept"
+            ) from error
+
+
+def _append(path: Path, text: str) -> None:
+    """All of the text or none of it, so that a full disk leaves no half row."""
+    with path.open("ab", buffering=0) as file:
+        size, data = file.tell(), memoryview(text.encode())
+        try:
+            while data:
+                data = data[file.write(data) :]
+        except OSError:
+            file.truncate(size)
+            raise

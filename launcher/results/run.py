@@ -1,0 +1,96 @@
+"""Reading a run folder."""
+
+import csv
+import json
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from launcher.results.folder import JOURNAL, RESULT, RESULT_FORMAT, TRACE
+from launcher.scenario.load import load_scenario
+from launcher.scenario.schema import Scenario
+from powertalk.arrays import Floats
+from powertalk.errors import InputError, Problem
+from powertalk.plan import Plan
+
+
+class Run:
+    """A finished or broken-off run. Nothing is read until it is asked for."""
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder)
+
+    @cached_property
+    def result(self) -> dict[str, Any]:
+        """result.json, with any later epochs that a crash left in the journal."""
+        path = self.folder / RESULT
+        result = _read_json(path)
+        if result.get("format") != RESULT_FORMAT or not isinstance(result.get("epochs"), list):
+            cause = "is not a result that this powertalk can read; a newer one may have written it"
+            raise InputError(Problem(str(path), "format", cause))
+        journal = self.folder / JOURNAL
+        if journal.exists():
+            whole_lines = journal.read_text().split("\n")[:-1]
+            result["epochs"] += map(json.loads, whole_lines[len(result["epochs"]) :])
+        return result
+
+    @property
+    def epochs(self) -> list[dict[str, Any]]:
+        epochs: list[dict[str, Any]] = self.result["epochs"]
+        return epochs
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return load_scenario(self.folder / "scenario.toml")
+
+    @cached_property
+    def plan(self) -> Plan:
+        path = self.folder / "plan.json"
+        try:
+            return Plan.from_dict(_read_json(path))
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(Problem(str(path), "", f"is not a usable plan: {error}")) from error
+
+    def series(self, *keys: str) -> Floats:
+        """One number from each epoch, such as `series("operation", "cost")`; NaN where absent."""
+        values = []
+        for epoch in self.epochs:
+            value: Any = epoch
+            for key in keys:
+                value = value.get(key) if isinstance(value, dict) else None
+            values.append(value)
+        if values and keys and all(keys[0] not in epoch for epoch in self.epochs):
+            raise KeyError(keys[0])
+        return np.array(values, dtype=float)
+
+    def trace(self) -> dict[str, np.ndarray[Any, Any]]:
+        """The columns of trace.csv by name, each with an item for every slot of the run."""
+        return read_columns(self.folder / TRACE, text=("phase",))
+
+
+def read_columns(path: Path, text: tuple[str, ...]) -> dict[str, np.ndarray[Any, Any]]:
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            names = next(csv.reader(file))
+            rows = [line for line in file if line.endswith("\n")]
+        kinds = [(f"f{n}", "U10" if name in text else float) for n, name in enumerate(names)]
+        table = np.loadtxt(rows, kinds, delimiter=",", ndmin=1) if rows else np.empty(0, kinds)
+    except (OSError, ValueError, StopIteration) as error:
+        raise InputError(Problem(str(path), "", f"cannot be read: {error}")) from error
+    return {name: table[f"f{n}"] for n, name in enumerate(names)}
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        data = json.loads(path.read_bytes())
+    except OSError as error:
+        cause = f"{error.strerror}; is this a run folder?"
+        raise InputError(Problem(str(path), "", cause)) from error
+    except ValueError as error:
+        raise InputError(Problem(str(path), "", f"is not JSON: {error}")) from error
+    if not isinstance(data, dict):
+        raise InputError(Problem(str(path), "", "is not a JSON object"))
+    return data

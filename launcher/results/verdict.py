@@ -1,0 +1,93 @@
+"""A run in a few numbers and sentences, gathered epoch by epoch in constant memory."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from launcher.pace import LATE_SHARE
+from powertalk.plan import Plan
+
+
+class Verdict:
+    def __init__(self, plan: Plan, epochs: Iterable[dict[str, Any]] = ()) -> None:
+        self.plan = plan
+        self.epochs = 0
+        self.last: dict[str, Any] | None = None
+        self.statuses: Counter[str] = Counter()
+        self.tracebacks: dict[str, str] = {}
+        self.priced = 0
+        """Epochs that have an optimum. The next four are sums over those."""
+        self.optimal_cost = self.operating_cost = self.whole_cost = self.droop_cost = 0.0
+        self.ranges: dict[str, tuple[float, float]] = {}
+        self.out_of_band: Counter[str] = Counter()
+        self.slots = self.late_slots = self.saturated_slots = 0
+        self.jitter_p99_ms: float | None = None
+        for epoch in epochs:
+            self.add(epoch)
+
+    def add(self, epoch: dict[str, Any]) -> None:
+        self.epochs, self.last = self.epochs + 1, epoch
+        training, operation = epoch["training"], epoch["operation"]
+        for der, agent in epoch["agents"].items():
+            self.statuses[agent["status"]] += 1
+            if "traceback" in agent:
+                self.tracebacks.setdefault(der, agent["traceback"])
+        if epoch["rci"] is not None:
+            self.priced += 1
+            self.optimal_cost += operation["optimal_cost"]
+            self.operating_cost += operation["cost"]
+            self.whole_cost += operation["optimal_cost"] * (1 + epoch["rci"])
+            self.droop_cost += operation["droop_cost"]
+        for part in ("training", "operation"):
+            self._widen(part, epoch[part]["min_v"], epoch[part]["max_v"])
+            self.out_of_band[part] += not epoch[part]["in_band"]
+        self._widen("share", training["min_share"], training["max_share"])
+        self.slots += training["slots"]
+        self.late_slots += training["late_slots"]
+        self.saturated_slots += training["saturated_slots"]
+        if "timing" in epoch:
+            self.jitter_p99_ms = max(self.jitter_p99_ms or 0, epoch["timing"]["jitter_p99_ms"])
+
+    def increase(self, cost: float) -> float | None:
+        """One of the summed costs over the summed optimum, less 1."""
+        return cost / self.optimal_cost - 1 if self.optimal_cost > 0 else None
+
+    def limits(self) -> list[tuple[bool, str]]:
+        """Whether each limit was kept, and a sentence on it."""
+        if not self.epochs:
+            return []
+        site, found = self.plan.site, []
+        band = f"the band of {site.min_v:g} to {site.max_v:g} V"
+        for part in ("training", "operation"):
+            (low_v, high_v), count = self.ranges[part], self.out_of_band[part]
+            did = f"LEFT {band} in {count} of {self.epochs} epochs" if count else f"kept {band}"
+            found.append((not count, f"Voltage in {part} {did}: {low_v:.1f} to {high_v:.1f} V."))
+        low, high = self.ranges["share"]
+        allowed = getattr(self.plan.training, "power_range", (0, 1))
+        kept = allowed[0] - 1e-9 <= low and high <= allowed[1] + 1e-9
+        saturated = f" Converters saturated in {self.saturated_slots} slots."
+        found.append((
+            kept,
+            f"Power in training {'kept' if kept else 'LEFT'} its limits of {allowed[0]:.0%} to "
+            f"{allowed[1]:.0%} of capacity: {low:.0%} to {high:.0%}."
+            + saturated * bool(self.saturated_slots),
+        ))  # fmt: skip
+        return found
+
+    def timing(self, faults_scheduled: bool) -> str:
+        """A sentence on late slots, or nothing for a lockstep run without any."""
+        late = f"{self.late_slots} of {self.slots} training slots were late"
+        if self.jitter_p99_ms is None:
+            return f"{late}." if self.late_slots else ""
+        text = f"Real time: {late}; 99% began within {self.jitter_p99_ms:.2f} ms of their deadline."
+        overloaded = self.jitter_p99_ms > 500 * self.plan.slot_s
+        if self.late_slots > LATE_SHARE * self.slots and (overloaded or not faults_scheduled):
+            text += (
+                f" This host or its network cannot keep slots of {1000 * self.plan.slot_s:g} ms: "
+                "raise training.slot_ms."
+            )
+        return text
+
+    def _widen(self, key: str, low: float, high: float) -> None:
+        before = self.ranges.get(key, (low, high))
+        self.ranges[key] = min(before[0], low), max(before[1], high)

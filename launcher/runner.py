@@ -1,0 +1,146 @@
+"""A whole run: plan, engine, clock and run folder, put together."""
+
+import asyncio
+import contextlib
+import importlib.metadata
+from pathlib import Path
+from typing import Any, get_args
+
+from launcher.bundles import make_bundles
+from launcher.clock import SlotClock
+from launcher.engines.base import Engine
+from launcher.engines.in_process import InProcessEngine
+from launcher.engines.processes import ProcessEngine
+from launcher.fault_schedule import FaultSchedule
+from launcher.fleet import FLEET_FILE
+from launcher.observer import Observer
+from launcher.options import Clock, Confine, RunOptions
+from launcher.planning import make_plan
+from launcher.results.folder import RunFolder, claim
+from launcher.results.verdict import Verdict
+from launcher.scenario.schema import Scenario
+from launcher.truths import Truths
+from powertalk.errors import InputError, PowertalkError, Problem
+from powertalk.plan import Plan
+
+
+class Runner:
+    """Making one checks the options and claims the folder; `run` does the rest."""
+
+    def __init__(
+        self, scenario: Scenario, name: str, out: Path | None, options: RunOptions
+    ) -> None:
+        self.scenario, self.options = scenario, options
+        self.plan = make_plan(scenario)
+        _check_options(options, self.plan)
+        self.schedule = FaultSchedule(Truths(scenario), self.plan)
+        self.bundles = make_bundles(scenario, self.plan)
+        self.folder = RunFolder(claim(out, name), self.bundles, self._head(name))
+        self.verdict = Verdict(self.plan)
+
+    async def run(self, observer: Observer) -> None:
+        scenario, folder = self.scenario, self.folder
+        folder.begin(scenario)
+        observer = _Logged(observer, folder)
+        engine: Engine = (
+            InProcessEngine(self.bundles, scenario.seed, observer)
+            if self.options.in_process
+            else ProcessEngine(self.bundles, scenario.seed, observer, self.options, folder)
+        )
+        folder.note("starting")
+        try:
+            await engine.start()
+            confinement = dict(zip(self.plan.site.der_ids, engine.confinement, strict=True))
+            folder.head |= {"confinement": confinement, **engine.facts}
+            folder.note("all agents have joined")
+            clock = SlotClock(engine, self.schedule, self.options)
+            async for result, record in clock.epochs(scenario.epochs):
+                folder.add_epoch(result, record)
+                self.verdict.add(result)
+                observer.epoch_done(result)
+            await engine.finish()
+        except BaseException as error:
+            state = "failed" if isinstance(error, Exception) else "interrupted"
+            folder.note(f"{state} {error}")
+            # The error that ended the run matters more than one in recording it.
+            with contextlib.suppress(PowertalkError):
+                folder.end(state, str(error) or None)
+            raise
+        else:
+            folder.end("done")
+            folder.note("done")
+        finally:
+            await asyncio.shield(engine.close())
+
+    def _head(self, name: str) -> dict[str, Any]:
+        plan, scenario = self.plan, self.scenario
+        return {
+            "powertalk": importlib.metadata.version("powertalk"),
+            "name": name,
+            "seed": scenario.seed,
+            "engine": "in-process" if self.options.in_process else "processes",
+            "clock": self.options.clock,
+            "plan": {"kind": plan.kind, "hash": plan.hash, "slot_ms": round(1000 * plan.slot_s, 6)},
+            "kron_reduced": plan.site.reduced,
+            "faults": [f.model_dump(by_alias=True, exclude_unset=True) for f in scenario.faults],
+            "notes": list(self.schedule.truths.timeline.notes),
+            "notices": [],
+        }
+
+
+async def simulate(scenario: Scenario) -> list[dict[str, Any]]:
+    """The epochs of an in-process lockstep run, with nothing written."""
+    plan = make_plan(scenario)
+    engine = InProcessEngine(make_bundles(scenario, plan), scenario.seed, Observer())
+    await engine.start()
+    clock = SlotClock(engine, FaultSchedule(Truths(scenario), plan), RunOptions(in_process=True))
+    return [result async for result, _ in clock.epochs(scenario.epochs)]
+
+
+class _Logged(Observer):
+    """Keeps notices in the log and the result, and passes everything on."""
+
+    MOST_NOTICES = 200
+
+    def __init__(self, observer: Observer, folder: RunFolder) -> None:
+        self.observer, self.folder = observer, folder
+
+    def notice(self, text: str) -> None:
+        self.folder.note(text)
+        if len(self.folder.head["notices"]) < self.MOST_NOTICES:
+            self.folder.head["notices"].append(text)
+        self.observer.notice(text)
+
+    def waiting(self, missing: list[str]) -> None:
+        self.observer.waiting(missing)
+
+    def progress(self, epoch: int, slot: int, states: list[str]) -> None:
+        self.observer.progress(epoch, slot, states)
+
+    def epoch_done(self, epoch: dict[str, Any]) -> None:
+        self.folder.note(f"epoch {epoch['epoch']} is finished")
+        self.observer.epoch_done(epoch)
+
+
+def _check_options(options: RunOptions, plan: Plan) -> None:
+    problems, fleet = [], options.fleet
+    for name, value, kinds in (
+        ("clock", options.clock, Clock),
+        ("confine", options.confine, Confine),
+    ):
+        if value not in get_args(kinds):
+            problems.append(Problem("", name, f"must be one of {', '.join(get_args(kinds))}"))
+    if options.in_process and fleet:
+        problems.append(Problem("", "--in-process", "a fleet's agents are processes of their own"))
+    if options.in_process and options.confine == "require":
+        problems.append(Problem("", "--in-process", "agents in the launcher cannot be confined"))
+    if options.idle_s is not None and options.clock != "realtime":
+        problems.append(Problem("", "--idle", "needs --clock realtime; lockstep never idles"))
+    if fleet and fleet.plan_hash != plan.hash:
+        cause = (
+            "the fleet's bundles are stale: the scenario's DERs, costs or training have changed "
+            "since they were made; run `powertalk deploy` again"
+        )
+        problems.append(Problem(FLEET_FILE, "plan_hash", cause))
+    if problems:
+        raise InputError(problems)
