@@ -68,6 +68,10 @@ def check_faults(scenario: Scenario, draft: Draft) -> Findings:
             for name, cause in misplaced_keys(fault):
                 if draft.trusts(*key, name):
                     yield (*key, name), cause
+        # A file's later faults may be meant for a longer run; one given for this run is not.
+        if key in draft.origins and fault.epoch >= scenario.epochs and draft.trusts("epochs"):
+            last = scenario.epochs - 1
+            yield (*key, "epoch"), f"is after the run's last epoch, {last}; raise --epochs"
         yield from ders.check((*key, "der"), fault.der)
         for name, bus in (("bus", fault.bus), ("from", fault.from_bus), ("to", fault.to_bus)):
             yield from buses.check((*key, name), bus)

@@ -7,7 +7,6 @@ from typing import Any
 
 import tomli_w
 
-from launcher.scenario.files import refusal
 from launcher.scenario.profiles.series import Series, SeriesReader
 from launcher.scenario.references import CLASS_IN_FILE, CLASS_KEYS
 from launcher.scenario.schema import Profile, Scenario
@@ -93,14 +92,11 @@ def _as_data(scenario: Scenario, *, with_defaults: bool) -> dict[str, Any]:
 
 def _as_toml(data: dict[str, Any]) -> str:
     """Entries as [[tables]], which tomli_w alone would write inline, with no room to add to."""
-    try:
-        parts = [tomli_w.dumps({key: value for key, value in data.items() if key not in ENTRIES})]
-        for section in ENTRIES:
-            for entry in data.get(section, ()):
-                text = tomli_w.dumps({section: entry})
-                parts.append(f"[[{section}]]\n" + text.removeprefix(f"[{section}]\n"))
-    except TypeError as error:
-        raise refusal("scenario", f"cannot be written as TOML: {error}", "options") from None
+    parts = [tomli_w.dumps({key: value for key, value in data.items() if key not in ENTRIES})]
+    for section in ENTRIES:
+        for entry in data.get(section, ()):
+            text = tomli_w.dumps({section: entry})
+            parts.append(f"[[{section}]]\n" + text.removeprefix(f"[{section}]\n"))
     return "\n".join(parts)
 
 

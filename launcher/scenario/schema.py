@@ -1,7 +1,7 @@
 """Every key of a scenario, with its unit, default and meaning."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
 
@@ -14,6 +14,7 @@ from launcher.scenario.values import (
     NonNegative,
     NotBoolean,
     Number,
+    Options,
     Positive,
     PositiveOrInfinite,
     Probability,
@@ -185,7 +186,7 @@ class Der(Table):
     """Your class that turns an estimate into a set-point: `file.py:Class` or `module:Class`."""
     controller: Text | None = None
     """Your class that replaces the whole controller, named likewise."""
-    options: dict[str, Any] = Field(default_factory=dict)
+    options: Options = Field(default_factory=dict)
     """Keyword arguments for that class."""
 
 

@@ -1,15 +1,16 @@
 """The kinds of value that a scenario's keys hold."""
 
 import math
+import re
 import unicodedata
 from datetime import date, time
 from numbers import Integral
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from launcher.scenario.limits import MAX_ID_LENGTH, MAX_MAGNITUDE, MIN_POSITIVE
-from launcher.scenario.wording import quoted
+from launcher.scenario.wording import quoted, shown
 
 # Control characters, lone surrogates, and line and paragraph separators.
 UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
@@ -57,11 +58,23 @@ def _printable(text: str) -> str:
     return text
 
 
-def as_id(text: str) -> str:
-    """One spelling for ids that look the same: no outer spaces, and accents composed."""
+def _as_id(text: str) -> str:
+    """One spelling for ids that look the same: plain spaces, none outside, accents composed."""
     if len(text) > MAX_ID_LENGTH:
         raise ValueError(f"has {len(text):,} characters; the limit is {MAX_ID_LENGTH}")
-    return unicodedata.normalize("NFC", _printable(text).strip())
+    return unicodedata.normalize("NFC", re.sub(r"\s", " ", _printable(text).strip()))
+
+
+def _plain_data(value: object) -> object:
+    """What both a scenario file and a message to an agent can hold."""
+    match value:
+        case dict() if all(isinstance(key, str) for key in value):
+            return {key: _plain_data(each) for key, each in value.items()}
+        case list() | tuple():
+            return [_plain_data(each) for each in value]
+        case str() | int() | float():
+            return value
+    raise ValueError(f"may hold only text, numbers, booleans, lists and tables, not {shown(value)}")
 
 
 NotBoolean = BeforeValidator(_refuse_boolean)
@@ -78,5 +91,6 @@ Integer = Annotated[int, NotBoolean]
 Count = Annotated[int, Field(ge=0, lt=2**63), NotBoolean]
 
 Text = Annotated[str, BeforeValidator(_integer_as_text), AfterValidator(_printable)]
-Id = Annotated[str, BeforeValidator(_integer_as_text), AfterValidator(as_id)]
+Id = Annotated[str, BeforeValidator(_integer_as_text), AfterValidator(_as_id)]
+Options = Annotated[dict[str, Any], AfterValidator(_plain_data)]
 Moment = Annotated[str, BeforeValidator(_moment_as_text)]

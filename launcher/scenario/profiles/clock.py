@@ -15,7 +15,7 @@ from launcher.scenario.profiles.dates import (
     has_date,
     parse_stamp,
 )
-from launcher.scenario.profiles.time_column import read_wall_times
+from launcher.scenario.profiles.time_column import read_wall_times, usual_step_s
 from launcher.scenario.tables.table import Table
 from launcher.scenario.wording import counted, quoted
 from powertalk.arrays import Floats, Indices
@@ -79,7 +79,7 @@ def read_clock(table: Table, order: DateOrder | None) -> Clock | None:
     notes = [times.note] if times.note else []
     rows = np.arange(len(times.wall_s))
     true_s = times.wall_s if times.utc_offset_s is None else times.wall_s - times.utc_offset_s
-    if len(rows) > 1 and np.median(np.diff(true_s)) < 0:
+    if np.sign(np.diff(true_s)).sum() < 0:
         rows = rows[::-1]
     true_s = true_s[rows]
     if times.utc_offset_s is None:
@@ -94,7 +94,7 @@ def read_clock(table: Table, order: DateOrder | None) -> Clock | None:
         first, again = sorted(table.rows[row].number for row in rows[repeats[0] :][:2])
         cause = f"has the same time as row {first}; remove one, or give the times UTC offsets"
         raise refusal(table.sheet.path, cause, f"row {again}")
-    step_s = float(np.quantile(steps_s, 0.5, method="lower")) if steps_s.size else 1e-3
+    step_s = usual_step_s(true_s)
     wall_s = times.wall_s[rows]
     if (gaps := np.flatnonzero(steps_s > 1.5 * step_s)).size:
         longest = int(np.argmax(steps_s))
@@ -108,8 +108,8 @@ def read_clock(table: Table, order: DateOrder | None) -> Clock | None:
 
 def _without_clock_changes(wall_s: Floats, notes: list[str]) -> Floats:
     """Local time, less the hour that it skips or repeats early on a Sunday in spring or autumn."""
-    steps_s = np.diff(wall_s)
-    if steps_s.size < 2 or not 0 < (step_s := np.quantile(steps_s, 0.5, method="lower")) <= HOUR_S:
+    steps_s, step_s = np.diff(wall_s), usual_step_s(wall_s)
+    if step_s > HOUR_S:
         return wall_s
     true_s = wall_s.copy()
     for row in np.flatnonzero(np.abs(steps_s - step_s) == HOUR_S) + 1:

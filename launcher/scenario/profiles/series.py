@@ -82,6 +82,8 @@ class SeriesReader:
             values = values[clock.rows]
         else:
             notes.append(f"{path.name}: has no time column, so each row is one epoch")
+            if skipped := table.rows[-1].number - table.rows[0].number + 1 - len(table.rows):
+                notes.append(f"{path.name}: passed over {counted(skipped, 'row')} with no data")
         if blanks := int(np.isnan(values).sum()):
             notes.append(f"{label}: filled {counted(blanks, 'blank value')} from the rows beside")
         starts, epochs, start = self._schedule(path, clock, profile.start, len(values))
@@ -149,6 +151,7 @@ def _no_such_column(sheets: tuple[Sheet, ...], name: str) -> str:
     return f"has no column {quoted(name)}{known}"
 
 
+@lru_cache(maxsize=256)
 def _read_values(table: Table, column: int, decimal: str | None) -> tuple[Floats, str]:
     numbers = table.numbers(
         column,

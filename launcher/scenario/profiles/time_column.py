@@ -22,6 +22,7 @@ from launcher.scenario.wording import quoted
 from powertalk.arrays import Floats
 from powertalk.errors import InputError
 
+INSTANT_S = 1e-3
 TIME_NAMES = {"time", "timestamp", "time_stamp", "datetime", "date_time", "date", "measured_on"}
 SECONDS_PER = {
     **dict.fromkeys(("time_s", "t_s", "second", "seconds"), 1),
@@ -79,6 +80,13 @@ def read_wall_times(table: Table, order: DateOrder | None) -> WallTimes | None:
                 raise _not_a_time(table, 0, column)
             return _from_serials(table, column)
     return None
+
+
+def usual_step_s(times_s: Floats) -> float:
+    """The commonest time between rows. A lone row is an instant."""
+    steps_s = np.abs(np.diff(times_s)).round(6)
+    lengths_s, counts = np.unique(steps_s[steps_s > 0], return_counts=True)
+    return float(lengths_s[np.argmax(counts)]) if counts.size else INSTANT_S
 
 
 def _not_a_time(table: Table, row: int, column: int) -> InputError:
@@ -158,8 +166,7 @@ def _choose_order(
     order = min(readings, key=lambda each: np.ptp(readings[each]))
     if len(readings) == 1 or np.array_equal(readings["day-first"], readings["month-first"]):
         return order, None
-    steps = {float(np.median(np.diff(wall_s))) for wall_s in readings.values() if len(wall_s) > 1}
-    if len(steps) > 1:
+    if len(set(map(usual_step_s, readings.values()))) > 1:
         advice = 'give the profile date_order = "day-first" or "month-first"'
         cause = f"dates such as {quoted(example)} can be read in two ways; {advice}"
         raise refusal(table.sheet.path, cause, table.place(column=column))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from launcher.scenario.draft import Draft, Key, Origin
-from launcher.scenario.files import locate
+from launcher.scenario.files import locate, refusal
 from launcher.scenario.limits import MAX_ENTRIES
 from launcher.scenario.spelling import ENTRIES, respelled_entry
 from launcher.scenario.tables.columns import LAYOUTS, Column, find_header, is_remark
@@ -25,7 +25,10 @@ def add_table(draft: Draft, section: str, folder: Path, name: str) -> None:
     """Append a table's rows to the draft. Raises InputError if the file cannot be read at all."""
     file, sheet_name = named.groups() if (named := WITH_SHEET.fullmatch(name)) else (name, None)
     sheet, header_index = find_header(locate(folder, file), sheet_name, LAYOUTS[section])
-    _TableReader(draft, section, Table(sheet, header_index, MAX_ENTRIES[section])).read()
+    table = Table(sheet, header_index, MAX_ENTRIES[section])
+    if section == "bus" and not table.rows and not draft.data[section]:
+        raise refusal(sheet.path, "has a header, but no buses", table.place())
+    _TableReader(draft, section, table).read()
 
 
 class _TableReader:

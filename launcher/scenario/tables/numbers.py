@@ -9,8 +9,9 @@ from launcher.scenario.tables.units import UNITS, plain_name
 from launcher.scenario.wording import quoted
 
 NUMBER = re.compile(
-    r"(?P<sign>[-+(]?) ?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d+)?"
-    r"(?P<closing>[-)]?) ?(?P<unit>[^\W\d_][^\d]*)?"
+    r"(?P<sign>[-+(]?)(?P<currency>[$€£¥])? ?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d+)?"
+    r"(?P<closing>[-)]?) ?(?P<unit>[^\W\d_]\D*|[$€£¥])?"
 )
 BY_DECIMAL_MARK = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+)(?:\.\d*)?"),
@@ -18,8 +19,8 @@ BY_DECIMAL_MARK = {
 }
 SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("(", ")"): "-", ("", "-"): "-"}
 LOOKALIKES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
-# What most cells are, and what float() reads the same under any decimal mark.
-PLAIN = re.compile(r"-?(?:\d+|0\.\d+|\d+\.(?:\d{1,2}|\d{4,}))")
+# What most cells are: a number whose one mark, if any, cannot be a thousands mark.
+PLAIN = re.compile(r"-?(?![1-9]\d{0,2}[.,]\d{3}$)\d+(?:(?P<mark>[.,])\d+)?", re.ASCII)
 
 
 class AmbiguousNumberError(ValueError):
@@ -28,8 +29,10 @@ class AmbiguousNumberError(ValueError):
 
 def parse_number(cell: Cell, decimal: str | None) -> tuple[float, str]:
     """The cell's value, and the unit typed beside it. `decimal` settles a case such as 1,234."""
-    if not isinstance(cell, str) or PLAIN.fullmatch(cell):
-        return float(cell), ""
+    if not isinstance(cell, str):
+        return cell, ""
+    if PLAIN.fullmatch(cell):
+        return float(cell.replace(",", ".")), ""
     readings, unit = _readings(cell)
     values = set(readings.values())
     if not values:
@@ -56,10 +59,12 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
 
 def _readings(text: str) -> tuple[dict[str, float], str]:
     """The value under each decimal mark that the text allows, and its unit."""
+    if (plain := PLAIN.fullmatch(text)) and plain["mark"]:
+        return {plain["mark"]: float(text.replace(",", "."))}, ""
     match = NUMBER.fullmatch(unicodedata.normalize("NFKC", text).translate(LOOKALIKES))
     if not match or (sign := SIGNS.get((match["sign"], match["closing"]))) is None:
         return {}, ""
-    unit = plain_name(match["unit"]) if match["unit"] else ""
+    unit = plain_name(written) if (written := match["unit"] or match["currency"]) else ""
     if unit and unit not in UNITS:
         return {}, ""
     readings = {}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, product
 
 from launcher.scenario.files import refusal
 from launcher.scenario.limits import MAX_ROWS
@@ -38,7 +38,7 @@ class Table:
         data = (row for row in below if row.cells != header.cells and not _is_comment(row))
         self.rows = list(islice(data, most_rows + 3))
         self.units = self.rows.pop(0) if _opens_with_units(self.rows) else Row(0, [])
-        if self.rows and _is_total(self.rows[-1]):
+        if _ends_with_total(self.rows):
             self.rows.pop()
         if len(self.rows) > most_rows:
             raise refusal(sheet.path, f"has too many rows: the limit is {most_rows:,}")
@@ -121,9 +121,17 @@ def _is_comment(row: Row) -> bool:
     return str(row.cells[0]).startswith("# ")
 
 
-def _is_total(row: Row) -> bool:
-    label = next((cell for cell in row.cells if cell != "" and not is_number(cell)), "")
-    return plain_name(str(label)) in TOTAL_LABELS
+def _ends_with_total(rows: list[Row]) -> bool:
+    """By its label and its arithmetic, as a bus or a DER may be called Total."""
+    if not rows or TOTAL_LABELS.isdisjoint(plain_name(str(cell)) for cell in rows[-1].cells):
+        return False
+    for column, decimal in product(range(len(rows[-1].cells)), ".,"):
+        cells = [row.cell(column) for row in rows]
+        if is_number(cells[-1]):
+            *values, total = (parse_number(cell, decimal)[0] for cell in cells if is_number(cell))
+            if values and math.isclose(sum(values), total, rel_tol=1e-3):
+                return True
+    return False
 
 
 def _opens_with_units(rows: list[Row]) -> bool:

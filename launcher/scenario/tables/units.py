@@ -7,13 +7,14 @@ WATTS = {"w": 1.0, "kw": 1e3, "mw": 1e6, "milliw": 1e-3}
 OHMS = {"ohm": 1.0, "mohm": 1e-3}
 OHMS_PER_KM = {"ohm_per_km": 1.0, "mohm_per_km": 1e-3, "ohm_per_m": 1e3, "mohm_per_m": 1.0}
 KILOMETRES = {"km": 1.0, "m": 1e-3}
-UNITS = {*WATTS, *OHMS, *OHMS_PER_KM, *KILOMETRES, "pu"}
+UNITS = {*WATTS, *OHMS, *OHMS_PER_KM, *KILOMETRES, "pu", "money"}
 
 SPELLINGS = [
     (re.compile(r"(?<![A-Za-z])mW(?![A-Za-z])"), "milliw"),
     (re.compile(r"[Ωω]|ohms", re.IGNORECASE), "ohm"),
     (re.compile(r"(?<![a-z])watts?(?![a-z])", re.IGNORECASE), "w"),
     (re.compile("/"), " per "),
+    (re.compile("[$€£¥]"), " money "),
 ]
 
 

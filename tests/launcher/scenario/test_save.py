@@ -1,0 +1,51 @@
+import dataclasses
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from launcher.scenario.load import build_scenario, load_scenario
+from launcher.scenario.save import archive_scenario, save_scenario
+from launcher.scenario.timeline import Timeline
+
+
+@pytest.fixture
+def scenario(data, tmp_path):
+    """One that uses every kind of value, with its files in `mine`."""
+    mine = tmp_path / "mine"
+    for folder in ("one", "two"):
+        (mine / folder).mkdir(parents=True)
+        (mine / folder / "app.py").write_text(f"# {folder}")
+    (mine / "pv.csv").write_text("time;=pv kW\n0:00;0,1\n0:10;-1,234\n0:20;\n0:30;2,5\n")
+    profile = {"file": "pv.csv", "column": "=pv kW", "start": "00:05"}
+    data["der"][0] |= {"capacity_w": profile, "application": "one/app.py:A", "id": 'p"v\\ é'}
+    data["der"][1] |= {
+        "controller": "two/app.py:B",
+        "options": {"steps": [{"at": 1}], "x": {"y": 2}},
+    }
+    data["der"].append({"bus": "b", "capacity_w": 0, "application": "lab.apps:C"})
+    data["bus"][0] |= {"load_z_w": {"min": 0, "max": 9}, "load_p_w": profile | {"scale": 1 / 3}}
+    data["source"] = [{"bus": "a", "voltage_v": 400}]
+    data["training"] = {"plan": "paper", "slots": 700}
+    return build_scenario(data, mine, epochs=7, seed=4, faults=["line_open,from=b,to=a,slot=3"])
+
+
+@pytest.mark.parametrize("name", ["mine/saved.toml", "elsewhere.toml"])
+def test_a_saved_scenario_loads_back_the_same(scenario, tmp_path, name):
+    save_scenario(scenario, tmp_path / name)
+    assert load_scenario(tmp_path / name) == scenario
+    assert (tmp_path / name).read_text(encoding="utf-8").startswith("format = 1\n")
+
+
+def test_an_archive_moves_and_gives_the_same_numbers(scenario, tmp_path):
+    timeline = Timeline(scenario)
+    archive_scenario(scenario, tmp_path / "run")
+    shutil.rmtree(tmp_path / "mine")
+    moved = load_scenario((tmp_path / "run").rename(tmp_path / "moved") / "scenario.toml")
+    again = Timeline(moved)
+    for epoch in range(scenario.epochs):
+        np.testing.assert_equal(*(dataclasses.astuple(t.at(epoch)) for t in (timeline, again)))
+    classes = [moved.ders[0].application, moved.ders[1].controller]
+    assert [Path(name.rpartition(":")[0]).read_text() for name in classes] == ["# one", "# two"]
+    assert moved.ders[2] == scenario.ders[2]
