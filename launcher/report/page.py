@@ -1,0 +1,110 @@
+"""Writing report.html."""
+
+import base64
+import contextlib
+import os
+from collections.abc import Iterable, Iterator
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from launcher.fault_schedule import FaultSchedule
+from launcher.report.charts import Charts, Epoch
+from launcher.report.incidents import Incidents
+from launcher.report.packing import packed, shown_epochs
+from launcher.results.folder import RESULT, TRACE
+from launcher.results.run import Run
+from launcher.results.verdict import Verdict
+from launcher.truths import Truths
+from powertalk.errors import InputError, PowertalkError, Problem
+
+REPORT = "report.html"
+ASSETS = Path(__file__).parent / "assets"
+
+
+def write_report(folder: Path) -> Path:
+    """Write the report of the run in `folder`, however that run ended, and return its path.
+
+    Raises InputError if the folder cannot be read. An earlier report is then left as it was.
+    """
+    path = folder / REPORT
+    content = _content(Run(folder))
+    _write_whole(path, _template().generate(content | _scripts()))
+    return path
+
+
+def _content(run: Run) -> dict[str, Any]:
+    epochs, plan, faults = run.epochs, run.plan, run.scenario.faults
+    verdict, incidents = Verdict(plan), Incidents()
+    charts = Charts(FaultSchedule(Truths(run.scenario), plan), run.folder / TRACE)
+    for number, epoch in enumerate(epochs):
+        with _reading_epoch(run, number):
+            verdict.add(epoch)
+            incidents.add(epoch)
+    shown = shown_epochs(len(epochs), [*(f.epoch for f in faults), *incidents.eventful_epochs()])
+    overview: list[Epoch] = []
+    for number in shown:
+        with _reading_epoch(run, number):
+            overview.append(charts.overview(epochs[number]))
+
+    def details() -> Iterator[tuple[int, str]]:
+        for number, trace in zip(shown, charts.traces(shown), strict=True):
+            with _reading_epoch(run, number):
+                detail = charts.detail(epochs[number], trace)
+            yield number, detail
+
+    return {
+        "result": run.result,
+        "scenario": run.scenario,
+        "plan": plan,
+        "verdict": verdict,
+        "incidents": incidents,
+        "outcomes": [incidents.outcome(span.fault) for span in charts.schedule.spans],
+        "shown": shown,
+        "run_data": packed({"grid": charts.grid(), "epochs": overview}),
+        "details": details(),
+    }
+
+
+@contextlib.contextmanager
+def _reading_epoch(run: Run, number: int) -> Iterator[None]:
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        cause = f"lacks {error}" if isinstance(error, KeyError) else f"is damaged: {error}"
+        raise InputError(Problem(str(run.folder / RESULT), f"epochs[{number}]", cause)) from error
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ASSETS),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("page.html")
+
+
+def _scripts() -> dict[str, Any]:
+    """Our modules go in an import map as data URLs, so they import each other with no bundler."""
+    modules = {
+        script.stem: "data:text/javascript;base64," + base64.b64encode(script.read_bytes()).decode()
+        for script in sorted((ASSETS / "scripts").glob("*.js"))
+    }
+    plotly = files("plotly") / "package_data" / "plotly.min.js"
+    return {"import_map": {"imports": modules}, "plotly": plotly.read_text(encoding="utf-8")}
+
+
+def _write_whole(path: Path, pieces: Iterable[str]) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}.new")
+    try:
+        with draft.open("w", encoding="utf-8", errors="backslashreplace") as file:
+            file.writelines(pieces)
+        draft.replace(path)
+    except OSError as error:
+        raise PowertalkError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
