@@ -11,13 +11,13 @@ from launcher.scenario.files import refusal
 from launcher.scenario.limits import MAX_MAGNITUDE
 from launcher.scenario.profiles.clock import Clock, read_clock
 from launcher.scenario.profiles.dates import describe
+from launcher.scenario.profiles.header import find_column
 from launcher.scenario.schema import Profile
 from launcher.scenario.tables.columns import choose_sheets
-from launcher.scenario.tables.numbers import is_number
-from launcher.scenario.tables.sheets import Row, Sheet, cell_text, read_sheets
+from launcher.scenario.tables.sheets import Sheet, read_sheets
 from launcher.scenario.tables.table import Table
-from launcher.scenario.tables.units import WATTS, plain_name, power_unit_in
-from launcher.scenario.wording import counted, listed, nearest, quoted
+from launcher.scenario.tables.units import WATTS, power_unit_in
+from launcher.scenario.wording import counted, listed, quoted
 from powertalk.arrays import Floats
 from powertalk.errors import InputError, Problem
 
@@ -73,7 +73,7 @@ class SeriesReader:
         if profile.file not in self._sheets:
             self._sheets[profile.file] = read_sheets(path)
         sheets = choose_sheets(path, self._sheets[profile.file], profile.sheet)
-        table, column = _find_column(path, sheets, profile.column)
+        table, column = find_column(path, sheets, profile.column)
         values, unit = _read_values(table, column, profile.decimal)
         clock = read_clock(table, profile.date_order)
         label = f"{path.name}, column {quoted(table.names[column])}"
@@ -104,51 +104,6 @@ class SeriesReader:
         starts = (clock.elapsed_s - start_s - TIME_TOLERANCE_S) / self._epoch_s
         epochs = math.ceil((clock.end_s - start_s - TIME_TOLERANCE_S) / self._epoch_s)
         return starts, epochs, describe(clock.wall_at(start_s))
-
-
-_table_at = lru_cache(maxsize=16)(Table)
-
-
-def _find_column(path: Path, sheets: tuple[Sheet, ...], name: str) -> tuple[Table, int]:
-    found = [header for sheet in sheets if (header := _header_with(sheet, name))]
-    if not found:
-        raise refusal(path, _no_such_column(sheets, name))
-    if len(found) > 1 and found[0][0].name:
-        names = listed([quoted(sheet.name) for sheet, _, _ in found])
-        raise refusal(path, f"sheets {names} each have {quoted(name)}; give the profile a sheet")
-    sheet, index, columns = max(found, key=lambda header: len(header[0].head[header[1]].cells))
-    if len(columns) > 1:
-        raise refusal(path, f"has {len(columns)} columns named {quoted(name)}; rename one")
-    return _table_at(sheet, index), columns[0]
-
-
-def _header_with(sheet: Sheet, name: str) -> tuple[Sheet, int, list[int]] | None:
-    """The row that has this name, and where. A title may have it too, but has nothing else."""
-    rows = [(index, _names_in(row)) for index, row in enumerate(sheet.head)]
-    rows.sort(key=lambda row: sum(map(bool, row[1])) < 2)
-    for spelled in (str.strip, plain_name):
-        wanted = spelled(name)
-        for index, names in rows:
-            columns = [n for n, each in enumerate(names) if each and spelled(each) == wanted]
-            if columns and (
-                index == 0 or not is_number(name) or len(sheet.head[0].cells) < len(names)
-            ):
-                return sheet, index, columns
-    return None
-
-
-def _names_in(row: Row) -> list[str]:
-    return [cell_text(cell) for cell in row.cells]
-
-
-def _no_such_column(sheets: tuple[Sheet, ...], name: str) -> str:
-    rows = (row for sheet in sheets for row in sheet.head)
-    texts = ([cell for cell in _names_in(row) if cell and not is_number(cell)] for row in rows)
-    names: list[str] = max(texts, key=len, default=[])
-    if near := nearest(name, names):
-        return f"has no column {quoted(name)}; did you mean {quoted(near)}?"
-    known = f"; it has {listed([quoted(each) for each in names])}" if names else ", and no header"
-    return f"has no column {quoted(name)}{known}"
 
 
 @lru_cache(maxsize=256)

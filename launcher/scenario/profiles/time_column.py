@@ -23,6 +23,7 @@ from powertalk.arrays import Floats
 from powertalk.errors import InputError
 
 INSTANT_S = 1e-3
+LARGEST_COUNT = 1e15
 TIME_NAMES = {"time", "timestamp", "time_stamp", "datetime", "date_time", "date", "measured_on"}
 SECONDS_PER = {
     **dict.fromkeys(("time_s", "t_s", "second", "seconds"), 1),
@@ -107,7 +108,7 @@ def _stamps(table: Table, column: int, *, with_date: bool) -> list[Stamp]:
 
 def _counts(table: Table, column: int) -> Floats:
     counts = np.array(table.numbers(column, numeric_columns=range(len(table.names))).values)
-    if (wrong := np.flatnonzero(~np.isfinite(counts))).size:
+    if (wrong := np.flatnonzero(~(np.abs(counts) < LARGEST_COUNT))).size:
         raise _not_a_time(table, int(wrong[0]), column)
     return counts
 

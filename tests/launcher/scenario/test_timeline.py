@@ -82,6 +82,7 @@ def test_each_row_holds_for_its_quarter_of_an_hour(following, tmp_path, problems
     [
         ("pv|1,5|2,5", {}, [1.5, 2.5], "each row is one epoch"),
         ("pv|1||2", {}, [1, 2], "passed over 1 row with no data"),
+        ("Loads by bus|1,2|5,3|6,4", {"column": 2}, [3, 4], ""),
         ("n,pv|0,|1,4|2,NaN|3,6", {}, [4, 4, 4, 6], "filled 2 blank values"),
         ("pv|-2|40", {"scale": 2}, [0, 80], "clipped 1 negative value to no capacity"),
         ("pv|-20|-40", {}, [0, 0], "turn the sign of scale"),
@@ -113,6 +114,7 @@ def test_what_is_assumed_is_noted(following, tmp_path, text, profile, watts, not
     ("text", "profile", "message"),
     [
         ("t,pv1|0:00,1", {}, 'has no column "pv"; did you mean "pv1"?'),
+        ("1,2|5,3|6,4", {"column": 3}, 'has no column "3"'),
         ("pv,pv|1,2", {}, 'has 2 columns named "pv"'),
         ("t,pv", {}, "has no numbers"),
         ("t,pv|0:00,1|0:15,about 2", {}, 'p.csv: row 3, column "pv": "about 2" is not a number'),
@@ -123,6 +125,7 @@ def test_what_is_assumed_is_noted(following, tmp_path, text, profile, watts, not
         ("t,pv|0:00,1|0:00,2", {}, "row 3: has the same time as row 2"),
         ("t,pv|1/1/24,1|1/2/24,2", {}, "can be read in two ways; give the profile date_order"),
         ("t,pv|2024-01-01 0:00Z,1|2024-01-01 1:00,2", {}, "has no UTC offset"),
+        ("hour,pv|0,1|1e300,2", {}, '"1e300" is not a time'),
         ("time,pv|0,1|1,2", {}, "has no unit; name it time_s"),
         ("t,pv|0:00,1|0:15,2", {"start": "0:30"}, "is outside the profile"),
         ("pv|1", {"start": "0:30"}, "cannot have a start"),
