@@ -18,14 +18,14 @@ from powertalk.site import Site
 PILOT, CAPACITY, VOLTAGE, FIRST_SOUNDING = range(4)
 
 #: Each level of a value turns this many times faster than the one before.
-LEVEL_RATIO = 16
+LEVEL_RATIO = 5
 #: The logarithm of a capacity in watts lies within half this span of this centre.
 LOG_CAPACITY_CENTRE, LOG_CAPACITY_SPAN = 8.0, 24.0
 #: A sounding is a mean of pattern values, which lie within the square root of 2.
 SOUNDING_SPAN = 3.0
 
 #: Slots are sized for the weakest likely sender to arrive this far above one block's noise.
-TARGET_SIGNAL_TO_NOISE = 30
+TARGET_SIGNAL_TO_NOISE = 16
 #: Commissioning may take this share of an epoch before slots are cut short to fit.
 MAX_COMMISSIONING_SHARE = 0.6
 PATTERN_SEED = 0
@@ -94,7 +94,7 @@ def design_auto_training(
         order = np.array([rng.permutation(len(code)) for _ in blocks])
         return Script(message, frequency, phase, order)
 
-    state = levels(CAPACITY, LOG_CAPACITY_SPAN, 2) + levels(VOLTAGE, voltage_span_v, 2)
+    state = levels(CAPACITY, LOG_CAPACITY_SPAN, 3) + levels(VOLTAGE, voltage_span_v, 3)
     soundings = [pair for k in range(ders) for pair in levels(FIRST_SOUNDING + k, SOUNDING_SPAN, 2)]
     return AutoTraining(
         amplitude_v,
@@ -122,10 +122,11 @@ def sized_slot_s(site: Site, training: AutoTraining) -> float:
     ratings = [der.rating_w for der in site.ders if der.rating_w]
     share = min(ratings) / sum(ratings) if len(ratings) == len(site.ders) else 1 / len(site.ders)
     # The lines are unknown here. This is about what a feeder of that many DERs lets through.
-    attenuation = min(1.0, 1.2 / len(site.ders))
+    attenuation = min(1.0, max(0.1, 1.2 / len(site.ders)))
     signal_v = training.amplitude_v * share * attenuation
     samples = (TARGET_SIGNAL_TO_NOISE * site.noise_v / signal_v) ** 2 / len(training.code)
-    wanted_s = site.settle_s + max(samples / site.sample_hz, 1e-3)
+    # A slot that mostly settles wastes what it costs.
+    wanted_s = site.settle_s + max(samples / site.sample_hz, site.settle_s, 1e-3)
     longest_s = MAX_COMMISSIONING_SHARE * site.epoch_s / training.commissioning.slots
     slot_s = min(wanted_s, max(longest_s, site.settle_s + 1e-3))
     return math.ceil(round(slot_s * 1000, 6)) / 1000

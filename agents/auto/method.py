@@ -18,7 +18,7 @@ from agents.auto.topology import Lines, find_lines
 from agents.auto.transmitter import Transmitter
 from agents.estimate import Estimate, Finding, imprecision, silence
 from powertalk.arrays import Floats, Indices
-from powertalk.auto_training import CAPACITY, AutoTraining
+from powertalk.auto_training import CAPACITY, VOLTAGE, AutoTraining
 from powertalk.plan import Plan
 from powertalk.signals import SetPoint
 
@@ -42,9 +42,11 @@ class AutoMethod:
 
     def conclude(self, epoch: int, heard_v: Floats, capacity_w: float) -> Finding:
         try:
-            hearing = hear(self.plan, self.training, self.own, epoch, heard_v, capacity_w)
+            return self._learn(hear(self.plan, self.training, self.own, epoch, heard_v, capacity_w))
         except SpoiledTrainingError as error:
             return Finding("fallback", str(error))
+
+    def _learn(self, hearing: Hearing) -> Finding:
         if not np.isfinite(hearing.value_std[CAPACITY]).any():
             return Finding("fallback", "no DER with any capacity can be heard")
         before = self.known
@@ -59,7 +61,7 @@ class AutoMethod:
             )
         estimate = summarise(self.plan.site, self.own, nodes, fit)
         self.known = GridMemory(nodes, fit.belief, hearings, self._load_mix(fit, estimate))
-        doubt = self._fading(fit) or imprecision(estimate)
+        doubt = self._overloaded(hearing) or self._fading(fit) or imprecision(estimate)
         if before and len(hearings) == 1:
             doubt = "the lines have changed; learning them again"
         elif before:
@@ -87,7 +89,19 @@ class AutoMethod:
         fit = self._search(hearings, nodes)
         if fit.passes and self._explains_latest(fit):
             return fit, hearings
+        if hearing.spoiled_blocks or self._overloaded(hearing):
+            raise SpoiledTrainingError(
+                "the training was disturbed, and does not fit the known lines"
+            )
         return self._search([hearing], nodes), (hearing,)
+
+    def _overloaded(self, hearing: Hearing) -> str:
+        """A converter pinned at its limit is silent, and its power passes for a smaller load."""
+        share = (self.plan.reference_v - hearing.value[VOLTAGE, self.own]) / self.plan.droop_v
+        low, high = self.training.power_range
+        if hearing.heard.all() or low / 2 < share < (1 + high) / 2:
+            return ""
+        return f"the load is {share:.0%} of capacity, so the silent DERs may be saturated"
 
     @staticmethod
     def _explains_latest(fit: Fit) -> bool:

@@ -5,16 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.auto.receiver import Hearing
-from powertalk.arrays import Floats, Indices, sum_at
+from powertalk.arrays import Floats, Indices, Mask, sum_at
 from powertalk.auto_training import CAPACITY, FIRST_SOUNDING, VOLTAGE, AutoTraining
 from powertalk.balance import Network
 from powertalk.plan import Plan
 
 #: Priors, as multiples of the grid's rough demand. They matter only where the readings are mute.
 BUS_PRIOR = 0.5
+#: A faint bus's demand cannot be told from its neighbours', so it is taken as about average.
+FAINT_BUS_PRIOR = 0.7
 #: Z loads have a mix of 1, I loads of 0 and P loads of -1.
 UNKNOWN_MIX_PRIOR, REMEMBERED_MIX_PRIOR = 0.7, 0.3
 LOG_CAPACITY_PRIOR = 3.0
+#: A voltage is clear when known to this share of rated voltage.
+CLEAR = 1e-4
 
 
 class Solution(NamedTuple):
@@ -103,8 +107,10 @@ class EpochModel:
         ])  # fmt: skip
         prior_std = np.concatenate([
             np.minimum(std, LOG_CAPACITY_PRIOR),
-            np.full(2 * self.nodes, BUS_PRIOR * self.scale_w),
-            np.full(mutes, 3 * all_w),
+            np.where(self._seen_clearly(), BUS_PRIOR, FAINT_BUS_PRIOR / self.nodes) * self.scale_w,
+            np.full(self.nodes, BUS_PRIOR * self.scale_w),
+            # No share of the silent capacity is negative, so none is much more than the whole.
+            np.full(mutes, 1.5 * (all_w - heard_w) + 0.03 * all_w),
         ])  # fmt: skip
         self.prior_mean = self.start.copy()
         self.prior_mean[self.capacities] = log_capacity
@@ -112,6 +118,12 @@ class EpochModel:
         mix_std = UNKNOWN_MIX_PRIOR if mix is None else REMEMBERED_MIX_PRIOR
         block = (self.conductances, self.conductances)
         self.prior_information[block] += (mix_std * self.scale_w) ** -2.0
+
+    def _seen_clearly(self) -> Mask:
+        """The nodes whose resting voltage came through at its finest level."""
+        clear = np.zeros(self.nodes, dtype=bool)
+        clear[self.node_of_der[self.hearing.value_std[VOLTAGE] < CLEAR * self.rated_v]] = True
+        return clear
 
     def solve(self, network: Network, unknowns: Floats) -> Solution:
         droop_s = self.slope * np.exp(unknowns[self.capacities])

@@ -1,5 +1,6 @@
 """Where least-cost dispatch through the estimated network puts this agent's converter."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -93,11 +94,14 @@ def _loads(plan: Plan, estimate: Estimate) -> Loads:
 def _voltage_std_v(
     estimate: Estimate, network: Network, voltage_v: Floats, bus: int, anchor: Floats
 ) -> float:
-    """How far the lines' errors move this bus against the anchor."""
+    """How far the errors in the lines, and in a faint anchor's load, move this bus against it."""
     if not estimate.lines:
         return 0.0
     tie_s = np.eye(network.buses)[0] * network.conductance_s.min()
     felt = network.solver(tie_s)(np.eye(network.buses)[bus] - anchor)
     a, b = network.ends.T
     std_s = np.array([line.std_s for line in estimate.lines])
-    return float(np.linalg.norm(std_s * (felt[a] - felt[b]) * (voltage_v[a] - voltage_v[b])))
+    by_lines_v = np.linalg.norm(std_s * (felt[a] - felt[b]) * (voltage_v[a] - voltage_v[b]))
+    load_std_a = np.array(list(estimate.demand_std_w.values())) / voltage_v
+    by_load_v = (anchor * (anchor[bus] < 1)) @ (load_std_a / network.laplacian.diagonal())
+    return math.hypot(by_lines_v, by_load_v)

@@ -89,6 +89,8 @@ def hear(
     # Whatever its angle, a phasor is as long as the sender's gain, until that sender stops.
     wrong = clean[:, None] & (np.abs(np.abs(phasors) - gain) > OUTLIER * math.sqrt(2) * noise)
     stopped = np.cumsum(wrong, axis=0) > 0
+    if (np.abs(phasors[1:])[stopped[:-1]] > OUTLIER * math.sqrt(2) * noise).any():
+        raise SpoiledTrainingError("the channel changed during training, as when a line does")
     usable = clean[:, None] & heard & ~np.vstack([stopped[1:], stopped[-1:]])
     lengths = np.sqrt(np.maximum(np.abs(phasors) ** 2 - noise**2, 0))
     count = pilots + usable.sum(axis=0)

@@ -7,11 +7,10 @@ import numpy as np
 from agents.auto.fit import Fit
 from agents.estimate import Estimate, LineEstimate
 from powertalk.arrays import Floats, Indices, sum_at
-from powertalk.auto_training import CAPACITY
+from powertalk.auto_training import CAPACITY, VOLTAGE
 from powertalk.site import Site
 
-#: Errors of the model itself, as shares of demand. Loads are taken as linear in the voltage.
-LINEAR_LOAD_ERROR = 3e-4
+#: Errors of the model itself, as shares of demand.
 #: A load at a bus without a DER is seen at its neighbours' voltage, with its lines' loss.
 REDUCED_GRID_ERROR = 4e-3
 #: A converter off the map feeds part of its own bus's load unseen. Times its share of capacity.
@@ -36,15 +35,18 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit) -> Estimate:
     if mute_w < 2 * mute_std_w or unheard.sum() == 1:
         # With several silent and some capacity among them, there is no telling whose it is.
         capacity_w[unheard] = mute_w if mute_w >= 2 * mute_std_w else 0.0
-        capacity_std_w[unheard] = mute_std_w
+        unseen_w = UNSEEN_LOAD_ERROR * mute_w * model.off_the_map
+        capacity_std_w[unheard] = math.hypot(mute_std_w, unseen_w)
 
     undispatched_w = sum_at(model.mute_node, unknowns[model.mutes], len(nodes))
     undispatched_w = undispatched_w + model.placement @ (heard_w * ~hearing.steady[model.senders])
 
     demand_w = unknowns[model.demands]
     unseen = max(mute_w, 0) / (heard_w.sum() + abs(mute_w)) if model.off_the_map else 0.0
+    # Loads are taken as linear from the resting voltage to the rated one; constant power is not.
+    curvature = (hearing.value[VOLTAGE, own] / site.rated_v - 1) ** 2
     model_error = math.hypot(
-        LINEAR_LOAD_ERROR, REDUCED_GRID_ERROR * site.reduced, UNSEEN_LOAD_ERROR * unseen
+        curvature, REDUCED_GRID_ERROR * site.reduced, UNSEEN_LOAD_ERROR * unseen
     )
     fit_std_w = math.sqrt(abs(spread[model.demands, model.demands].sum()))
     conductance_s = fit.network.conductance_s

@@ -1,7 +1,7 @@
 """Finding the lines: start from a tree, add those that the readings need, drop the rest."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ Lines = dict[tuple[int, int], float]
 LINE_PRICE = 20.0
 #: Priors on a conductance's logarithm, for a line known before and for a new one.
 KNOWN_LINE_PRIOR, NEW_LINE_PRIOR = 1.5, 4.0
+SINGLE_TRIALS = 6
 
 
 def find_lines(models: Sequence[EpochModel], known: Lines) -> Fit:
@@ -23,13 +24,11 @@ def find_lines(models: Sequence[EpochModel], known: Lines) -> Fit:
     search = _Search(models, known)
     best = search.pruned(search.fit(_spanning(models, known), [m.start for m in models]))
     for _ in range(3 * models[0].nodes):
-        grown = search.grown(best)
-        if grown is None:
+        trials = (search.pruned(search.fit(lines, best.unknowns)) for lines in search.grown(best))
+        better = next((trial for trial in trials if _price(trial) < _price(best) - 1), None)
+        if better is None:
             break
-        grown = search.pruned(grown)
-        if _price(grown) > _price(best) - 1:
-            break
-        best = grown
+        best = better
     return best
 
 
@@ -57,21 +56,27 @@ class _Search:
         )
         return Fit(self.models, prior, np.log([lines[pair] for pair in pairs]), unknowns).improved()
 
-    def grown(self, fit: Fit) -> Fit | None:
-        """With the most wanted new lines, no two at one node; None if none is wanted."""
+    def grown(self, fit: Fit) -> Iterator[Lines]:
+        """Sets of lines worth trying, each with some more than `fit` has."""
         lines = lines_of(fit)
         absent = [(a, b) for a, b in all_pairs(self.nodes).tolist() if (a, b) not in lines]
         if not absent:
-            return None
+            return
         gain, conductance_s = fit.gains_from_adding(np.array(absent))
         # The gain is a linear guess, so try lines that fall somewhat short of their price.
-        enough = max(LINE_PRICE / 2, gain.max() / 4)
-        touched: set[int] = set()
-        for index in np.argsort(-gain)[: self.nodes]:
-            if gain[index] > enough and touched.isdisjoint(absent[index]):
+        wanted = [index for index in np.argsort(-gain) if gain[index] > LINE_PRICE / 2]
+        if not wanted:
+            return
+        together, touched = dict(lines), set[int]()
+        for index in wanted:
+            if gain[index] > gain.max() / 4 and touched.isdisjoint(absent[index]):
                 touched.update(absent[index])
-                lines[absent[index]] = min(conductance_s[index], max(lines.values()))
-        return self.fit(lines, fit.unknowns) if touched else None
+                together[absent[index]] = min(conductance_s[index], max(lines.values()))
+        yield together
+        # A node hung on the wrong neighbour moves only if the right line comes in at full size.
+        usual_s = float(np.median(list(lines.values())))
+        for index in wanted[:SINGLE_TRIALS]:
+            yield lines | {absent[index]: usual_s}
 
     def pruned(self, fit: Fit) -> Fit:
         """Without the lines that do not earn their price, weakest first. Bridges stay."""
