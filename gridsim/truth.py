@@ -9,7 +9,7 @@ import numpy as np
 
 from powertalk.arrays import Floats, Indices
 from powertalk.balance import Loads, Network
-from powertalk.optimum import Offers, least_cost
+from powertalk.optimum import Offers, Optimum, least_cost
 from powertalk.site import Site
 
 
@@ -42,12 +42,16 @@ class Truth:
             yield buses, ders, part
 
     def optimal_cost(self, site: Site) -> float | None:
-        """The least cost with the backup's bus at rated voltage; None if the load cannot be met.
+        """The least cost with the backup's bus at rated voltage; None if the load cannot be met."""
+        optima = [optimum for _, optimum in self.optima(site)]
+        return sum(best.cost for best in optima) if all(best.feasible for best in optima) else None
+
+    def optima(self, site: Site) -> Iterator[tuple[Indices, Optimum]]:
+        """Each island's buses and optimum.
 
         An island without the backup has the mean of its DERs' buses at rated voltage.
         """
-        total = 0.0
-        for _, ders, part in self.parts():
+        for buses, ders, part in self.parts():
             plates = [site.ders[der] for der in ders]
             offers = Offers(
                 part.der_bus,
@@ -65,11 +69,7 @@ class Truth:
             else:
                 anchor[part.der_bus if len(ders) else 0] = 1
             band_v = (site.min_v, site.max_v)
-            best = least_cost(part.network, part.loads, offers, anchor / anchor.sum(), band_v)
-            if not best.feasible:
-                return None
-            total += best.cost
-        return total
+            yield buses, least_cost(part.network, part.loads, offers, anchor / anchor.sum(), band_v)
 
     def to_dict(self) -> dict[str, Any]:
         network, loads = self.network, self.loads

@@ -13,6 +13,7 @@ from launcher.fleet import Fleet
 from launcher.observer import Observer
 from launcher.options import RunOptions
 from launcher.progress import watch
+from launcher.report.page import write_report
 from launcher.runner import Runner
 from launcher.scenario.load import load_scenario
 from launcher.summary import print_summary
@@ -114,7 +115,10 @@ def run_and_summarise(
         kept = f"{runner.folder.epochs} finished epochs are in {folder}"
         raise PowertalkError(f"interrupted; {kept}") from None
     print_summary(console, runner.verdict, bool(scenario.faults))
-    console.print(f"Results are in {folder}", soft_wrap=True)
+    if report:
+        write_report(folder)
+    opening = f"; open {folder / 'report.html'}" * report
+    console.print(f"Results are in {folder}{opening}", soft_wrap=True)
 
 
 async def _run_until_signalled(runner: Runner, observer: Observer) -> None:
