@@ -107,6 +107,14 @@ class Charts:
         return packed(detail)
 
 
+def opening(overview: list[Epoch]) -> dict[str, int]:
+    """What the page shows first: the first epoch with an estimate, by an ok agent if any."""
+    for place, epoch in enumerate(overview):
+        if known := [d for d, watts in enumerate(epoch["total_demand_w"]) if watts is not None]:
+            return {"place": place, "der": min(known, key=lambda d: epoch["status"][d] != "ok")}
+    return {"place": 0, "der": 0}
+
+
 def _account(agent: dict[str, Any]) -> dict[str, Any]:
     """What an agent did and said, apart from its estimates."""
     as_given = ("mode", "reason", "degrees_of_freedom", "late_set_points", "missed_slots")

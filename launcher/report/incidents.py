@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from launcher.scenario.faults import format_fault
 from launcher.scenario.schema import Fault
+from launcher.scenario.wording import listed
 
 #: Beyond this many different remarks, or stretches of epochs for one, the rest are only counted.
 MOST_REMARKS, MOST_STRETCHES = 100, 6
@@ -31,6 +32,10 @@ class Remark:
             self.stretches[-1][1] = epoch
         else:
             self.stretches.append([epoch, epoch])
+
+    @property
+    def who(self) -> str:
+        return listed(list(self.ders))
 
     @property
     def when(self) -> str:
@@ -81,6 +86,7 @@ class Incidents:
         if all(ok[epoch : epoch + 2]):
             return "Every running agent stayed ok."
         try:
-            return f"Every running agent was ok again in epoch {ok.index(True, ok.index(False, epoch))}."
+            again = ok.index(True, ok.index(False, epoch))
         except ValueError:
             return "The agents were not all ok again by the end of the run."
+        return f"Every running agent was ok again in epoch {again}."

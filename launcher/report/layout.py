@@ -57,7 +57,8 @@ def _hops(network: Network) -> Floats:
     np.fill_diagonal(hops, 0)
     for via in range(network.buses):
         hops = np.minimum(hops, hops[:, via, None] + hops[via])
-    return np.minimum(hops, hops[np.isfinite(hops)].max() + 1)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    return hops
 
 
 def _relaxed(points: Floats, wanted: Floats) -> Floats:

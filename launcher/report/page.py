@@ -11,12 +11,13 @@ from typing import Any
 import jinja2
 
 from launcher.fault_schedule import FaultSchedule
-from launcher.report.charts import Charts, Epoch
+from launcher.report.charts import Charts, Epoch, opening
 from launcher.report.incidents import Incidents
 from launcher.report.packing import packed, shown_epochs
 from launcher.results.folder import RESULT, TRACE
 from launcher.results.run import Run
 from launcher.results.verdict import Verdict
+from launcher.scenario.wording import counted
 from launcher.truths import Truths
 from powertalk.errors import InputError, PowertalkError, Problem
 
@@ -63,7 +64,9 @@ def _content(run: Run) -> dict[str, Any]:
         "incidents": incidents,
         "outcomes": [incidents.outcome(span.fault) for span in charts.schedule.spans],
         "shown": shown,
-        "run_data": packed({"grid": charts.grid(), "epochs": overview}),
+        "run_data": packed(
+            {"grid": charts.grid(), "epochs": overview, "opening": opening(overview)}
+        ),
         "details": details(),
     }
 
@@ -84,6 +87,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals["counted"] = counted
     return environment.get_template("page.html")
 
 

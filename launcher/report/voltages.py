@@ -67,7 +67,7 @@ class Voltages:
             yield np.column_stack([numbers[:, :2], *extremes, voltage_v[:, self.drawn]])
 
     def _thinned(self, table: Floats, allowance: int) -> dict[str, Any]:
-        """Over its allowance, each `stride` slots give their least and their most: no peak is lost."""
+        """Over its allowance, each `stride` slots give their least and most: no peak is lost."""
         stride = 1 if table.size <= allowance else math.ceil(2 * table.size / allowance)
         starts = np.arange(0, len(table), stride)
         least, most = np.minimum.reduceat(table, starts), np.maximum.reduceat(table, starts)

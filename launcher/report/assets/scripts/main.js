@@ -1,0 +1,74 @@
+// Draws the page from the top down, and again what a new choice of epoch or agent changes.
+
+import { showAccount } from "account";
+import { choose, chosen, onChoice } from "choice";
+import { saveCsv } from "csv";
+import { epochAt } from "data";
+import { dispatchTable, drawCost, drawDispatch, drawShares } from "dispatch";
+import { drawEstimates, estimateTable } from "estimates";
+import { drawStatuses, drawTotalDemand, drawVoltageRange } from "health";
+import { drawPicture, drawTruth } from "network";
+import { Timeline } from "timeline";
+import { drawJitter, drawLag, drawLapses, drawTrainingSlots } from "timing";
+import { drawVoltages } from "voltages";
+
+const main = document.querySelector("main");
+const timeline = new Timeline((place, point) => choose(point.data.type === "heatmap" ? { place, der: point.y } : { place }));
+
+/** Each part's element, what it depends on, and how it is drawn. A page has only some of them. */
+const PARTS = [
+  ["account", ["place", "der"], showAccount],
+  ["true-network", ["place"], (epoch) => drawTruth(epoch, (der) => choose({ der }))],
+  ["believed-network", ["place", "der"], drawPicture],
+  ["voltages", ["place"], drawVoltages],
+  ["estimates", ["place", "der"], (epoch, der) => drawEstimates(epoch.agents[der])],
+  ["shares", ["place"], drawShares],
+  ["choice", ["place"], ({ epoch }) => timeline.mark(epoch)],
+  ["dispatch", [], () => drawDispatch(timeline)],
+  ["cost", [], () => drawCost(timeline)],
+  ["total-demand", ["der"], (_, der) => drawTotalDemand(timeline, der)],
+  ["statuses", [], () => drawStatuses(timeline)],
+  ["voltage-range", [], () => drawVoltageRange(timeline)],
+  ["lag", ["place"], drawLag],
+  ["lapses", ["place"], drawLapses],
+  ["jitter", [], () => drawJitter(timeline)],
+  ["training-slots", [], () => drawTrainingSlots(timeline)],
+].filter(([id]) => document.getElementById(id));
+
+const drawnFor = new Map();
+
+function nextPart(choice) {
+  for (const [id, needs, drawPart] of PARTS) {
+    const state = String(needs.map((need) => choice[need]));
+    if (drawnFor.get(id) !== state) {
+      drawnFor.set(id, state);
+      return drawPart;
+    }
+  }
+}
+
+/** One part at a time, each for the latest choice, so that a dragged slider builds no queue. */
+async function refresh() {
+  if (main.ariaBusy === "true") return;
+  main.ariaBusy = "true";
+  try {
+    for (let choice, drawPart; (drawPart = nextPart((choice = chosen()))); ) {
+      await drawPart(await epochAt(choice.place), choice.der);
+      await new Promise((resume) => setTimeout(resume));
+    }
+  } finally {
+    main.ariaBusy = "false";
+  }
+}
+
+const TABLES = {
+  estimates: async ({ place, der }) => estimateTable((await epochAt(place)).agents[der]),
+  dispatch: dispatchTable,
+};
+for (const button of document.querySelectorAll("[data-table]")) {
+  const { table } = button.dataset;
+  button.onclick = async () => saveCsv(`${table}.csv`, await TABLES[table](chosen()));
+}
+
+onChoice(refresh);
+refresh();

@@ -1,0 +1,123 @@
+// What all charts have in common.
+
+import { grid } from "data";
+import { label, plain } from "words";
+
+const style = getComputedStyle(document.documentElement);
+export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
+
+const SERIES = [
+  "#3b7dd8", "#f2a03d", "#3aa57c", "#c765b0", "#56c1d6", "#a3793f",
+  "#8c79d9", "#a9c23f", "#e8806f", "#1f5f74", "#e3c94b", "#8fa3b8",
+];
+export const seriesColour = (number) => SERIES[number % SERIES.length];
+
+// The buttons are named one by one, as plotly's own set has one that uploads the chart.
+const CONFIG = {
+  modeBarButtons: [["toImage", "resetScale2d"]],
+  displaylogo: false,
+  responsive: true,
+  showTips: false,
+};
+
+export const axis = (title, more = {}) => ({
+  title: { text: title, standoff: 8 },
+  automargin: true,
+  gridcolor: colour("rule"),
+  zeroline: false,
+  exponentformat: "SI",
+  minexponent: 4,
+  ...more,
+});
+
+/** Names go by number, so that ids such as 10 and 2016-06-21 are not taken for numbers or dates. */
+export function namedAxis(names, more = {}) {
+  const every = Math.ceil(names.length / 24);
+  const tickvals = [...names.keys()].filter((place) => place % every === 0);
+  const ticktext = tickvals.map((place) => names[place]);
+  return axis("", { tickvals, ticktext, range: [-0.6, names.length - 0.4], showgrid: false, ...more });
+}
+
+export const derLabels = grid.ders.map((der) => label(der.id));
+
+export const hover = (hovertext) => ({ hovertext, hoverinfo: "text" });
+
+/** Draw in the element with this id, or say `instead` there if there are no traces. */
+export async function draw(id, traces, layout, instead = "") {
+  const chart = document.getElementById(id);
+  if (!traces.length) {
+    Plotly.purge(chart);
+    chart.dataset.instead = instead;
+    return chart;
+  }
+  delete chart.dataset.instead;
+  return Plotly.react(chart, traces, {
+    font: { family: style.fontFamily, size: 12, color: colour("muted") },
+    margin: { l: 8, r: 8, t: 28, b: 8 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    hoverlabel: { bgcolor: "white", font: { color: colour("ink") }, align: "left", namelength: -1 },
+    hovermode: "closest",
+    ...layout,
+  }, { ...CONFIG, toImageButtonOptions: { format: "svg", filename: id } });
+}
+
+/** Make this the one thing that a click on a point of the chart does. */
+export function onClick(chart, action) {
+  chart.removeAllListeners?.("plotly_click");
+  chart.on?.("plotly_click", ({ points }) => action(points[0]));
+}
+
+/** The third y axis, on which marks span the chart whatever its values are. */
+export const MARKS_AXIS = { overlaying: "y", range: [0, 1], visible: false, fixedrange: true };
+const MOST_NAMED_MARKS = 12;
+
+/** A dashed upright for each `{x, kind, text}`. Those at one place share a mark. */
+export function faultMarks(faults) {
+  if (!faults.length) return [];
+  const marks = [...Map.groupBy(faults, (fault) => fault.x)];
+  const shared = { yaxis: "y3", legendgroup: "faults", name: "fault" };
+  return [
+    {
+      ...shared,
+      x: marks.flatMap(([x]) => [x, x, null]),
+      y: marks.flatMap(() => [0, 1, null]),
+      mode: "lines",
+      line: { color: colour("dead"), width: 1, dash: "dash" },
+      hoverinfo: "skip",
+      showlegend: false,
+    },
+    {
+      ...shared,
+      ...hover(marks.map(([, here]) => here.map((fault) => plain(fault.text)).join("<br>"))),
+      x: marks.map(([x]) => x),
+      y: marks.map((_, place) => 0.95 - 0.06 * (place % 3)),
+      text: marks.map(([, here]) => [...new Set(here.map((fault) => fault.kind))].join(", ")),
+      mode: marks.length > MOST_NAMED_MARKS ? "markers" : "markers+text",
+      textposition: "middle right",
+      textfont: { color: colour("dead") },
+      marker: { symbol: "x", size: 8, color: colour("dead") },
+    },
+  ];
+}
+
+/** The edges of the voltage band, from one x to another. */
+export function bandEdges(from, to) {
+  const [low, high] = grid.band_v;
+  return {
+    name: "band",
+    x: [from, to, null, from, to],
+    y: [low, low, null, high, high],
+    mode: "lines",
+    line: { color: colour("ink"), width: 1, dash: "dot" },
+    hoverinfo: "skip",
+  };
+}
+
+/** The area between two curves. */
+export function between(x, low, high, name, tint, shape = "linear") {
+  const edge = { x, name, legendgroup: name, mode: "lines", line: { width: 0.5, color: tint, shape } };
+  return [
+    { ...edge, y: low, showlegend: false },
+    { ...edge, y: high, fill: "tonexty", fillcolor: `${tint}55` },
+  ];
+}
