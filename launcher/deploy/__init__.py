@@ -1,0 +1,1 @@
+"""Putting agents on other hosts: the host list, keys, wheels, and the playbooks in `deploy/`."""
