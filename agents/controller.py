@@ -36,7 +36,6 @@ def method_for(plan: Plan, own: int) -> Method:
 
 class PowerTalk(Controller):
     finding: Finding | None
-    adjusted: bool
 
     def __init__(self, context: Context, application: Application) -> None:
         super().__init__(context)
@@ -55,8 +54,8 @@ class PowerTalk(Controller):
             else:
                 self.context.finding = self.finding = self._conclude(measurement)
                 self.sent = self._decide(self.finding, measurement)
-        elif self.finding.status == "ok" and not self.adjusted and measurement.applied:
-            self.sent, self.adjusted = self.application.adjust(self.sent, measurement), True
+        elif self.finding.status == "ok" and measurement.applied:
+            self.sent = self.application.adjust(self.sent, measurement)
         return self.sent
 
     def _begin(self, epoch: int, capacity_w: float) -> None:
@@ -69,7 +68,6 @@ class PowerTalk(Controller):
         self.quiet = self.faulty_epochs >= FAULTY_EPOCHS
         self.sent = plan.safe_droop
         self.finding = None
-        self.adjusted = False
 
     def _listen(self, measurement: Measurement) -> None:
         slot = measurement.slot

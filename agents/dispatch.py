@@ -24,27 +24,33 @@ class EconomicDispatch(Application):
     _point: OperatingPoint | None = None
 
     def decide(self, estimate: Estimate) -> SetPoint:
-        self._point = None
+        self._point, self._estimate, self._level_v = None, estimate, 0.0
         if not estimate.capacity_w[self.context.der_id]:
             return SetPoint.off()
         if self.context.plan.kind == "paper":
             return self._by_merit_order(estimate)
-        self._point = planned_operating_point(self.context.plan, self.context.index, estimate)
-        if not self._point.feasible:
+        self._point = point = self._plan()
+        if not point.feasible:
             self.context.note("no dispatch keeps the estimated grid inside the band")
-        return self._hold(self._point)
+        return self._hold(point)
 
     def adjust(self, set_point: SetPoint, measurement: Measurement) -> SetPoint:
-        """A marginal unit that was unsure of its voltage moves its line to the one it finds."""
+        """A marginal unit that was unsure of its voltage plans again for the one it finds."""
         point, site = self._point, self.context.plan.site
         if point is None or set_point.mode != "vsc" or site.backup_bus is None:
             return set_point
         miss_w = abs(measurement.voltage_v * measurement.current_a - point.power_w)
-        if self._trusts_voltage(point) or miss_w < 3 * point.power_std_w:
+        if self._trusts_voltage(point) or miss_w < point.power_std_w:
             return set_point
-        reach_v = 2 * point.voltage_std_v
-        shift_v = min(max(measurement.voltage_v - point.voltage_v, -reach_v), reach_v)
-        return self._hold(point._replace(voltage_v=point.voltage_v + shift_v))
+        reach_v = min(2 * point.voltage_std_v, (site.max_v - site.min_v) / 2)
+        level_v = self._level_v + measurement.voltage_v - point.voltage_v
+        self._level_v = min(max(level_v, -reach_v), reach_v)
+        self._point = self._plan()
+        return self._hold(self._point)
+
+    def _plan(self) -> OperatingPoint:
+        context = self.context
+        return planned_operating_point(context.plan, context.index, self._estimate, self._level_v)
 
     def _by_merit_order(self, estimate: Estimate) -> SetPoint:
         site, own = self.context.plan.site, self.context.index
@@ -65,7 +71,7 @@ class EconomicDispatch(Application):
         """A setting that gives the planned power, and still defends the band if the plan is off."""
         site = self.context.plan.site
         stiff_v = STIFF_DROP * site.dead_band_v
-        edge_v = min(stiff_v, (site.max_v - site.min_v) / 50)
+        edge_v = min(stiff_v, (site.max_v - site.min_v) / 100)
         voltage_v = min(max(point.voltage_v, site.min_v + edge_v), site.max_v - edge_v)
         above_v, below_v = site.max_v - voltage_v, voltage_v - site.min_v
         guard_v = max(GUARD * site.dead_band_v, 3 * point.voltage_std_v)

@@ -59,5 +59,5 @@ class Application:
         raise NotImplementedError("an application needs a decide method")
 
     def adjust(self, set_point: SetPoint, measurement: Measurement) -> SetPoint:
-        """Called once, with the measurement of the first slot run on the decision."""
+        """Called after each slot that ran on the decision, with that slot's measurement."""
         return set_point

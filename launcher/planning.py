@@ -17,7 +17,7 @@ from powertalk.paper_training import (
     fewest_measure_slots,
     total_slots,
 )
-from powertalk.plan import Plan
+from powertalk.plan import LONG_SLOTS, Plan
 from powertalk.site import Nameplate, Site
 
 #: The paper's settings are for this voltage; defaults keep them in proportion.
@@ -92,7 +92,7 @@ def make_plan(scenario: Scenario) -> Plan:
             "dispatch.epoch_s",
             f"training is longer than the epoch of {site.epoch_s:g} s: it takes "
             f"{plan.training_slots(0)} slots of {slot_s * 1000:g} ms, then "
-            f"{2 * plan.slot_lengths_s(0)[plan.training_slots(0)]:g} s to estimate; "
+            f"{sum(plan.slot_lengths_s(0)[plan.training_slots(0) : -LONG_SLOTS]):g} s to decide; "
             "lengthen the epoch or shorten training.slot_ms",
         )
     return plan

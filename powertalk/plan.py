@@ -16,8 +16,8 @@ from powertalk.site import Nameplate, Site
 
 PLAN_FORMAT = 1
 
-#: After the window comes one short slot, a second chance for a late decision, then these.
-LONG_SLOTS = 3
+#: Operation is a few short slots, for a late decision and for trimming it, and then long ones.
+SHORT_SLOTS, LONG_SLOTS = 3, 3
 #: Finding the lines takes this many times the window of a routine epoch.
 COMMISSIONING_WINDOWS = 5
 
@@ -57,6 +57,7 @@ class Plan:
     def slot_lengths_s(self, epoch: int) -> list[float]:
         window_s = self.window_s * (COMMISSIONING_WINDOWS if self.is_commissioning(epoch) else 1)
         short = [self.slot_s] * self.training_slots(epoch) + [window_s] * 2
+        short += [self.window_s] * (SHORT_SLOTS - 1)
         return short + [(self.site.epoch_s - sum(short)) / LONG_SLOTS] * LONG_SLOTS
 
     def is_commissioning(self, epoch: int) -> bool:
@@ -74,7 +75,7 @@ class Plan:
             for message in training.script(epoch).message:
                 phase: Phase = "lines" if message >= FIRST_SOUNDING else "talk"
                 phases += ["sound" if message == PILOT else phase] * len(training.code)
-        operation: list[Phase] = ["operate"] * (1 + LONG_SLOTS)
+        operation: list[Phase] = ["operate"] * (SHORT_SLOTS + LONG_SLOTS)
         return [*phases, "estimate", *operation]
 
     @cached_property

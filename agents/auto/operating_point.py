@@ -12,12 +12,14 @@ from powertalk.optimum import Offers, least_cost
 from powertalk.plan import Plan
 
 #: Agents plan this share of the band's width inside each edge, for the errors of their estimates.
-BAND_MARGIN = 0.03
+BAND_MARGIN = 0.015
 #: Units of one cost get a marginal cost that rises by this share over their range. Agents whose
 #: estimates differ slightly then still agree on how those units share the load.
 TIE_BREAK = 0.004
 #: A bus that no DER is on may differ from the others by this share of the band's width.
 UNSEEN_BUS_SPREAD = 0.05
+#: A backup that runs moves its bus by about this share of the band's width; its size is not public.
+BACKUP_SAG = 0.1
 
 
 class OperatingPoint(NamedTuple):
@@ -30,7 +32,10 @@ class OperatingPoint(NamedTuple):
     feasible: bool
 
 
-def planned_operating_point(plan: Plan, own: int, estimate: Estimate) -> OperatingPoint:
+def planned_operating_point(
+    plan: Plan, own: int, estimate: Estimate, level_v: float = 0.0
+) -> OperatingPoint:
+    """The backup's bus, or the mean of all where it is unseen, is `level_v` above rated."""
     site = plan.site
     number = {bus: place for place, bus in enumerate(estimate.demand_w)}
     ends = [(number[line.from_bus], number[line.to_bus]) for line in estimate.lines]
@@ -59,11 +64,14 @@ def planned_operating_point(plan: Plan, own: int, estimate: Estimate) -> Operati
         backup_cost = site.backup_cost * (1 + 2 * TIE_BREAK)
         offers = offers.with_backup(int(anchor.argmax()), np.inf, backup_cost)
     band_v = (site.min_v + BAND_MARGIN * width_v, site.max_v - BAND_MARGIN * width_v)
-    best = least_cost(network, _loads(plan, estimate), offers, anchor, band_v)
+    lifted = anchor * site.rated_v / (site.rated_v + level_v)
+    best = least_cost(network, _loads(plan, estimate), offers, lifted, band_v)
 
     voltage_std_v = _voltage_std_v(estimate, network, best.voltage_v, own_bus, anchor)
     if site.backup_bus is not None and site.backup_bus not in number:
         voltage_std_v += max(float(np.ptp(best.voltage_v)), UNSEEN_BUS_SPREAD * width_v)
+    if abs(best.power_w[len(ders) :].sum()) > estimate.total_demand_std_w:
+        voltage_std_v += BACKUP_SAG * width_v
     place = ders.index(site.ders[own])
     return OperatingPoint(
         float(capacity_w[place]),
