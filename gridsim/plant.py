@@ -56,7 +56,7 @@ class Plant:
         self._islands = []
         if len(truth.islands) > 1:
             self._islands = [(b, d, Plant(site, part, regime)) for b, d, part in truth.parts()]
-        self._backup = self._backup_devices()
+        self.backup = self._backup_devices()
         self._last_v: Floats | None = None
         self._unlimited = np.zeros(len(capacity_w), dtype=bool)
         self._constant_power = bool(truth.loads.p_w.any())
@@ -90,7 +90,7 @@ class Plant:
             rows.append((bus, setting.reference_v, setting.slope * capacity_w, low_w, high_w))
         stiff_s = FIXED_SOURCE * truth.network.conductance_s.max(initial=1.0)
         fixed = [(bus, volts, stiff_s, -math.inf, math.inf) for bus, volts in fixed_v.items()]
-        bus, *columns = np.array([*rows, *fixed, *self._backup]).reshape(-1, 5).T
+        bus, *columns = np.array([*rows, *fixed, *self.backup]).reshape(-1, 5).T
         devices = Devices(bus.astype(np.intp), *columns)
         if not (devices.high_w > 0).any() and truth.loads.demand_w.min() >= 0:
             raise CollapseError("nothing feeds this grid")
@@ -150,7 +150,7 @@ class Plant:
         if (
             np.count_nonzero((power_w < self._low_w) | (power_w > self._high_w))
             or voltage_v[voltage_v.argmin()] < loads.rated_v / 2
-            or (self._backup and not low_v <= voltage_v[truth.backup_bus] <= high_v)
+            or (self.backup and not low_v <= voltage_v[truth.backup_bus] <= high_v)
         ):
             return None
         self._last_v = voltage_v

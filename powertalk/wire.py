@@ -14,6 +14,7 @@ MAX_MESSAGE_BYTES = 512 * 1024
 #: A routing id must be too long to guess: measurements are addressed to it.
 ROUTING_ID_BYTES = 16
 STATUSES = ("ok", "degraded", "fallback")
+NUMBERS = frozenset({int, float})
 
 
 class WireError(ValueError):
@@ -76,11 +77,8 @@ def decode_from_agent(frame: bytes, rated_v: float) -> AgentMessage:
     name = items[0]
     if name == "set" and len(items) == 6 and type(items[1]) is int:
         set_point = SetPoint._make(items[2:])
-        try:
-            if set_point.is_possible(rated_v):
-                return Answer(items[1], set_point)
-        except TypeError:
-            pass
+        if NUMBERS.issuperset(map(type, items[3:])) and set_point.is_possible(rated_v):
+            return Answer(items[1], set_point)
         raise WireError("a set-point that no converter can take")
     match items:
         case ["hello", int(version), *_] if version != PROTOCOL:

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from agents.auto.model import EpochModel
+from agents.auto.receiver import Hearing
+from benchmarks.grids import grid, ring
+from launcher.planning import make_plan
+from powertalk.balance import Network
+
+
+def differences(function, x):
+    steps = 1e-5 * np.maximum(np.abs(x), 1)
+    return np.column_stack([
+        (function(x + step * unit) - function(x - step * unit)) / (2 * step)
+        for step, unit in zip(steps, np.eye(len(x)), strict=True)
+    ])  # fmt: skip
+
+
+def test_jacobians_match_finite_differences():
+    rng, plan = np.random.default_rng(0), make_plan(grid())
+    heard = np.arange(6) != 4
+    value = np.array([[0.0], [7.0], [402.0], [0.1]]) + rng.normal(0, 0.1, (4, 6))
+    gain, std = rng.uniform(0.1, 0.2, 6), np.where(heard, 0.01, np.inf)
+    hearing = Hearing(1, heard, heard, gain, np.full(6, 0.01), value, np.tile(std, (4, 1)), 0)
+    model = EpochModel(plan, plan.training, 0, hearing, np.arange(6), None)
+    pairs, conductance_s = np.array(ring(6)) - 1, rng.uniform(0.5, 2, 6)
+    unknowns = model.start * rng.uniform(0.9, 1.1, len(model.start))
+
+    def predicted(lines_s, x):
+        return -model.residual(model.solve(Network(6, pairs, lines_s), x))
+
+    solution = model.solve(Network(6, pairs, conductance_s), unknowns)
+    by_lines = differences(lambda lines_s: predicted(lines_s, unknowns), conductance_s)
+    by_unknowns = differences(lambda x: predicted(conductance_s, x), unknowns)
+    assert model.by_lines(solution, pairs) == pytest.approx(by_lines, rel=1e-4, abs=1e-6)
+    assert model.by_unknowns(solution, unknowns) == pytest.approx(by_unknowns, rel=1e-4, abs=1e-6)

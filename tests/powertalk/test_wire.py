@@ -1,0 +1,105 @@
+"""Whatever an agent sends, the decoder gives a message that is safe to use or a WireError."""
+
+import contextlib
+import json
+import math
+
+import msgpack
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from powertalk import wire
+from powertalk.signals import SetPoint
+
+QUICK = settings(max_examples=300, derandomize=True, deadline=None)
+SCALARS = st.one_of(
+    st.none(),
+    st.booleans(),
+    st.integers(-(2**63), 2**64 - 1),
+    st.floats(),
+    st.text(max_size=5),
+    st.binary(max_size=5),
+    st.sampled_from(["vsc", "csc", "off", "ok", msgpack.ExtType(5, b"x"), msgpack.Timestamp(1)]),
+)
+VALUES = st.recursive(
+    SCALARS,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner),
+    max_leaves=5,
+)
+GOOD = [
+    ["set", 7, "vsc", 405.0, 1e-4, 0.0],
+    ["hello", wire.PROTOCOL, "pv", "hash", "instance", 123, ["seccomp"]],
+    ["report", 0, {"status": "ok", "capacity_w": {"pv": 1.0}}],
+    ["echo", 1, 0.5],
+]
+
+
+def decode(*items):
+    return wire.decode_from_agent(wire.encode(*items), 400)
+
+
+def assert_safe(frame):
+    with contextlib.suppress(wire.WireError):
+        message = wire.decode_from_agent(frame, 400)
+        json.dumps(message, allow_nan=False)
+        if isinstance(message, wire.Answer):
+            assert all(type(number) in (int, float) for number in message.set_point[1:])
+            assert 0 <= message.set_point.reference_v <= 800
+
+
+@QUICK
+@given(st.binary(max_size=60))
+def test_any_bytes(frame):
+    assert_safe(frame)
+
+
+@QUICK
+@given(st.sampled_from(GOOD), st.integers(0, 6), VALUES)
+def test_a_good_message_with_any_one_item_replaced(message, place, value):
+    changed = list(message)
+    changed[place % len(changed)] = value
+    assert_safe(wire.encode(*changed))
+
+
+@QUICK
+@given(st.sampled_from(GOOD), st.integers(0, 200), st.integers(0, 255))
+def test_a_good_message_with_any_one_byte_replaced(message, place, byte):
+    frame = bytearray(wire.encode(*message))
+    frame[place % len(frame)] = byte
+    assert_safe(bytes(frame))
+
+
+@QUICK
+@given(st.dictionaries(st.sampled_from(list(wire.REPORT_FIELDS)), VALUES, max_size=2))
+def test_a_report_with_any_values(fields):
+    assert_safe(wire.encode("report", 0, {"status": "ok"} | fields))
+
+
+def test_good_messages_decode():
+    assert [decode(*message) for message in GOOD] == [
+        wire.Answer(7, SetPoint("vsc", 405.0, 1e-4, 0.0)),
+        wire.Hello("pv", "hash", "instance", 123, ["seccomp"]),
+        wire.Report(0, {"status": "ok", "capacity_w": {"pv": 1.0}}),
+        wire.Echo(1, 0.5),
+    ]
+
+
+@pytest.mark.parametrize("place", [3, 4, 5])
+@pytest.mark.parametrize("value", [math.nan, math.inf, -1.0, "400", None, True])
+def test_an_impossible_set_point_is_refused(place, value):
+    message = list(GOOD[0])
+    message[place] = value
+    with pytest.raises(wire.WireError):
+        decode(*message)
+
+
+def test_a_report_cannot_forge_the_launchers_keys():
+    assert decode("report", 0, {"status": "ok", "pid": 1}).content == {"status": "ok"}
+    with pytest.raises(wire.WireError):
+        decode("report", 0, {"status": "dead"})
+
+
+def test_deep_nesting_is_refused():
+    with pytest.raises(wire.WireError):
+        wire.decode_from_agent(b"\x91" * 100_000 + b"\x00", 400)
