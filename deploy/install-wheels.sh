@@ -9,7 +9,7 @@ for wheel in *.whl; do
 done
 
 /usr/bin/python3 -m venv --clear --without-pip ../venv
-../venv/bin/python -I pip-*.whl/pip --isolated install --quiet --no-index --no-compile "$@"
+../venv/bin/python -I "$(echo pip-*.whl)/pip" --isolated install --quiet --no-index --no-compile "$@"
 # Proves the install, and compiles only the modules that an agent uses.
 ../venv/bin/python -I -m launcher agent --help >/dev/null
 # Pis get unplugged, and the list below must not reach the card before the files do.

@@ -1,0 +1,123 @@
+"""A lab's network: a laptop and hosts, each in a nameless network namespace, joined by veth."""
+
+import os
+import shutil
+import subprocess
+import time
+
+import pytest
+
+from tests.support import command
+
+LAPTOP_IP = "192.0.2.1"
+
+
+def require_root(*programs):
+    if os.geteuid() != 0:
+        pytest.skip("making network namespaces needs root")
+    for program in ("unshare", "nsenter", "ip", *programs):
+        if not shutil.which(program):
+            pytest.skip(f"{program} is missing; see tests/deploy/debian-packages.txt")
+    if subprocess.run(["unshare", "--net", "--mount", "true"], capture_output=True).returncode:
+        pytest.skip("root may not make namespaces here")
+
+
+def wait_until(condition, what, timeout_s=60):
+    give_up = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < give_up, f"timed out waiting until {what}"
+        time.sleep(0.05)
+    return result
+
+
+class Node:
+    """Its namespaces last as long as a `cat` that ends with the test process at the latest."""
+
+    def __init__(self, ip, folder):
+        self.ip, self.folder, self.processes = ip, folder, []
+        self.holder = subprocess.Popen(
+            ["unshare", "--net", "--mount", "sh", "-c", "ip link set lo up && echo && exec cat"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        assert self.holder.stdout.readline()
+
+    def inside(self, *arguments):
+        target = f"--target={self.holder.pid}"
+        return ["nsenter", target, "--net", "--mount", f"--wd={self.folder}", *map(str, arguments)]
+
+    def call(self, *arguments, stdin=""):
+        subprocess.run(self.inside(*arguments), input=stdin, text=True, check=True)
+
+    def powertalk(self, *arguments, stdin=""):
+        return subprocess.run(
+            self.inside(*command(*arguments)),
+            input=stdin,
+            capture_output=True,
+            text=True,
+            timeout=240,
+            # With no terminal, a password is read from standard input.
+            start_new_session=True,
+        )
+
+    def start(self, arguments, log):
+        with (self.folder / log).open("ab") as file:
+            process = subprocess.Popen(
+                self.inside("setpriv", "--pdeathsig=KILL", *arguments),
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+            )
+        self.processes.append(process)
+        return process
+
+    def await_log(self, log, text, times=1):
+        path = self.folder / log
+        wait_until(lambda: path.read_text().count(text) >= times, f"{path} says {text!r}")
+
+    def filter(self, rule=""):
+        """Apply one nftables rule to all that comes in or goes out; or none."""
+        chains = "".join(
+            f"chain {hook} {{ type filter hook {hook} priority 0; {rule}\n}}\n"
+            for hook in ("input", "output")
+        )
+        self.call("nft", "-f", "-", stdin=f"flush ruleset\ntable inet lab {{\n{chains}}}\n")
+
+    def close(self):
+        for process in (*self.processes, self.holder):
+            process.kill()
+            process.communicate()
+
+
+class Network:
+    def __init__(self, folder):
+        self.folder, self.hosts = folder, []
+        self.laptop = Node(LAPTOP_IP, folder)
+        _configure(
+            self.laptop,
+            "link add switch address 02:00:00:00:00:01 up type bridge",
+            f"address add {LAPTOP_IP}/24 dev switch",
+        )
+
+    def add_host(self):
+        number = 11 + len(self.hosts)
+        host = Node(f"192.0.2.{number}", self.folder)
+        self.hosts.append(host)
+        _configure(
+            self.laptop,
+            f"link add port{number} type veth peer name eth0 netns {host.holder.pid}",
+            f"link set port{number} master switch up",
+        )
+        _configure(host, f"address add {host.ip}/24 dev eth0", "link set eth0 up")
+        return host
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        for node in (*self.hosts, self.laptop):
+            node.close()
+
+
+def _configure(node, *commands):
+    node.call("ip", "-batch", "-", stdin="\n".join(commands) + "\n")
