@@ -69,41 +69,33 @@ class Regression:
         return np.kron(terms, np.eye(self.nodes)).astype(float)
 
     @cached_property
-    def involved(self) -> list[Indices]:
-        """For each node, the parameters in its balance, in the order of `node_columns`."""
-        return [
-            np.concatenate([
-                np.flatnonzero(self.node_of_der == node),
-                self.loads.start + node + self.nodes * np.arange(3),
-                self.lines.start + np.flatnonzero(self.incidence[node]),
-            ])
-            for node in range(self.nodes)
-        ]  # fmt: skip
-
-    def node_columns(self, voltage_v: Floats, node: int) -> Floats:
-        """The entries of Upsilon in one node's rows that are not always zero."""
-        own_v = voltage_v[..., node, None]
-        here = self.node_of_der == node
-        deviation = own_v / self.rated_v - 1
-        return np.concatenate(
-            [
-                self.slope[:, here] * own_v * (own_v - self.reference_v[:, here]),
-                deviation ** np.arange(3),
-                own_v * (own_v - np.delete(voltage_v, node, axis=-1)),
-            ],
-            axis=-1,
-        )
+    def _entries(self) -> Indices:
+        """Where each value that `upsilon` works out goes, in one slot's flattened matrix."""
+        lines = np.arange(self.lines.start, self.size)
+        rows = np.concatenate([self.node_of_der, np.tile(np.arange(self.nodes), 3), *self.pairs.T])
+        entries: Indices = rows * self.size + np.concatenate([np.arange(self.size), lines])
+        return entries
 
     def upsilon(self, voltage_v: Floats) -> Floats:
         """dOmega/dtheta, of shape (..., slots, nodes, parameters)."""
-        columns = np.zeros((*voltage_v.shape, self.size))
-        for node, involved in enumerate(self.involved):
-            columns[..., node, involved] = self.node_columns(voltage_v, node)
-        return columns
+        # A row for each node, so that numpy's inner loops run along the slots and are long.
+        node_v = voltage_v.mT.copy()
+        der_v = node_v[..., self.node_of_der, :]
+        from_v, to_v = (node_v[..., ends, :] for ends in self.pairs.T)
+        deviation, drop_v = node_v / self.rated_v - 1, from_v - to_v
+        values = [
+            self.slope.T * der_v * (der_v - self.reference_v.T),
+            *(np.ones_like(deviation), deviation, deviation**2),
+            *(from_v * drop_v, to_v * -drop_v),
+        ]
+        columns = np.zeros((*voltage_v.shape[:-1], self.nodes * self.size))
+        columns[..., self._entries] = np.concatenate(values, axis=-2).mT
+        return columns.reshape(*voltage_v.shape, self.size)
 
     def balance(self, theta: Floats, voltage_v: Floats) -> tuple[Floats, Floats]:
         """Omega, and its derivative Gamma as one block for each slot."""
-        demand, slope, curve = np.split(theta[..., None, self.loads], 3, axis=-1)
+        terms = theta[..., self.loads].reshape(*theta.shape[:-1], 3, 1, self.nodes)
+        demand, slope, curve = (terms[..., term, :, :] for term in range(3))
         laplacian = (self.incidence * theta[..., None, self.lines]) @ self.incidence.T
         droop_s = self.slope * theta[..., None, self.capacities]
         node_droop_s = droop_s @ self.placement

@@ -1,13 +1,14 @@
 """Joint system identification and state estimation: the paper's Algorithm 1.
 
-Gamma has one block for each slot and Sigma whitens in closed form, so no matrix of side
-slots x buses is formed. Leading axes of the arrays are trials.
+Gamma has one block for each slot and Sigma inverts in closed form, so no matrix of side
+slots x buses is formed. The first axis of the arrays is trials.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from agents.paper.algebra import inverse_without, invert_blocks, solve_without
 from agents.paper.transceiver import Copy
 from powertalk.arrays import Floats, Indices, Mask
 from powertalk.regression import Regression
@@ -21,10 +22,12 @@ class Identified(NamedTuple):
     theta: Floats
     voltage_v: Floats
     information: Floats
-    """Fisher information on theta less the agent's own capacity, for unit noise."""
+    """Fisher information on theta, for unit noise. The own capacity's row and column are void."""
     chi_square: Floats
     iterations: Indices
     converged: Mask
+    start_theta: Floats
+    start_v: Floats
 
 
 def starting_estimate(
@@ -33,83 +36,75 @@ def starting_estimate(
     """Theta and V from least squares on the power balance, taking the copy as exact."""
     weight = 1 / copy.variance
     voltage_v = (copy.voltage_v * weight) @ regression.placement / (weight @ regression.placement)
-    normal = np.zeros((*voltage_v.shape[:-2], regression.size, regression.size))
-    for node, involved in enumerate(regression.involved):
-        columns = regression.node_columns(voltage_v, node)
-        normal[..., involved[:, None], involved] += columns.mT @ columns
-    free = np.delete(np.arange(regression.size), own)
-    theta = np.ones(normal.shape[:-1])
-    theta[..., free] = -_solve(normal[..., free[:, None], free], normal[..., free, own])
-    return theta * capacity_w[..., None], voltage_v
+    columns = regression.upsilon(voltage_v).reshape(len(voltage_v), -1, regression.size)
+    theta = -solve_without(columns.mT @ columns, own)
+    theta[:, own] = 1
+    return theta * capacity_w[:, None], voltage_v
 
 
+@np.errstate(all="ignore")  # A trial that overflows fails the test of sanity.
 def jsise(
     regression: Regression, copy: Copy, own: int, capacity_w: Floats, noise_v: float
 ) -> Identified:
     """The constrained maximum-likelihood estimate. `own` is the sender whose capacity is known."""
-    theta, voltage_v = starting_estimate(regression, copy, own, capacity_w)
-    free = np.delete(np.arange(regression.size), own)
-    trials = theta.shape[:-1]
-    active, converged = np.ones(trials, dtype=bool), np.zeros(trials, dtype=bool)
-    iterations, chi_square = np.zeros(trials, dtype=np.intp), np.zeros(trials)
-    information = np.zeros((*trials, len(free), len(free)))
+    start = starting_estimate(regression, copy, own, capacity_w)
+    theta, voltage_v = (part.copy() for part in start)
+    trials, known = len(theta), (copy.voltage_v, *copy.whitening())
+    converged, iterations = np.zeros(trials, dtype=bool), np.zeros(trials, dtype=np.intp)
+    chi_square, information = np.zeros(trials), np.zeros((trials, regression.size, regression.size))
+    active = np.arange(trials)
     for _ in range(MAX_ITERATIONS):
-        part = Copy(*(field[active] for field in copy))
-        step, new_v, normal, size, misfit = _iterate(
-            regression, part, own, theta[active], voltage_v[active]
+        step, new_v, products = _iterate(
+            regression, own, theta[active], voltage_v[active], *(part[active] for part in known)
         )
+        size = -(step * products[:, own]).sum(axis=-1)
         # A trial that runs away keeps its last sane values, and is not converged.
         sane = np.abs(new_v / regression.rated_v - 1).max(axis=(-2, -1)) < 0.9
         settled = sane & (size < STEP_TOLERANCE * noise_v**2)
-        theta[active] += np.where(sane[:, None], np.insert(step, own, 0, axis=-1), 0)
-        voltage_v[active] = np.where(sane[:, None, None], new_v, voltage_v[active])
-        information[active], chi_square[active] = normal, misfit / noise_v**2
+        theta[active[sane]] += step[sane]
+        voltage_v[active[sane]] = new_v[sane]
+        information[active] = products
+        chi_square[active] = (products[:, own, own] - size) / noise_v**2
         iterations[active] += 1
         converged[active] = settled
-        active[active.copy()] = sane & ~settled
-        if not active.any():
+        active = active[sane & ~settled]
+        if not len(active):
             break
-    return Identified(theta, voltage_v, information, chi_square, iterations, converged)
+    return Identified(theta, voltage_v, information, chi_square, iterations, converged, *start)
 
 
 def covariance(information: Floats, own: int, noise_v: float) -> Floats:
     """The covariance of all of theta; the agent's own capacity has none."""
-    scale = _scale(information)
-    outer = scale[..., None] * scale[..., None, :]
-    inverse = np.linalg.inv(information / outer + 1e-15 * np.eye(scale.shape[-1])) / outer
-    return noise_v**2 * np.insert(np.insert(inverse, own, 0, axis=-1), own, 0, axis=-2)
+    return noise_v**2 * inverse_without(information, own)
+
+
+def weighted_products(scaled: Floats, common: Floats) -> Floats:
+    """`X' inv(Sigma) X`, given X as (trials, slots, senders, columns) times `Copy`'s scale."""
+    rows = scaled.reshape(len(scaled), -1, scaled.shape[-1])
+    along = (common.mT[..., None, :] @ scaled.swapaxes(1, 2))[..., 0, :]
+    products: Floats = rows.mT @ rows - along.mT @ along
+    return products
 
 
 def _iterate(
-    regression: Regression, copy: Copy, own: int, theta: Floats, voltage_v: Floats
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    regression: Regression,
+    own: int,
+    theta: Floats,
+    voltage_v: Floats,
+    copied_v: Floats,
+    scale: Floats,
+    common: Floats,
+) -> tuple[Floats, Floats, Floats]:
     """Both updates of the paper's Proposition 3, as a step from the present theta."""
     omega, gamma = regression.balance(theta, voltage_v)
-    # The own capacity's column is not needed, so Omega rides along in its place.
-    columns = regression.upsilon(voltage_v)
-    columns[..., own] = omega
-    response = np.linalg.inv(gamma) @ columns
-    balanced_v = voltage_v - response[..., own]
-    seen = response[..., regression.node_of_der, :]
-    seen[..., own] = copy.voltage_v - balanced_v[..., regression.node_of_der]
-    white = copy.whiten(seen).reshape(len(theta), -1, regression.size)
-    products = white.mT @ white
-    free = np.delete(np.arange(regression.size), own)
-    normal, pull = products[:, free[:, None], free], products[:, free, own]
-    step = -_solve(normal, pull)
-    size = -(step * pull).sum(axis=-1)
-    whole_step = np.insert(step, own, 0, axis=-1)
-    new_v = balanced_v - (response @ whole_step[:, None, :, None])[..., 0]
-    return step, new_v, normal, size, products[:, own, own] - size
-
-
-def _scale(normal: Floats) -> Floats:
-    return np.sqrt(np.maximum(np.diagonal(normal, axis1=-2, axis2=-1), 1e-300))
-
-
-def _solve(normal: Floats, right: Floats) -> Floats:
-    """Normal equations with columns scaled to one; a trace of ridge keeps them regular."""
-    scale = _scale(normal)
-    scaled = normal / (scale[..., None] * scale[..., None, :]) + 1e-15 * np.eye(scale.shape[-1])
-    solution: Floats = np.linalg.solve(scaled, (right / scale)[..., None])[..., 0] / scale
-    return solution
+    columns, response = regression.upsilon(voltage_v), invert_blocks(gamma)
+    balanced_v = voltage_v - np.einsum("...nm,...m->...n", response, omega)
+    scaled = (response[..., regression.node_of_der, :] * scale[..., None]) @ columns
+    # The own capacity's column is not needed, so the residual rides along in its place.
+    scaled[..., own] = (copied_v - balanced_v[..., regression.node_of_der]) * scale
+    products = weighted_products(scaled, common)
+    step = -solve_without(products, own)
+    change_w = (columns.reshape(len(step), -1, regression.size) @ step[..., None]).reshape(
+        omega.shape
+    )
+    return step, balanced_v - np.einsum("...nm,...m->...n", response, change_w), products

@@ -1,17 +1,18 @@
 """One agent's part in the `paper` plan. It remembers nothing between epochs."""
 
 import math
-from typing import Any
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.estimate import Estimate, Finding, LineEstimate, fits, imprecision, silence
+from agents.estimate import Finding, fits, imprecision, silence
 from agents.paper.jsise import Identified, covariance, jsise
-from agents.paper.transceiver import Copy, block_amplitudes_v, demodulate, measure_swings
-from powertalk.arrays import Floats, Indices
+from agents.paper.scope import Scope
+from agents.paper.transceiver import Copy, demodulate, measure_swings, payload_swing_v
+from powertalk.arrays import Floats, Mask
 from powertalk.paper_training import PaperTraining
 from powertalk.plan import Plan
-from powertalk.regression import Regression
 from powertalk.signals import SetPoint
 
 #: A sender counts as heard when its alpha swing is this many standard deviations from nothing.
@@ -26,6 +27,17 @@ REDUCED_MODEL_ERROR = 1e-6
 def assumed_noise_v(plan: Plan) -> float:
     floor = REDUCED_MODEL_ERROR if plan.site.reduced else MODEL_ERROR
     return math.hypot(plan.noise_v, floor * plan.site.rated_v)
+
+
+class Conclusion(NamedTuple):
+    """A finding, and the fit behind it if there was one, sound or not."""
+
+    finding: Finding
+    fit: tuple[Scope, Identified] | None = None
+
+
+def _fallback(reason: str, fit: tuple[Scope, Identified] | None = None) -> Conclusion:
+    return Conclusion(Finding("fallback", reason), fit)
 
 
 class PaperMethod:
@@ -44,107 +56,84 @@ class PaperMethod:
             return nominal
         swing_v = training.amplitude_v
         if block:
-            swing_v = float(block_amplitudes_v(training, heard_v[block - 1]))
-        # A lost reading, or one from a dead bus, is not worth upsetting the grid for.
-        if not abs(swing_v) < nominal.reference_v / 2:
-            return nominal
+            swing_v = float(payload_swing_v(training, nominal.reference_v, heard_v[block - 1]))
         return SetPoint("vsc", nominal.reference_v + (-1) ** going_down * swing_v, nominal.slope)
 
     def conclude(self, epoch: int, heard_v: Floats, capacity_w: float) -> Finding:
-        training = self.training
-        if capacity_w <= 0:
-            return Finding("fallback", "this DER has no capacity, so no scale for an estimate")
-        swings = measure_swings(training, heard_v, self.noise_v)
-        sounding_v = swings.size_v[0]
-        if np.isnan(sounding_v).any():
-            return Finding("fallback", "readings were lost while the channel was sounded")
-        heard = sounding_v > AUDIBLE * math.sqrt(2) * self.noise_v
-        heard[self.own] = True
-        senders = np.flatnonzero(heard)
-        copy = demodulate(training, self.own, heard_v, swings)
-        whole = np.isfinite(copy.voltage_v[:, senders]).all(axis=1)
-        finding = self._identify(copy, np.flatnonzero(whole), senders, capacity_w)
-        even = whole & ~np.delete(swings.lopsided[1:], self.own, axis=1).any(axis=1)
-        if finding.estimate is None and (even != whole).any():
-            retry = self._identify(copy, np.flatnonzero(even), senders, capacity_w)
-            finding = retry if retry.estimate else finding
-        faintest = sounding_v[senders].min() / (math.sqrt(2) * self.noise_v)
-        if finding.status == "ok" and not heard.all() and faintest < 5 * AUDIBLE:
-            reason = "the channel is too weak to tell a silent DER from a far one"
-            return Finding("degraded", reason, finding.estimate)
-        return finding
+        return self.conclude_each(heard_v[None], np.array([capacity_w]))[0].finding
 
-    def _identify(self, copy: Copy, slots: Indices, senders: Indices, capacity_w: float) -> Finding:
-        training = self.training
-        nodes, node_of_sender = np.unique(self.plan.site.node_of_der[senders], return_inverse=True)
-        regression = Regression(
-            self.plan.site.rated_v,
-            node_of_sender,
-            training.reference_v[np.ix_(slots, senders)],
-            training.slope[np.ix_(slots, senders)],
-        )
-        freedom = len(slots) * len(senders) - regression.size + 1
-        if freedom < 1:
-            return Finding("fallback", "too many readings were lost to identify the grid")
-        own = int(np.searchsorted(senders, self.own))
+    def conclude_each(self, heard_v: Floats, capacity_w: Floats) -> list[Conclusion]:
+        """Conclude from several trainings at once. The first axis is trials."""
+        swings = measure_swings(self.training, heard_v, self.noise_v)
+        clarity = swings.size_v[:, 0] / (math.sqrt(2) * self.noise_v)
+        heard = clarity > AUDIBLE
+        heard[:, self.own] = True
+        copy = demodulate(self.training, self.own, heard_v, swings)
+        whole = np.all(np.isfinite(copy.voltage_v) | ~heard[:, None], axis=-1)
+        even = whole & ~np.delete(swings.lopsided[:, 1:], self.own, axis=-1).any(axis=-1)
+
+        def identify(trials: list[int], slots: Mask) -> dict[int, Conclusion]:
+            alike = defaultdict(list)
+            for trial in trials:
+                alike[slots[trial].tobytes(), heard[trial].tobytes()].append(trial)
+            found: dict[int, Conclusion] = {}
+            for group in alike.values():
+                used = np.flatnonzero(slots[group[0]]), np.flatnonzero(heard[group[0]])
+                scope = Scope(self.plan.site, self.training, self.own, *used)
+                part = copy.of_trials(group).select(*used)
+                found.update(zip(group, self._fit(scope, part, capacity_w[group]), strict=True))
+            return found
+
+        trials, results = range(len(heard_v)), {}
+        for trial in np.flatnonzero(np.isnan(clarity).any(axis=-1)).tolist():
+            results[trial] = _fallback("readings were lost while the channel was sounded")
+        for trial in np.flatnonzero(capacity_w <= 0).tolist():
+            results[trial] = _fallback("this DER has no capacity, so no scale for an estimate")
+        tried = identify([trial for trial in trials if trial not in results], whole)
+        # Perhaps the backup clipped both sides of a swing: try again without those blocks.
+        clipped = (even != whole).any(axis=-1)
+        failed = [trial for trial in tried if clipped[trial] and not tried[trial].finding.estimate]
+        retried = identify(failed, even)
+        results |= tried | {trial: new for trial, new in retried.items() if new.finding.estimate}
+
+        faint = ~heard.all(axis=-1) & (heard & (clarity < 5 * AUDIBLE)).any(axis=-1)
+        for trial in np.flatnonzero(faint).tolist():
+            finding, fit = results[trial]
+            if finding.status == "ok":
+                reason = "the channel is too weak to tell a silent DER from a far one"
+                results[trial] = Conclusion(Finding("degraded", reason, finding.estimate), fit)
+        return [results[trial] for trial in trials]
+
+    def _fit(self, scope: Scope, copy: Copy, capacity_w: Floats) -> list[Conclusion]:
+        trials = range(len(capacity_w))
+        if scope.freedom < 1:
+            return [_fallback("too many readings were lost to identify the grid")] * len(trials)
         try:
-            found = jsise(
-                regression, copy.select(slots, senders), own, np.array(capacity_w), self.noise_v
-            )
+            found = jsise(scope.regression, copy, scope.own, capacity_w, self.noise_v)
+            spread = covariance(found.information, scope.own, self.noise_v)
         except np.linalg.LinAlgError:
-            return Finding("fallback", "the voltages did not move enough to identify the grid")
-        if not found.converged:
-            return Finding("fallback", "J-SISE did not converge: the training was weak or spoiled")
-        if not fits(float(found.chi_square), freedom):
-            return Finding(
-                "fallback",
-                "the measurements fit no steady grid: chi-square is "
-                f"{found.chi_square / freedom:.3g} per degree of freedom",
-            )
-        estimate = self._estimate(regression, found, senders, nodes, own, freedom)
-        doubt = imprecision(estimate)
-        return Finding("degraded" if doubt else "ok", doubt or silence(estimate), estimate)
-
-    def _estimate(
-        self,
-        regression: Regression,
-        found: Identified,
-        senders: Indices,
-        nodes: Indices,
-        own: int,
-        freedom: int,
-    ) -> Estimate:
-        site, theta = self.plan.site, found.theta
-        spread = covariance(found.information, own, self.noise_v)
-        std = np.sqrt(np.abs(np.diag(spread)))
-        ders, buses = [site.der_ids[n] for n in senders], [site.nodes[n] for n in nodes]
-        unknown: dict[str, float | None] = dict.fromkeys(site.der_ids)
-        demands, lines = regression.demands, regression.lines
-
-        def named(names: list[str], values: Floats) -> dict[str, float]:
-            return dict(zip(names, values.tolist(), strict=True))
-
-        return Estimate(
-            capacity_w={**unknown, **named(ders, theta[regression.capacities])},
-            capacity_std_w={**unknown, **named(ders, std[regression.capacities])},
-            demand_w=named(buses, theta[demands]),
-            demand_std_w=named(buses, std[demands]),
-            total_demand_w=float(theta[demands].sum()),
-            total_demand_std_w=math.sqrt(abs(spread[demands, demands].sum())),
-            lines=tuple(
-                LineEstimate(buses[a], buses[b], float(siemens), float(error))
-                for (a, b), siemens, error in zip(
-                    regression.pairs, theta[lines], std[lines], strict=True
-                )
-            ),
-            silent=tuple(der for der in site.der_ids if der not in ders),
-            chi_square=float(found.chi_square),
-            degrees_of_freedom=freedom,
-            iterations=int(found.iterations),
-        )
+            if len(trials) == 1:
+                return [_fallback("the voltages did not move enough to identify the grid")]
+            # One singular trial must not take the others with it.
+            return [self._fit(scope, copy.of_trials([k]), capacity_w[[k]])[0] for k in trials]
+        each = map(Identified._make, zip(*found, strict=True))
+        return [_judged(scope, *fit) for fit in zip(each, spread, strict=True)]
 
     def memory(self) -> dict[str, Any]:
         return {}
 
     def restore(self, memory: dict[str, Any]) -> None:
         pass
+
+
+def _judged(scope: Scope, found: Identified, spread: Floats) -> Conclusion:
+    fit = scope, found
+    if not found.converged:
+        return _fallback("J-SISE did not converge: the training was weak or spoiled", fit)
+    if not fits(float(found.chi_square), scope.freedom):
+        misfit = f"chi-square is {found.chi_square / scope.freedom:.3g} per degree of freedom"
+        return _fallback(f"the measurements fit no steady grid: {misfit}", fit)
+    estimate = scope.estimate(found, spread)
+    doubt = imprecision(estimate)
+    finding = Finding("degraded" if doubt else "ok", doubt or silence(estimate), estimate)
+    return Conclusion(finding, fit)

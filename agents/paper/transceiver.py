@@ -28,15 +28,14 @@ class Copy(NamedTuple):
     variance: Floats
     shared: Floats
 
-    def whiten(self, errors: Floats) -> Floats:
-        """Apply a square root of Sigma's inverse to columns (..., slots, senders, columns)."""
+    def whitening(self) -> tuple[Floats, Floats]:
+        """`scale` and `common`, by which a column's inverse covariance is `S (I - c c') S`."""
         scale = 1 / np.sqrt(self.variance)
         shared = self.shared * scale
-        root = np.sqrt(1 + (shared**2).sum(axis=-2, keepdims=True))
-        white = errors * scale[..., None]
-        along = np.einsum("...tm,...tmc->...mc", shared, white)[..., None, :, :]
-        white -= (shared / (root * (1 + root)))[..., None] * along
-        return white
+        return scale, shared / np.sqrt(1 + (shared**2).sum(axis=-2, keepdims=True))
+
+    def of_trials(self, trials: list[int] | Indices | Mask) -> "Copy":
+        return Copy(*(field[trials] for field in self))
 
     def select(self, slots: Indices, senders: Indices) -> "Copy":
         return Copy(*(field[..., slots, :][..., senders] for field in self))
@@ -50,9 +49,24 @@ class Swings(NamedTuple):
     """The two readings are not even about the resting voltage, so one was clipped or mistimed."""
 
 
-def block_amplitudes_v(training: PaperTraining, measured_v: Floats) -> Floats:
-    """A sender's swing in each beta block, from its M-phase measurements."""
-    return training.payload_gain * (measured_v - training.centre_v)
+def payload_swing_v(training: PaperTraining, nominal_v: float, measured_v: Floats) -> Floats:
+    """A sender's swing in the beta block of each of its M-phase measurements."""
+    swing_v = training.payload_gain * (measured_v - training.centre_v)
+    # A lost reading, or one from a dead bus, is not worth upsetting the grid for.
+    return np.where(abs(swing_v) < nominal_v / 2, swing_v, 0.0)
+
+
+def talk_references_v(training: PaperTraining, nominal_v: float, measured_v: Floats) -> Floats:
+    """Every DER's reference through alpha and beta, from all M-phase measurements.
+
+    Both are (..., slots, DERs). Column n of the result depends on column n of `measured_v` alone.
+    """
+    *trials, _, ders = measured_v.shape
+    sounding_v = np.full((*trials, 1, ders), training.amplitude_v)
+    swing_v = np.concatenate([sounding_v, payload_swing_v(training, nominal_v, measured_v)], -2)
+    code = np.kron(np.eye(ders), [[1.0], [-1.0]])
+    references_v: Floats = nominal_v + (swing_v[..., None, :] * code).reshape(*trials, -1, ders)
+    return references_v
 
 
 def measure_swings(training: PaperTraining, heard_v: Floats, noise_v: float) -> Swings:

@@ -1,0 +1,155 @@
+"""The studies are imported on use, as they bring in matplotlib and scipy."""
+
+import math
+import signal
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from launcher.commands.parameters import scenario_path
+from launcher.scenario.limits import MAX_DERS, MAX_MAGNITUDE
+from powertalk.errors import InputError, PowertalkError, Problem
+
+if TYPE_CHECKING:
+    from launcher.scenario.schema import Scenario
+    from launcher.studies.study import Study
+
+MAX_TRIALS, MAX_WORKERS, MAX_VALUES = 10**9, 1024, 50
+
+
+class Numbers(click.ParamType[list[Any]]):
+    """Positive numbers with commas between, returned in order and each once."""
+
+    name = "a,b,..."
+
+    def __init__(self, kind: type[int | float] = float, most: float = MAX_MAGNITUDE) -> None:
+        self.kind, self.most = kind, most
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            numbers = sorted(set(map(self.kind, value.split(","))))
+        except ValueError:
+            self.fail(
+                f"{value!r} is not {'whole ' * (self.kind is int)}numbers with commas between"
+            )
+        if not all(0 < number <= self.most for number in numbers):
+            self.fail(f"each must be above 0 and at most {self.most:g}")
+        if len(numbers) > MAX_VALUES:
+            self.fail(f"give at most {MAX_VALUES} values")
+        return numbers
+
+
+SHARED = [
+    click.argument("scenario", required=False),
+    click.option(
+        "--trials",
+        type=click.IntRange(1, MAX_TRIALS),
+        help="At each point. Default: by study and plan.",
+    ),
+    click.option("--seed", type=click.IntRange(min=0), help="Overrides the scenario's."),
+    click.option(
+        "--out", type=click.Path(path_type=Path), help="Study folder. Default: under studies/."
+    ),
+    click.option(
+        "--workers", type=click.IntRange(1, MAX_WORKERS), help="Processes. Default: all cores."
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+]
+amplitudes = click.option(
+    "--amplitude-v", type=Numbers(), help="Amplitudes to try. Default: across the droop's range."
+)
+slots = click.option(
+    "--slot-ms", type=Numbers(), help="Slot lengths to try. Default: around the plan's default."
+)
+der = click.option("--der", metavar="ID", help="Whose agent is scored. Default: the first DER's.")
+
+
+def shared_options(function: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(SHARED):
+        function = option(function)
+    return function
+
+
+@click.group("study")
+def command() -> None:
+    """Measure accuracy and cost over many trials, and tune the training.
+
+    Each study writes a CSV and a figure. After an interruption the same command resumes it.
+    """
+
+
+@command.command()
+@amplitudes
+@der
+@shared_options
+def accuracy(amplitude_v: list[float] | None, der: str | None, **shared: Any) -> None:
+    """Errors and their bound, against the amplitude."""
+    from launcher.studies.accuracy import Accuracy
+
+    _conduct(lambda scenario: Accuracy(scenario, amplitude_v or (), der), **shared)
+
+
+@command.command()
+@click.option("--ders", type=Numbers(int, MAX_DERS), help="Sizes to try. Default: 2 to 12.")
+@der
+@shared_options
+def scale(ders: list[int] | None, der: str | None, **shared: Any) -> None:
+    """Errors and iterations, against the number of DERs."""
+    from launcher.studies.scale import Scale
+
+    _conduct(lambda scenario: Scale(scenario, ders or (), der), **shared)
+
+
+@command.command()
+@slots
+@amplitudes
+@shared_options
+def cost(slot_ms: list[float] | None, amplitude_v: list[float] | None, **shared: Any) -> None:
+    """Mean cost increase, over slot length and amplitude."""
+    from launcher.studies.cost import Cost
+
+    _conduct(lambda scenario: Cost(scenario, slot_ms or (), amplitude_v or ()), **shared)
+
+
+@command.command()
+@slots
+@amplitudes
+@click.option(
+    "--breaches",
+    type=click.FloatRange(0, 1),
+    default=0.01,
+    show_default=True,
+    help="Share of trials in which training may break a limit.",
+)
+@shared_options
+def tune(
+    slot_ms: list[float] | None, amplitude_v: list[float] | None, breaches: float, **shared: Any
+) -> None:
+    """The cheapest slot length and amplitude within the limits."""
+    from launcher.studies.tune import Tune
+
+    if math.isnan(breaches):
+        raise InputError(Problem("", "--breaches", "nan is not a share"))
+    _conduct(lambda scenario: Tune(scenario, slot_ms or (), amplitude_v or (), breaches), **shared)
+
+
+def _conduct(
+    make: Callable[["Scenario"], "Study"], scenario: str | None, seed: int | None, **where: Any
+) -> None:
+    from launcher.checks import RUN_CHECKS
+    from launcher.console import make_console
+    from launcher.scenario.load import load_scenario
+    from launcher.studies.study import conduct
+
+    if where["workers"] and where["scheduler"] is not None:
+        raise InputError(Problem("", "--workers", "a cluster brings its own; drop this option"))
+    path = scenario_path(scenario)
+    study = make(load_scenario(path, seed=seed, checks=RUN_CHECKS))
+    name = path.resolve().parent.name if path.stem == "scenario" else path.stem
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        conduct(study, name, make_console(), **where)
+    except KeyboardInterrupt:
+        raise PowertalkError("interrupted") from None

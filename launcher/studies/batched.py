@@ -1,0 +1,88 @@
+"""Trials of the `paper` plan, side by side in numpy. Trial k is epoch k of a run."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from agents.dispatch import EconomicDispatch
+from agents.estimate import Finding
+from agents.interfaces import Context
+from agents.paper.method import PaperMethod
+from agents.paper.transceiver import talk_references_v
+from gridsim.batch import IdealPlants, States
+from gridsim.grid import NOISE_STREAM, stream
+from gridsim.plant import Plant, Regime
+from gridsim.truth import Truth
+from launcher.studies.trial import Block, Trial
+from powertalk.arrays import Floats
+from powertalk.balance import DENSE_BUSES
+from powertalk.paper_training import PaperTraining
+from powertalk.plan import Plan
+
+#: Trials are taken so many at a time that no array has much more than this many numbers.
+BATCH_NUMBERS = 340_000
+
+
+def play_batched(block: Block, training: PaperTraining, only: int | None) -> Iterator[Trial]:
+    """With `only`, that DER's agent alone concludes, and the epoch ends with its training."""
+    plan, buses = block.plan, block.truths[0].network.buses
+    ders = len(plan.site.ders)
+    unknowns = ders * (ders + 7) // 2
+    per_slot = max(ders * unknowns, buses * min(buses, DENSE_BUSES))
+    size = max(BATCH_NUMBERS // (training.measure_slots * per_slot), 1)
+    for start in range(0, len(block.truths), size):
+        part = block._replace(first=block.first + start, truths=block.truths[start : start + size])
+        yield from _play(part, training, only)
+
+
+def train(
+    plan: Plan, training: PaperTraining, truths: Sequence[Truth], noise_v: Floats
+) -> tuple[States, Floats]:
+    """The true states of the training and the window, and the readings (trials, slots, DERs)."""
+    plants, der_bus, nominal = IdealPlants(plan, truths), truths[0].der_bus, plan.safe_droop
+    measuring = plants.settle(training.reference_v, training.slope)
+    measured_v = measuring.voltage_v[..., der_bus] + noise_v[:, : training.measure_slots]
+    talk_v = talk_references_v(training, nominal.reference_v, measured_v)
+    window_v = np.full_like(talk_v[:, :1], nominal.reference_v)
+    slope = np.full((1, len(der_bus)), nominal.slope)
+    talking = plants.settle(np.concatenate([talk_v, window_v], axis=1), slope)
+    states = States(*(np.concatenate(both, 1) for both in zip(measuring, talking, strict=True)))
+    return states, states.voltage_v[:, :-1, der_bus] + noise_v
+
+
+def _play(block: Block, training: PaperTraining, only: int | None) -> Iterator[Trial]:
+    plan, seed, first, truths = block
+    ders = range(len(plan.site.ders))
+    shape, epochs = (training.slots(), len(ders)), range(first, first + len(truths))
+    noise = np.array([stream(seed, NOISE_STREAM, epoch).normal(size=shape) for epoch in epochs])
+    states, heard_v = train(plan, training, truths, plan.noise_v * noise)
+    capacity_w = np.array([truth.capacity_w for truth in truths])
+    concluded = {
+        der: PaperMethod(plan, training, der).conclude_each(heard_v[..., der], capacity_w[:, der])
+        for der in (ders if only is None else [only])
+    }
+    lengths_s = np.array(plan.slot_lengths_s(0))
+    for number, truth in enumerate(truths):
+        conclusions = {der: each[number] for der, each in concluded.items()}
+        operation = None
+        if only is None:
+            findings = [conclusion.finding for conclusion in conclusions.values()]
+            operation = _operate(plan, truth, findings, len(lengths_s) - training.slots() - 1)
+        voltage_v, power_w, backup_w = (each[number] for each in states)
+        collapsed = not voltage_v.all()
+        yield Trial(
+            truth, lengths_s, voltage_v, power_w, backup_w, collapsed, conclusions, operation
+        )
+
+
+def _operate(
+    plan: Plan, truth: Truth, findings: list[Finding], slots: int
+) -> tuple[Floats, Floats]:
+    settings = [
+        EconomicDispatch(Context(der, plan)).decide(finding.estimate)
+        if finding.estimate and finding.status == "ok"
+        else plan.safe_droop
+        for der, finding in zip(plan.site.der_ids, findings, strict=True)
+    ]
+    state = Plant(plan.site, truth, Regime.operation(plan.site)).settle(settings)
+    return np.tile(state.power_w, (slots, 1)), np.full(slots, state.backup_w)

@@ -1,0 +1,74 @@
+"""Workers on a Dask cluster. Dask itself plays again the blocks of a worker that dies."""
+
+import contextlib
+import importlib.metadata
+import logging
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from functools import lru_cache
+from typing import Any
+
+from launcher.studies.tally import Tally
+from launcher.studies.trial import Block
+from launcher.studies.workers import Pool, Score, Workers, tally_block
+from powertalk.errors import InputError, PowertalkError, Problem
+
+CONNECT_S = 10
+#: The workers are counted afresh this often, as a cluster may grow.
+RECOUNT_S = 2
+
+
+@contextlib.contextmanager
+def cluster_workers(address: str, say: Callable[[str], None]) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError:
+        raise _refusal("needs Dask: install powertalk[cluster]") from None
+    # Its log would add tracebacks to the errors that are worded here.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    dask: Any = distributed
+    try:
+        client = dask.Client(address, timeout=CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise _refusal(f"no Dask scheduler answers at {address!r}: {error}") from None
+    version = importlib.metadata.version("powertalk")
+
+    @lru_cache(maxsize=1)
+    def threads(period: float) -> int:
+        return sum(client.nthreads().values())
+
+    try:
+        if not threads(-1):
+            say("the cluster has no worker yet; waiting for one")
+        yield Pool(
+            lambda score, block: client.submit(
+                _tally_there, version, _Job(score, block), pure=False
+            ),
+            lambda: threads(time.monotonic() // RECOUNT_S),
+        )
+    except dask.KilledWorker:
+        raise PowertalkError("one block of trials killed several workers; see their logs") from None
+    except (Exception, CancelledError) as error:
+        if client.status == "running" and not isinstance(error, CancelledError | ConnectionError):
+            raise
+        raise PowertalkError(f"lost the Dask scheduler at {address}") from None
+    finally:
+        client.close()
+
+
+class _Job:
+    """Keeps Dask from searching a block's tuples for tasks."""
+
+    def __init__(self, score: Score, block: Block) -> None:
+        self.score, self.block = score, block
+
+
+def _tally_there(version: str, job: _Job) -> Tally:
+    if (there := importlib.metadata.version("powertalk")) != version:
+        raise PowertalkError(f"a worker has powertalk {there}, and this host has {version}")
+    return tally_block(job.score, job.block)
+
+
+def _refusal(cause: str) -> InputError:
+    return InputError(Problem("", "--scheduler", cause))

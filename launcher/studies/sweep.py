@@ -1,0 +1,100 @@
+"""Playing the same trials at many points, with progress shown and saved."""
+
+import contextlib
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rich.console import Console
+from rich.progress import Progress
+
+from launcher.scenario.schema import Scenario
+from launcher.studies.folder import Stage, StudyFolder
+from launcher.studies.play import BLOCK_TRIALS, Draws
+from launcher.studies.tally import Tally
+from launcher.studies.trial import Block
+from launcher.studies.workers import Score, Workers
+from powertalk.plan import Plan
+
+SAVE_EVERY_S = 1.0
+#: Piped output gets this many lines of progress for each sweep.
+PIPED_LINES = 10
+
+
+class Point(NamedTuple):
+    grid: Scenario
+    """Gives the true values. Points that share this object share their draws."""
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class Sweeper:
+    folder: StudyFolder
+    workers: Workers
+    console: Console
+    trials: int
+    seed: int
+
+    def sweep(self, name: str, points: Sequence[Point], score: Score) -> list[Tally]:
+        """A tally for each point. A sweep of this name that was begun before is continued."""
+        stages = self.folder.stages
+        done = stages.setdefault(name, Stage(0, [Tally() for _ in points])).blocks
+        total = len(points) * math.ceil(self.trials / BLOCK_TRIALS[points[0].plan.kind])
+        if done == total:
+            return stages[name].tallies
+        resuming = f"; resuming at {done / total:.0%}" * bool(done)
+        self.console.print(f"{name}: {len(points)} points of {self.trials:,} trials{resuming}")
+        next_save = 0.0
+        try:
+            with _progress(self.console, name, done, total) as advance:
+                for tally in self.workers.tally(score, self._blocks(points, done)):
+                    tallies, point = list(stages[name].tallies), done % len(points)
+                    tallies[point] = tallies[point].plus(tally)
+                    done += 1
+                    # In one assignment, so that Ctrl-C cannot part the count from the sums.
+                    stages[name] = Stage(done, tallies)
+                    if time.monotonic() > next_save:
+                        self.folder.save()
+                        next_save = time.monotonic() + SAVE_EVERY_S
+                    advance(done)
+        finally:
+            self.folder.save()
+        return stages[name].tallies
+
+    def _blocks(self, points: Sequence[Point], skip: int) -> Iterator[Block]:
+        """Every point's first block, then every point's second, and so on."""
+        size = BLOCK_TRIALS[points[0].plan.kind]
+        grids = {id(point.grid): point.grid for point in points}
+        draws = {
+            key: Draws(grid.model_copy(update={"seed": self.seed}), self.trials)
+            for key, grid in grids.items()
+        }
+
+        def from_round(number: int) -> Iterator[Block]:
+            for first in range(number * size, self.trials, size):
+                stop = min(first + size, self.trials)
+                truths = {key: each.between(first, stop) for key, each in draws.items()}
+                for grid, plan in points:
+                    yield Block(plan, self.seed, first, truths[id(grid)])
+
+        rounds, within = divmod(skip, len(points))
+        return itertools.islice(from_round(rounds), within, None)
+
+
+@contextlib.contextmanager
+def _progress(
+    console: Console, name: str, done: int, total: int
+) -> Iterator[Callable[[int], None]]:
+    def say(done: int) -> None:
+        if done * PIPED_LINES // total > (done - 1) * PIPED_LINES // total:
+            console.print(f"{name}: {done / total:.0%}")
+
+    if not console.is_terminal:
+        yield say
+        return
+    with Progress(console=console, transient=True) as progress:
+        task = progress.add_task(name, total=total, completed=done)
+        yield lambda done: progress.update(task, completed=done)

@@ -1,0 +1,132 @@
+"""The `tune` study: the slot length and amplitude that cost least within the grid's limits."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from launcher.planning import make_plan
+from launcher.scenario.schema import Scenario
+from launcher.studies.cost import Cost, cost_row, cost_table, setting_of, with_margin
+from launcher.studies.figures import percent, tune_figure
+from launcher.studies.folder import Row
+from launcher.studies.prices import score_costs
+from launcher.studies.settings import (
+    Setting,
+    every_pair,
+    is_usable,
+    points_at,
+    tidy,
+    training_keys,
+)
+from launcher.studies.study import Outcome
+from launcher.studies.sweep import Sweeper
+
+#: Times that the grid is made finer around its best point.
+REFINEMENTS = 2
+COST = "rci_physical"
+#: A setting at which fewer agents than this dispatch is only the fallback, however cheap.
+LEAST_AGENTS_OK = 0.5
+
+
+class Tune(Cost):
+    kind = "tune"
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        slots_ms: Sequence[float],
+        amplitudes_v: Sequence[float],
+        breaches: float,
+    ) -> None:
+        super().__init__(scenario, slots_ms, amplitudes_v)
+        self.breaches = breaches
+        self.options["breaches"] = breaches
+
+    def run(self, sweeper: Sweeper) -> Outcome:
+        rows = self._try(sweeper, "search", self.settings)
+        for number in range(1, REFINEMENTS + 1):
+            if best := self._best(rows):
+                rows += self._try(sweeper, f"refine {number}", self._around(setting_of(best), rows))
+        if not (best := self._best(rows)):
+            summary = cost_table(rows, {COST: "RCI"})
+            return Outcome(rows, tune_figure(rows, None), summary, failure=self._why_none(rows))
+
+        # The least of many noisy means flatters itself, so it is priced again on fresh draws.
+        fresh = dataclasses.replace(sweeper, seed=sweeper.seed + 1)
+        own = Setting.of(make_plan(self.scenario))
+        checked = self._try(fresh, "check", dict.fromkeys([setting_of(best), own]))
+        remarks = list(self._verdict(checked[0], checked[-1], rows))
+        summary = cost_table(checked, {COST: "RCI on fresh draws"})
+        return Outcome(rows + checked, tune_figure(rows, best), summary, remarks)
+
+    def _try(self, sweeper: Sweeper, stage: str, settings: Iterable[Setting]) -> list[Row]:
+        if not (settings := list(settings)):
+            return []
+        tallies = sweeper.sweep(stage, points_at(self.scenario, settings), score_costs)
+        return [
+            {"stage": stage, **row, "allowed": int(self._allows(row))}
+            for row in map(cost_row, settings, tallies)
+        ]
+
+    def _allows(self, row: Row) -> bool:
+        kept = row["breaches"] <= self.breaches and row["agents_ok"] >= LEAST_AGENTS_OK
+        return bool(kept and row["priced"])
+
+    @staticmethod
+    def _best(rows: list[Row]) -> Row | None:
+        return min((row for row in rows if row["allowed"]), key=lambda r: r[COST], default=None)
+
+    def _around(self, best: Setting, rows: list[Row]) -> list[Setting]:
+        """The untried settings halfway, by ratio, to the nearest tried value on each side."""
+        tried, settle_ms = set(map(setting_of, rows)), self.scenario.measurement.settle_ms
+
+        def halfway(axis: Callable[[Setting], float], zero: float) -> list[float]:
+            here, values = axis(best), set(map(axis, tried))
+            below = max((value for value in values if value < here), default=None)
+            above = min((value for value in values if value > here), default=None)
+            sides = filter(None, (below, above))
+            return sorted(
+                {here, *(tidy(zero + math.sqrt((here - zero) * (v - zero))) for v in sides)}
+            )
+
+        near = every_pair(
+            halfway(lambda s: s.slot_ms, settle_ms), halfway(lambda s: s.amplitude_v, 0)
+        )
+        return [each for each in near if each not in tried and is_usable(self.scenario, each)]
+
+    def _verdict(self, found: Row, own: Row, rows: list[Row]) -> Iterator[str]:
+        setting = setting_of(found)
+        yield f"{setting} cost least within the limits: {with_margin(found, COST)} on fresh draws."
+        if own is not found:
+            breaks = f", and break a limit in {percent(own['breaches'])} of trials"
+            yield (
+                f"The scenario's own {setting_of(own)} cost {with_margin(own, COST)}"
+                f"{breaks if own['breaches'] > self.breaches else ''}."
+            )
+            if own["allowed"] and own[COST] <= found[COST]:
+                yield "The scenario's settings are as good, so keep them."
+        if found["breaches"] > self.breaches:
+            share = percent(found["breaches"])
+            yield f"On the fresh draws it broke a limit in {share} of trials: use more --trials."
+        for key, value in setting._asdict().items():
+            tried = {row[key] for row in rows}
+            if len(tried) > 1 and value in (min(tried), max(tried)):
+                yield f"{value:g} is at the edge of the search: widen --{key.replace('_', '-')}."
+        yield "\nPaste into the scenario:\n\n[training]"
+        for key, value in training_keys(self.scenario, setting).items():
+            yield f"{key} = {value:.12g}"
+        yield ""
+
+    def _why_none(self, rows: list[Row]) -> str:
+        if all(math.isnan(row["breaches"]) for row in rows):
+            return (
+                "the nominal droop alone breaks the grid's limits, before any training: "
+                "add capacity, or change training.reference_v and training.droop_v"
+            )
+        if not any(row["priced"] for row in rows):
+            return "no trial has an optimum that serves the load at some cost, so none is priced"
+        remedy = ' or plan = "auto"' * (self.scenario.training.plan == "paper")
+        return (
+            "no setting tried both keeps the limits and lets most agents dispatch: "
+            f"try a lower --amplitude-v with a longer --slot-ms, or more --breaches{remedy}"
+        )
