@@ -20,8 +20,8 @@ ROUNDING = 1e-9
 class Reduced(NamedTuple):
     """The true grid with all but some buses Kron-reduced away."""
 
-    demand_w: dict[int, float]
-    conductance_s: dict[Pair, float]
+    demand_w: dict[int, float | None]
+    conductance_s: dict[Pair, float | None]
 
 
 class Beliefs:
@@ -30,6 +30,7 @@ class Beliefs:
     def __init__(self, truth: Truth, der_ids: tuple[str, ...], bus_number: dict[str, int]) -> None:
         self.truth, self.bus_number = truth, bus_number
         self.der_number = {der: number for number, der in enumerate(der_ids)}
+        self.capacity_w = [short(watts) for watts in truth.capacity_w.tolist()]
         self.reductions: dict[frozenset[int], Reduced] = {}
 
     def of(self, report: dict[str, Any]) -> dict[str, Any]:
@@ -43,10 +44,7 @@ class Beliefs:
         true = self.reductions[mapped]
         pairs = sorted(lines.keys() | true.conductance_s.keys()) if lines else []
         return {
-            "capacities": [
-                _row(der, capacities.get(der), true_w)
-                for der, true_w in enumerate(self.truth.capacity_w.tolist())
-            ],
+            "capacities": [_row(d, capacities.get(d), w) for d, w in enumerate(self.capacity_w)],
             "demands": [_row(bus, demands.get(bus), true.demand_w[bus]) for bus in sorted(mapped)],
             "lines": [_row(p, lines.get(p), true.conductance_s.get(p, 0.0)) for p in pairs],
             "silent": [
@@ -57,14 +55,14 @@ class Beliefs:
 
     def _lines(self, report: dict[str, Any]) -> Iterator[tuple[Pair, tuple[float, float | None]]]:
         for line in report.get("lines", ()):
-            a, b = (self.bus_number.get(line.get(end)) for end in ("from", "to"))
+            a, b = self.bus_number.get(line["from"]), self.bus_number.get(line["to"])
             if a is not None and b is not None and a != b:
-                yield (min(a, b), max(a, b)), (line.get("conductance_s"), line.get("std_s"))
+                yield (min(a, b), max(a, b)), (line["conductance_s"], line["std_s"])
 
     def _strangers(self, report: dict[str, Any]) -> list[str]:
         """Names in the report that this grid does not have."""
         ders = [*report.get("capacity_w", ()), *report.get("silent", ())]
-        ends = [line.get(end) for line in report.get("lines", ()) for end in ("from", "to")]
+        ends = [line[end] for line in report.get("lines", ()) for end in ("from", "to")]
         names = [der for der in ders if der not in self.der_number]
         names += [bus for bus in (*report.get("demand_w", ()), *ends) if bus not in self.bus_number]
         return [str(name)[:100] for name in dict.fromkeys(names)][:MOST_STRANGERS]
@@ -77,10 +75,10 @@ def reduced(truth: Truth, kept: frozenset[int]) -> Reduced:
         if not inside.size:
             continue
         names, shares = buses[inside].tolist(), _shares(part.network, inside)
-        result.demand_w.update(zip(names, (part.loads.demand_w @ shares).tolist(), strict=True))
+        result.demand_w.update(zip(names, map(short, part.loads.demand_w @ shares), strict=True))
         laplacian = (part.network.laplacian @ shares)[inside]
         for a, b in np.argwhere(np.triu(-laplacian, 1) > ROUNDING * laplacian.max()).tolist():
-            result.conductance_s[names[a], names[b]] = -float(laplacian[a, b])
+            result.conductance_s[names[a], names[b]] = short(-laplacian[a, b])
     return result
 
 
@@ -112,7 +110,7 @@ def _known(
 
 
 def _row(
-    subject: int | Pair, estimate: tuple[float | None, float | None] | None, true: float
+    subject: int | Pair, estimate: tuple[float | None, float | None] | None, true: float | None
 ) -> list[Any]:
     value, deviation = estimate or (None, None)
-    return [subject, short(value), short(deviation and abs(deviation), 3), short(true)]
+    return [subject, short(value), short(deviation and abs(deviation), 3), true]

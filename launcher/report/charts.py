@@ -1,6 +1,7 @@
 """The data behind the page's charts. DERs and buses go by number, so no id is ever a key."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -71,6 +72,7 @@ class Charts:
             **{key: short(operation[key]) for key in OPERATION_KEYS},
             **{key: short(epoch.get("timing", {}).get(key), 4) for key in TIMING_KEYS},
             **{key: [short(agent.get(key)) for agent in agents] for key in AGENT_KEYS},
+            "capacity_w": short(sum(epoch["truth"]["capacity_w"].values())),
             "status": [agent["status"] for agent in agents],
             "power_w": [short(operation["power_w"][der], 5) for der in self.site.der_ids],
             "training_v": [short(training["min_v"]), short(training["max_v"])],
@@ -78,6 +80,21 @@ class Charts:
             "slots": training["slots"],
             "late_slots": training["late_slots"],
         }
+
+    def opening(self, overview: list[Epoch]) -> dict[str, int]:
+        """The epoch and agent that the page shows first: a telling one, and the surest."""
+        struck = {span.start[0] for span in self.schedule.spans}
+
+        def interest(epoch: Epoch) -> tuple[bool, float]:
+            has_estimate = any(watts is not None for watts in epoch["total_demand_w"])
+            return has_estimate, math.inf if epoch["epoch"] in struck else epoch["capacity_w"]
+
+        epoch = max(overview, key=interest)
+        doubts = [
+            (status != "ok", std_w is None, std_w or 0)
+            for status, std_w in zip(epoch["status"], epoch["total_demand_std_w"], strict=True)
+        ]
+        return {"place": overview.index(epoch), "der": doubts.index(min(doubts))}
 
     def traces(self, numbers: list[int]) -> Iterator[dict[str, Any] | None]:
         """The slots of each of these epochs."""
@@ -105,14 +122,6 @@ class Charts:
             "trace": trace,
         }
         return packed(detail)
-
-
-def opening(overview: list[Epoch]) -> dict[str, int]:
-    """What the page shows first: the first epoch with an estimate, by an ok agent if any."""
-    for place, epoch in enumerate(overview):
-        if known := [d for d, watts in enumerate(epoch["total_demand_w"]) if watts is not None]:
-            return {"place": place, "der": min(known, key=lambda d: epoch["status"][d] != "ok")}
-    return {"place": 0, "der": 0}
 
 
 def _account(agent: dict[str, Any]) -> dict[str, Any]:

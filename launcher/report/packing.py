@@ -10,6 +10,8 @@ import numpy as np
 
 #: Of a longer run, the charts show this many epochs. The verdict always covers all.
 MOST_EPOCHS = 600
+#: Beyond this, a chart's own arithmetic would overflow.
+LARGEST = 1e100
 
 
 def shown_epochs(count: int, eventful: Iterable[int]) -> list[int]:
@@ -22,8 +24,8 @@ def shown_epochs(count: int, eventful: Iterable[int]) -> list[int]:
 
 
 def short(value: float | None, digits: int = 7) -> float | None:
-    """To this many significant digits."""
-    return None if value is None else float(f"{value:.{digits}g}")
+    """To this many significant digits. An agent's own class may report any size of number."""
+    return float(f"{value:.{digits}g}") if value is not None and abs(value) < LARGEST else None
 
 
 def packed(data: Any) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 
 from launcher.fault_schedule import FaultSchedule
-from launcher.report.charts import Charts, Epoch, opening
+from launcher.report.charts import Charts, Epoch
 from launcher.report.incidents import Incidents
 from launcher.report.packing import packed, shown_epochs
 from launcher.results.folder import RESULT, TRACE
@@ -41,18 +41,24 @@ def _content(run: Run) -> dict[str, Any]:
     verdict, incidents = Verdict(plan), Incidents()
     charts = Charts(FaultSchedule(Truths(run.scenario), plan), run.folder / TRACE)
     for number, epoch in enumerate(epochs):
-        with _reading_epoch(run, number):
+        with _reading(run, f"epochs[{number}]"):
             verdict.add(epoch)
             incidents.add(epoch)
     shown = shown_epochs(len(epochs), [*(f.epoch for f in faults), *incidents.eventful_epochs()])
     overview: list[Epoch] = []
     for number in shown:
-        with _reading_epoch(run, number):
+        with _reading(run, f"epochs[{number}]"):
             overview.append(charts.overview(epochs[number]))
+
+    with _reading(run, "notices"):
+        # Faults have a table of their own.
+        said = run.result["notes"] + run.result["notices"]
+        notices = [text for text in said if not text.startswith("fault: ")]
+    opening = charts.opening(overview) if overview else None
 
     def details() -> Iterator[tuple[int, str]]:
         for number, trace in zip(shown, charts.traces(shown), strict=True):
-            with _reading_epoch(run, number):
+            with _reading(run, f"epochs[{number}]"):
                 detail = charts.detail(epochs[number], trace)
             yield number, detail
 
@@ -63,21 +69,20 @@ def _content(run: Run) -> dict[str, Any]:
         "verdict": verdict,
         "incidents": incidents,
         "outcomes": [incidents.outcome(span.fault) for span in charts.schedule.spans],
+        "notices": notices,
         "shown": shown,
-        "run_data": packed(
-            {"grid": charts.grid(), "epochs": overview, "opening": opening(overview)}
-        ),
+        "run_data": packed({"grid": charts.grid(), "epochs": overview, "opening": opening}),
         "details": details(),
     }
 
 
 @contextlib.contextmanager
-def _reading_epoch(run: Run, number: int) -> Iterator[None]:
+def _reading(run: Run, field: str) -> Iterator[None]:
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         cause = f"lacks {error}" if isinstance(error, KeyError) else f"is damaged: {error}"
-        raise InputError(Problem(str(run.folder / RESULT), f"epochs[{number}]", cause)) from error
+        raise InputError(Problem(str(run.folder / RESULT), field, cause)) from error
 
 
 def _template() -> jinja2.Template:

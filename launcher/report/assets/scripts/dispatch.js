@@ -39,7 +39,7 @@ export function drawShares(epoch) {
 
 export function drawDispatch(timeline) {
   const area = (name, pick, fillcolor, stackgroup = "given") => ({ ...steps(name, pick, { width: 0, color: fillcolor }), fillcolor, stackgroup });
-  const ders = meritOrder.map((der) => area(derLabels[der], (epoch) => epoch.power_w[der], seriesColour(der)));
+  const ders = meritOrder.map((der, rank) => area(derLabels[der], (epoch) => epoch.power_w[der], seriesColour(rank)));
   const backup = [
     area("<i>backup gives</i>", (epoch) => Math.max(epoch.backup_w, 0), colour("dead")),
     area("<i>backup takes</i>", (epoch) => Math.min(epoch.backup_w, 0), colour("faint"), "taken"),

@@ -2,7 +2,7 @@
 
 import { grid } from "data";
 import { colour, draw, hover, onClick } from "plot";
-import { amount, interval, label, plain } from "words";
+import { amount, briefWatts, interval, label, plain } from "words";
 
 const MOST_WITH_FIGURES = 12;
 const MOST_NAMED = 40;
@@ -18,6 +18,14 @@ const places = (buses) => ({
   x: buses.map((bus) => grid.positions[bus]?.[0] ?? null),
   y: buses.map((bus) => grid.positions[bus]?.[1] ?? null),
 });
+
+// A caption goes on the side of its bus from which fewer lines leave.
+const pull = allBuses.map(() => 0);
+for (const [a, b] of grid.lines) {
+  const rise = grid.positions[b][1] - grid.positions[a][1];
+  pull[a] += rise;
+  pull[b] -= rise;
+}
 
 export async function drawTruth(epoch, chooseAgent) {
   const lines = (epoch.lines ?? grid.lines).map(([a, b, siemens]) => ({
@@ -100,7 +108,7 @@ function drawMap(id, traces) {
   const side = (range) => ({ visible: false, range });
   return draw(id, traces, {
     xaxis: side([-0.12, 1.12]),
-    yaxis: side(isDetailed ? [-0.28, 1.1] : [-0.1, 1.06]),
+    yaxis: side(isDetailed ? [-0.3, 1.3] : [-0.12, 1.12]),
     legend: { orientation: "h", x: 0.5, xanchor: "center", y: 0, yanchor: "top" },
     margin: { l: 0, r: 0, t: 0, b: 28 },
     showlegend: true,
@@ -140,8 +148,8 @@ function busMarks(buses) {
     customdata: some.map(({ bus }) => bus),
     text: some.map(caption),
     mode: "markers+text",
-    textposition: "bottom center",
-    textfont: { color: colour("ink"), size: 11, shadow: "0 0 3px white, 0 0 3px white, 0 0 3px white" },
+    textposition: some.map(({ bus }) => (pull[bus] < 0 ? "top center" : "bottom center")),
+    textfont: { color: colour("ink"), size: 11 },
     marker: { color: some[0].tint, size: some.map(({ bus }) => (dersAt.has(bus) ? 15 : 8)), opacity: 1 },
   }));
   const ring = { symbol: "square-open", size: 22, color: colour("muted") };
@@ -151,7 +159,7 @@ function busMarks(buses) {
 
 function caption({ bus, capacity, demand }) {
   const name = label(grid.buses[bus]);
-  if (!dersAt.has(bus)) return allBuses.length <= MOST_NAMED ? name : "";
+  if (!dersAt.has(bus)) return demand !== undefined && allBuses.length <= MOST_NAMED ? name : "";
   if (!isDetailed || capacity === undefined) return name;
-  return `<b>${name}</b><br>DER ${amount(capacity, "W", 3)}<br>load ${amount(demand, "W", 3)}`;
+  return `<b>${name}</b><br>DER ${briefWatts(capacity)}<br>load ${briefWatts(demand)}`;
 }

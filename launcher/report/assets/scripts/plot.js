@@ -30,9 +30,11 @@ export const axis = (title, more = {}) => ({
   ...more,
 });
 
+const MOST_TICKS = 26;
+
 /** Names go by number, so that ids such as 10 and 2016-06-21 are not taken for numbers or dates. */
 export function namedAxis(names, more = {}) {
-  const every = Math.ceil(names.length / 24);
+  const every = Math.ceil(names.length / MOST_TICKS);
   const tickvals = [...names.keys()].filter((place) => place % every === 0);
   const ticktext = tickvals.map((place) => names[place]);
   return axis("", { tickvals, ticktext, range: [-0.6, names.length - 0.4], showgrid: false, ...more });

@@ -20,7 +20,9 @@ export const groupStarts = ({ lowest, stride }) => lowest.map((_, group) => grou
 
 export function drawVoltages(epoch) {
   const { trace } = epoch;
-  const training = `Training takes ${counted(epoch.slots, "slot")}, or ${figure((epoch.slots * grid.slot_ms) / 1000)} s.`;
+  const training =
+    `Training takes ${counted(epoch.slots, "slot")}, or ${figure((epoch.slots * grid.slot_ms) / 1000)} s. ` +
+    `The band is ${grid.band_v.map((volts) => figure(volts, 6)).join(" to ")} V.`;
   const thinned = ` Each ${trace?.stride} slots are drawn as their lowest and highest value.`;
   say("voltages-note", training + (trace?.stride > 1 ? thinned : ""));
   if (!trace) return draw("voltages", [], {}, NO_TRACE);
@@ -28,18 +30,29 @@ export function drawVoltages(epoch) {
   const traces = [...curves(trace), bandEdges(...edges), ...phaseStrip(epoch.phases), ...faultMarks(faultsIn(epoch))];
   return draw("voltages", traces, {
     xaxis: axis("slot", { range: edges }),
-    yaxis: axis("volts", { domain: [0, 0.91], exponentformat: "none" }),
+    yaxis: axis("volts", { domain: [0, 0.91], range: shownRange(trace), exponentformat: "none" }),
     yaxis2: { domain: [0.93, 1], visible: false, fixedrange: true },
     yaxis3: MARKS_AXIS,
     legend: { x: 1.01, y: 1, traceorder: "normal", tracegroupgap: 0 },
     barmode: "overlay",
     bargap: 0,
+    uniformtext: { mode: "hide", minsize: 10 },
   });
+}
+
+const inVolts = (units) => grid.rated_v + units * grid.unit_v;
+
+/** Fitted to the curves, which the whole band would flatten, with room for the faults' names. */
+function shownRange({ lowest, highest }) {
+  const low = inVolts(lowest.reduce((a, b) => Math.min(a, b)));
+  const high = inVolts(highest.reduce((a, b) => Math.max(a, b)));
+  const room = Math.max(high - low, 100 * grid.unit_v);
+  return [low - 0.06 * room, high + 0.14 * room];
 }
 
 function curves(trace) {
   // The last value is given twice, so that its step has a length.
-  const volts = (units) => [...units, units.at(-1)].map((unit) => grid.rated_v + unit * grid.unit_v);
+  const volts = (units) => [...units, units.at(-1)].map(inVolts);
   const starts = groupStarts(trace);
   const points = trace.stride > 1 ? starts.flatMap((slot) => [slot, Math.min(slot + trace.stride / 2, trace.slots)]) : starts;
   const buses = grid.curves.map((bus, number) => ({

@@ -15,15 +15,18 @@ export function label(text) {
 export const figure = (value, digits = 4) =>
   value.toLocaleString("en-US", { maximumSignificantDigits: digits });
 
-export function amount(value, unit, digits = 4) {
-  if (value === null) return "unknown";
-  const [size, prefix] = PREFIXES.find(([least]) => Math.abs(value) >= least) ?? [1, ""];
-  return `${figure(Number(value.toFixed(6)) / size + 0, digits)} ${prefix}${unit}`;
+/** Rounding in the solver shows as 0, and not as -0.000000000001. */
+export const amount = (value, unit, digits = 4) =>
+  value === null ? "unknown" : `${figure(Number(value.toFixed(6)) + 0, digits)} ${unit}`;
+
+export function briefWatts(watts) {
+  const [size, prefix] = PREFIXES.find(([least]) => Math.abs(watts) >= least) ?? [1, ""];
+  return amount(watts === null ? null : Math.round(watts * 10) / 10 / size, `${prefix}W`, 3);
 }
 
 /** An estimate with its interval of two standard deviations. */
 export const interval = (value, deviation, unit) =>
-  amount(value, unit, 5) + (value !== null && deviation ? ` ± ${amount(2 * deviation, unit, 2)}` : "");
+  amount(value, value !== null && deviation ? `± ${amount(2 * deviation, unit, 2)}` : unit, 5);
 
 export const counted = (count, noun) => `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
 
