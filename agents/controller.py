@@ -36,6 +36,7 @@ def method_for(plan: Plan, own: int) -> Method:
 
 class PowerTalk(Controller):
     finding: Finding | None
+    capacity_changed: bool
 
     def __init__(self, context: Context, application: Application) -> None:
         super().__init__(context)
@@ -60,7 +61,7 @@ class PowerTalk(Controller):
 
     def _begin(self, epoch: int, capacity_w: float) -> None:
         plan = self.plan
-        self.epoch, self.capacity_w = epoch, capacity_w
+        self.epoch, self.capacity_w, self.capacity_changed = epoch, capacity_w, False
         self.window_slot = plan.training_slots(epoch)
         self.heard_v = np.full(self.window_slot + 1, np.nan)
         self.next_slot = OPENING_SLOT
@@ -78,6 +79,7 @@ class PowerTalk(Controller):
         if 0 <= slot <= self.window_slot:
             self.heard_v[slot] = measurement.voltage_v
         self.next_slot = slot + 1
+        self.capacity_changed |= measurement.capacity_w != self.capacity_w
 
     def _train(self, slot: int) -> SetPoint:
         if self.quiet or self.check.fault or not 0 <= slot < self.window_slot:
@@ -90,7 +92,7 @@ class PowerTalk(Controller):
             return Finding("fallback", self.check.fault)
         if self.quiet:
             return Finding("fallback", "kept quiet after repeated faults; rejoins next epoch")
-        if measurement.capacity_w != self.capacity_w:
+        if self.capacity_changed:
             return Finding("fallback", "own capacity changed during training")
         if measurement.voltage_v < self.plan.site.rated_v / 2:
             return Finding("fallback", "own bus has lost its voltage")

@@ -1,7 +1,6 @@
 """The slot clock: it grants the grid its slots, and stops where a fault begins or ends."""
 
 import itertools
-import time
 from collections.abc import AsyncIterator
 from typing import Any
 
@@ -11,12 +10,9 @@ from launcher.fault_schedule import FaultSchedule, Moment
 from launcher.options import RunOptions
 from launcher.results.epoch import epoch_result
 from launcher.scenario.faults import format_fault
+from launcher.timetable import OPENING_S, Timetable
 from powertalk.plan import LONG_SLOTS
 
-#: In real time: the pause before the first epoch, and how long before an epoch it is opened.
-LEAD_IN_S, OPENING_S = 0.3, 0.05
-#: The last slot of an epoch keeps at least this, for the records to be written in.
-SHORTEST_LAST_SLOT_S = 0.4
 #: A fault is set this long before its slot, so that the slot still starts on time.
 FAULT_LEAD_S = 0.005
 
@@ -25,26 +21,26 @@ class SlotClock:
     def __init__(self, engine: Engine, schedule: FaultSchedule, options: RunOptions) -> None:
         self.engine, self.schedule, self.options = engine, schedule, options
         self.plan = schedule.plan
-        self.next_start = 0.0
         self.paused: set[int] = set()
 
     async def epochs(self, count: int) -> AsyncIterator[tuple[dict[str, Any], EpochRecord]]:
         """Run the epochs, and yield each one's result and record as it ends."""
-        self.next_start = time.monotonic() + LEAD_IN_S
+        realtime = self.options.clock == "realtime"
+        timetable = Timetable(self.plan, self.options.idle_s)
         for epoch in range(count):
-            record = await self._run_epoch(epoch)
-            result = epoch_result(self.schedule, epoch, record, self.options.clock == "realtime")
+            record = await self._run_epoch(epoch, timetable.next_epoch(epoch) if realtime else None)
+            result = epoch_result(self.schedule, epoch, record, realtime)
             for der, agent in enumerate(result["agents"].values()):
                 agent["pid"] = self.engine.pids[der]
                 if agent["status"] == "dead":
                     agent["reason"] = self.engine.cause_of_death(der) or agent["reason"]
             yield result, record
-        if self.options.clock == "realtime":
-            await self.engine.sleep_until(self.next_start)
+        if realtime:
+            await self.engine.sleep_until(timetable.end)
 
-    async def _run_epoch(self, epoch: int) -> EpochRecord:
+    async def _run_epoch(self, epoch: int, starts: list[float] | None) -> EpochRecord:
         engine, schedule = self.engine, self.schedule
-        engine.epoch, starts = epoch, self._wall_times(epoch)
+        engine.epoch = epoch
         if starts:
             await engine.sleep_until(starts[0] - OPENING_S)
         else:
@@ -95,15 +91,3 @@ class SlotClock:
             await engine.kill(der)
             if not killed:
                 await engine.revive(der)
-
-    def _wall_times(self, epoch: int) -> list[float] | None:
-        """Absolute deadlines, each from the run's start and none from the last slot's end."""
-        if self.options.clock != "realtime":
-            return None
-        lengths_s, idle_s = self.plan.slot_lengths_s(epoch), self.options.idle_s
-        if idle_s is not None:
-            lengths_s[-LONG_SLOTS:] = [max(idle_s / LONG_SLOTS, self.plan.slot_s)] * LONG_SLOTS
-            lengths_s[-1] = max(lengths_s[-1], SHORTEST_LAST_SLOT_S)
-        starts = list(itertools.accumulate(lengths_s, initial=self.next_start))
-        self.next_start = starts[-1]
-        return [starts[0] - min(max(OPENING_S, self.plan.slot_s), lengths_s[-1] / 2), *starts]

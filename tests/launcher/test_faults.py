@@ -1,0 +1,120 @@
+"""Scheduled faults, with real processes."""
+
+import psutil
+import pytest
+
+from benchmarks.grids import grid, ring
+from launcher.api import Run, run
+from launcher.planning import make_plan
+from launcher.replay import replay
+from tests.launching import alive, until
+from tests.support import capacity_errors, demand_error, excess_cost, numbers, simulated, statuses
+
+FAULTS = {
+    "kill": {},
+    "restart": {},
+    "pause": {"slots": 10},
+    "delay": {"slots": 10, "delay_ms": 120, "jitter_ms": 20},
+    "drop": {"slots": 10, "probability": 0.9},
+    "clock": {"slots": 10, "offset_slots": -3},
+    "bias": {"slots": 10, "bias_v": 2},
+    "stuck": {"slots": 10},
+    "trip": {"slots": 10},
+    "load_step": {"slots": 10, "bus": "4", "load_w": 400},
+    "line_open": {"slots": 10, "from": "2", "to": "3"},
+    "line_change": {"slots": 10, "from": "2", "to": "3", "r_ohm": 5},
+}
+PHASES = {"auto": ["sound", "talk", "lines"], "paper": ["measure", "sound", "talk"]}
+VICTIMS = ["2", "4", "6"]
+
+
+def trusted(epoch):
+    return [agent for agent in epoch["agents"].values() if agent["status"] == "ok"]
+
+
+@pytest.mark.parametrize("kind", FAULTS)
+@pytest.mark.parametrize("plan", PHASES)
+def test_each_fault_in_each_phase_of_training(plan, kind, tmp_path):
+    """Epochs 1, 3 and 5 are struck, each in another phase; the epoch after shows the recovery."""
+    settings = {"training": {"plan": plan}, "epochs": 7}
+    phases, faults = make_plan(grid(**settings)).phases(1), []
+    for epoch, phase, der in zip((1, 3, 5), PHASES[plan], VICTIMS, strict=True):
+        fault = {"kind": kind, "epoch": epoch, "slot": phases.index(phase) + 2, **FAULTS[kind]}
+        faults.append(fault if fault.keys() & {"bus", "from"} else fault | {"der": der})
+    scenario = grid(6, ring(6), fault=faults, **settings)
+    epochs = run(scenario, tmp_path).epochs
+
+    for struck, after, der in zip(epochs[1::2], epochs[2::2], VICTIMS, strict=True):
+        assert any(agent["reason"] for agent in struck["agents"].values())
+        assert (struck["agents"][der]["status"] == "dead") == (kind in ("kill", "restart"))
+        assert (after["agents"][der]["status"] == "dead") == (kind == "kill")
+        assert set(statuses(after)) <= {"ok", "dead"}
+        assert all(max(capacity_errors(after, agent)) < 0.03 for agent in trusted(after))
+    for epoch in epochs:
+        assert epoch["operation"]["in_band"]
+        assert all(demand_error(agent) < 0.05 for agent in trusted(epoch))
+        assert not any("traceback" in agent for agent in epoch["agents"].values())
+    assert not any(psutil.pid_exists(a["pid"]) for e in epochs for a in e["agents"].values())
+    assert numbers(epochs) == numbers(simulated(scenario))
+    assert not any(each.differing_slots for each in replay(tmp_path / "agents" / "4"))
+
+
+@pytest.mark.parametrize("der", "123456")
+def test_survivors_of_a_kill_in_commissioning_estimate_well_the_next_epoch(der):
+    after = simulated(grid(epochs=2, fault=[{"kind": "kill", "der": der, "slot": 20}]))[1]
+    assert len(trusted(after)) == 5
+    for agent in trusted(after):
+        assert agent["silent"] == [der]
+        assert max(capacity_errors(after, agent)) < 0.03
+        assert demand_error(agent) < 0.05
+    assert abs(after["operation"]["backup_w"]) < 0.03 * 2400
+
+
+def test_a_restarted_agent_is_a_new_process_that_remembers_the_lines(tmp_path):
+    before, _, after = run(grid(), tmp_path, epochs=3, faults=["restart,der=2,epoch=1"]).epochs
+    assert before["agents"]["2"]["pid"] != after["agents"]["2"]["pid"]
+    # One routine epoch alone leaves a line some ten times less certain.
+    stds = [max(line["std_s"] for line in e["agents"]["2"]["lines"]) for e in (before, after)]
+    assert stds[1] < 1.5 * stds[0]
+    assert abs(excess_cost(after)) < 0.003
+
+
+def test_kill_and_pause_are_real_signals(launch):
+    faults = ["kill,der=1,epoch=1", "pause,der=2,epoch=1,slots=10000000"]
+    running = launch(grid(3, epochs=100_000), *(f"--fault={fault}" for fault in faults))
+    pids = running.processes()["agents"]
+    killed, paused = psutil.Process(pids["1"]), psutil.Process(pids["2"])
+    running.await_epochs(2)
+    assert not alive(killed)
+    assert paused.status() == psutil.STATUS_STOPPED
+    running.end()
+    until(lambda: not alive(paused))
+
+
+def test_an_island_is_noticed_and_both_sides_carry_on():
+    fault = {"kind": "line_open", "from": "4", "to": "5", "epoch": 1, "slot": 40}
+    epochs = simulated(grid(epochs=5, fault=[fault]))
+    assert "ok" not in statuses(epochs[1])
+    assert all(epoch["operation"]["in_band"] for epoch in epochs)
+    believed_w = [agent["total_demand_w"] for agent in trusted(epochs[-1])]
+    assert believed_w == pytest.approx([1600] * 4 + [800] * 2, rel=0.02)
+
+
+def test_a_converter_goes_safe_when_its_agent_dies_in_operation():
+    slot = make_plan(grid()).training_slots(0) + 2
+    (epoch,) = simulated(grid(fault=[{"kind": "kill", "der": "1", "slot": slot}]))
+    assert [epoch["agents"][der]["mode"] for der in "12"] == ["vsc", "csc"]
+    assert epoch["operation"]["in_band"]
+
+
+def test_late_set_points_are_counted():
+    fault = {"kind": "delay", "der": "5", "slot": 100, "slots": 7, "delay_ms": 6}
+    (epoch,) = simulated(grid(fault=[fault]))
+    assert epoch["agents"]["5"]["late_set_points"] == epoch["training"]["late_slots"] == 7
+
+
+def test_a_fault_in_the_file_and_one_on_the_command_line_both_strike(launch):
+    running = launch(grid(3, fault=[{"kind": "kill", "der": "1"}]), "--fault", "kill,der=3,slot=9")
+    assert running.finish()[0] == 0
+    dead = [status == "dead" for status in statuses(Run(running.out).epochs[0])]
+    assert dead == [True, False, True]
