@@ -5,9 +5,6 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from pydantic import ValidationError
-
-from launcher.scenario.salvage import explain
 from launcher.scenario.schema import Fault, FaultKind
 from launcher.scenario.spelling import keys_of
 from launcher.scenario.wording import listed, nearest, quoted
@@ -37,20 +34,8 @@ PAIR = re.compile(r'\s*(\w+)\s*=\s*("(?:[^"\\]|\\.)*"|[^,"]*?)\s*(?:,\s*|$)')
 NEEDS_NO_QUOTES = re.compile(r'[^,"]+')
 
 
-def parse_fault(text: str) -> Fault:
-    """Read `kill,der=3,epoch=0,slot=20`. A value that holds a comma goes in double quotes."""
-    try:
-        fault = Fault.model_validate(split_fault(text))
-    except ValidationError as failure:
-        found = [(str(error["loc"][0]), explain(error)) for error in failure.errors()]
-    else:
-        if not (found := list(misplaced_keys(fault))):
-            return fault
-    raise InputError(Problem(fault_origin(text), key, cause) for key, cause in found)
-
-
 def format_fault(fault: Fault) -> str:
-    """The text that `parse_fault` reads back as this fault."""
+    """The text that `--fault` reads back as this fault."""
     given = _given(fault)
     needed, optional = KEYS[fault.kind]
     values = fault.model_dump(by_alias=True)
@@ -59,7 +44,7 @@ def format_fault(fault: Fault) -> str:
 
 
 def split_fault(text: str) -> dict[str, str]:
-    """The keys and values in a fault's text, not yet validated."""
+    """The keys and values in a fault's text, not yet validated. A comma in one needs quotes."""
 
     def refuse(cause: str) -> InputError:
         return InputError(Problem(fault_origin(text), "", cause))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from launcher.scenario.draft import Draft, Origin
 from launcher.scenario.faults import fault_origin, split_fault
@@ -26,21 +26,23 @@ ENTRY_FIELD = re.compile(r"(?P<section>bus|line|der|source|fault)\[(?P<index>\d+
 MOST_PROBLEMS_SHOWN = 100
 
 
-def load_scenario(
-    path: str | Path,
-    *,
-    epochs: int | None = None,
-    seed: int | None = None,
-    faults: Iterable[str] = (),
-    checks: Iterable[Check] = (),
-) -> Scenario:
+class Arguments(TypedDict, total=False):
+    """What a caller may add to a scenario as it is read."""
+
+    epochs: int | None
+    seed: int | None
+    """These two replace the scenario's."""
+    faults: Iterable[str]
+    """As `--fault` takes them. They are added to the scenario's."""
+    checks: Iterable[Check]
+
+
+def load_scenario(path: str | Path, **arguments: Unpack[Arguments]) -> Scenario:
     """Read a scenario file, with its tables inlined and its paths made absolute.
 
-    `epochs` and `seed` replace the file's, and `faults` (as `--fault` takes them) are added to
-    its own. Raises InputError with every problem that can be found.
+    Raises InputError with every problem that can be found.
     """
-    draft = Draft(read_toml(Path(path)), str(path))
-    return _validate(draft, Path(path).parent, {"epochs": epochs, "seed": seed}, faults, checks)
+    return _validate(Draft(read_toml(Path(path)), str(path)), Path(path).parent, **arguments)
 
 
 def build_scenario(
@@ -48,41 +50,31 @@ def build_scenario(
     folder: str | Path = ".",
     *,
     origin: str = "scenario",
-    epochs: int | None = None,
-    seed: int | None = None,
-    faults: Iterable[str] = (),
-    checks: Iterable[Check] = (),
+    **arguments: Unpack[Arguments],
 ) -> Scenario:
     """As `load_scenario`, for a dict shaped like the file. Its paths start from `folder`."""
-    draft = Draft(dict(data), origin)
-    return _validate(draft, Path(folder), {"epochs": epochs, "seed": seed}, faults, checks)
+    return _validate(Draft(dict(data), origin), Path(folder), **arguments)
 
 
 def check_scenario(
-    scenario: Scenario,
-    *,
-    origin: str = "scenario",
-    epochs: int | None = None,
-    seed: int | None = None,
-    faults: Iterable[str] = (),
-    checks: Iterable[Check] = (),
+    scenario: Scenario, *, origin: str = "scenario", **arguments: Unpack[Arguments]
 ) -> Scenario:
     """As `load_scenario`, for an object built in Python. Messages name it as `origin`."""
-    draft = Draft(dict(scenario), origin)
-    return _validate(draft, Path(), {"epochs": epochs, "seed": seed}, faults, checks)
+    return build_scenario(dict(scenario), origin=origin, **arguments)
 
 
 def _validate(
     draft: Draft,
     folder: Path,
-    overrides: dict[str, int | None],
-    faults: Iterable[str],
-    checks: Iterable[Check],
+    epochs: int | None = None,
+    seed: int | None = None,
+    faults: Iterable[str] = (),
+    checks: Iterable[Check] = (),
 ) -> Scenario:
     _refuse_newer_format(draft)
     respell(draft)
     inline_tables(draft, folder)
-    _add_arguments(draft, overrides, faults)
+    _add_arguments(draft, {"epochs": epochs, "seed": seed}, faults)
     _refuse_too_many(draft)
     anchor_paths(draft, folder)
     scenario = salvage(draft)

@@ -51,7 +51,7 @@ def salvage(draft: Draft) -> Scenario:
     keys = [tuple(part for part in error["loc"] if part not in UNION_TAGS) for error in errors]
     for key, error in zip(keys, errors, strict=True):
         if not draft.doubts(*key):
-            draft.reject(key, explain(error))
+            draft.reject(key, _explain(error))
     repaired = {
         name: [_copy(entry) for entry in value] if name in ENTRIES else _copy(value)
         for name, value in draft.data.items()
@@ -96,7 +96,7 @@ def _can_do_without(key: Key) -> bool:
     return False
 
 
-def explain(error: ErrorDetails) -> str:
+def _explain(error: ErrorDetails) -> str:
     """One of pydantic's errors in plain words."""
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
     if kind in ("too_long", "missing") and "power_range" in error["loc"]:

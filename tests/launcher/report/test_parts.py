@@ -8,7 +8,7 @@ from launcher.report.incidents import Incidents
 from launcher.report.layout import positions
 from launcher.report.packing import MOST_EPOCHS, shown_epochs
 from launcher.report.voltages import Voltages
-from launcher.scenario.faults import parse_fault
+from launcher.scenario.schema import Fault
 from launcher.truths import Truths
 from powertalk.errors import InputError
 
@@ -94,6 +94,6 @@ def test_a_faults_outcome(statuses, out_of_band, result, recovery):
         agents = {"a": {"status": status}, "b": {"status": "dead", "reason": "killed"}}
         band = {"training": {"in_band": True}, "operation": {"in_band": epoch != out_of_band}}
         incidents.add({"epoch": epoch, "agents": agents, **band})
-    outcome = incidents.outcome(parse_fault("kill,der=b,epoch=1"))
+    outcome = incidents.outcome(Fault(kind="kill", der="b", epoch=1))
     assert outcome.result == result
     assert recovery in outcome.recovery

@@ -1,12 +1,24 @@
 from typing import get_args
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from launcher.scenario.faults import KEYS, format_fault, parse_fault
+from launcher.scenario.faults import KEYS, format_fault
+from launcher.scenario.load import build_scenario
 from launcher.scenario.schema import Fault, FaultKind
 from powertalk.errors import InputError
+
+
+def parse_fault(text, ends=("1", "2")):
+    """As `--fault` reads it, on a grid of one line with the DER 3."""
+    data = {
+        "grid": {"rated_v": 400},
+        "bus": [{"id": end} for end in ends],
+        "line": [{"from": ends[0], "to": ends[1], "r_ohm": 1}],
+        "der": [{"id": "3", "bus": ends[0], "capacity_w": 1}],
+    }
+    return build_scenario(data, faults=[text]).faults[0]
 
 
 @pytest.mark.parametrize(
@@ -58,7 +70,8 @@ IDS = st.text('ab ,"\\=:é', min_size=1, max_size=6).filter(str.strip)
 @given(one=IDS, other=IDS, r_ohm=st.floats(1e-9, 1e9))
 def test_format_is_the_inverse_of_parse(one, other, r_ohm):
     fault = Fault(kind="line_change", from_bus=one, to_bus=other, r_ohm=r_ohm, slots=3)
-    assert parse_fault(format_fault(fault)) == fault
+    assume(fault.from_bus != fault.to_bus)
+    assert parse_fault(format_fault(fault), (one, other)) == fault
 
 
 @pytest.mark.parametrize(
