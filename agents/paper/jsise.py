@@ -78,6 +78,11 @@ def covariance(information: Floats, own: int, noise_v: float) -> Floats:
     return noise_v**2 * inverse_without(information, own)
 
 
+def sensitivity(regression: Regression, theta: Floats, voltage_v: Floats) -> Floats:
+    """dV/dtheta, which is -inv(Gamma) Upsilon: (..., slots, nodes, parameters)."""
+    return -invert_blocks(regression.balance(theta, voltage_v)[1]) @ regression.upsilon(voltage_v)
+
+
 def weighted_products(scaled: Floats, common: Floats) -> Floats:
     """`X' inv(Sigma) X`, given X as (trials, slots, senders, columns) times `Copy`'s scale."""
     rows = scaled.reshape(len(scaled), -1, scaled.shape[-1])

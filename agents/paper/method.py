@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.estimate import Finding, fits, imprecision, silence
-from agents.paper.jsise import Identified, covariance, jsise
+from agents.paper.jsise import Identified, covariance
+from agents.paper.pruning import pruned_jsise
 from agents.paper.scope import Scope
 from agents.paper.transceiver import Copy, demodulate, measure_swings, payload_swing_v
 from powertalk.arrays import Floats, Mask
@@ -70,7 +71,8 @@ class PaperMethod:
         heard[:, self.own] = True
         copy = demodulate(self.training, self.own, heard_v, swings)
         whole = np.all(np.isfinite(copy.voltage_v) | ~heard[:, None], axis=-1)
-        even = whole & ~np.delete(swings.lopsided[:, 1:], self.own, axis=-1).any(axis=-1)
+        suspect = swings.lopsided[:, 1:] & (np.arange(heard.shape[1]) != self.own)
+        even = whole & ~suspect.any(axis=-1)
 
         def identify(trials: list[int], slots: Mask) -> dict[int, Conclusion]:
             alike = defaultdict(list)
@@ -81,7 +83,9 @@ class PaperMethod:
                 used = np.flatnonzero(slots[group[0]]), np.flatnonzero(heard[group[0]])
                 scope = Scope(self.plan.site, self.training, self.own, *used)
                 part = copy.of_trials(group).select(*used)
-                found.update(zip(group, self._fit(scope, part, capacity_w[group]), strict=True))
+                doubted = suspect[group][:, scope.slots][..., scope.senders]
+                fitted = self._fit(scope, part, doubted, capacity_w[group])
+                found.update(zip(group, fitted, strict=True))
             return found
 
         trials, results = range(len(heard_v)), {}
@@ -90,7 +94,7 @@ class PaperMethod:
         for trial in np.flatnonzero(capacity_w <= 0).tolist():
             results[trial] = _fallback("this DER has no capacity, so no scale for an estimate")
         tried = identify([trial for trial in trials if trial not in results], whole)
-        # Perhaps the backup clipped both sides of a swing: try again without those blocks.
+        # Failing that, try without every block that has a lopsided pair.
         clipped = (even != whole).any(axis=-1)
         failed = [trial for trial in tried if clipped[trial] and not tried[trial].finding.estimate]
         retried = identify(failed, even)
@@ -104,20 +108,23 @@ class PaperMethod:
                 results[trial] = Conclusion(Finding("degraded", reason, finding.estimate), fit)
         return [results[trial] for trial in trials]
 
-    def _fit(self, scope: Scope, copy: Copy, capacity_w: Floats) -> list[Conclusion]:
+    def _fit(self, scope: Scope, copy: Copy, suspect: Mask, capacity_w: Floats) -> list[Conclusion]:
         trials = range(len(capacity_w))
         if scope.freedom < 1:
             return [_fallback("too many readings were lost to identify the grid")] * len(trials)
         try:
-            found = jsise(scope.regression, copy, scope.own, capacity_w, self.noise_v)
+            found, freedom = pruned_jsise(scope, copy, suspect, capacity_w, self.noise_v)
             spread = covariance(found.information, scope.own, self.noise_v)
         except np.linalg.LinAlgError:
             if len(trials) == 1:
                 return [_fallback("the voltages did not move enough to identify the grid")]
             # One singular trial must not take the others with it.
-            return [self._fit(scope, copy.of_trials([k]), capacity_w[[k]])[0] for k in trials]
+            return [
+                self._fit(scope, copy.of_trials([k]), suspect[[k]], capacity_w[[k]])[0]
+                for k in trials
+            ]
         each = map(Identified._make, zip(*found, strict=True))
-        return [_judged(scope, *fit) for fit in zip(each, spread, strict=True)]
+        return [_judged(scope, *fit) for fit in zip(each, spread, freedom.tolist(), strict=True)]
 
     def memory(self) -> dict[str, Any]:
         return {}
@@ -126,14 +133,14 @@ class PaperMethod:
         pass
 
 
-def _judged(scope: Scope, found: Identified, spread: Floats) -> Conclusion:
+def _judged(scope: Scope, found: Identified, spread: Floats, freedom: int) -> Conclusion:
     fit = scope, found
     if not found.converged:
         return _fallback("J-SISE did not converge: the training was weak or spoiled", fit)
-    if not fits(float(found.chi_square), scope.freedom):
-        misfit = f"chi-square is {found.chi_square / scope.freedom:.3g} per degree of freedom"
+    if freedom < 1 or not fits(float(found.chi_square), freedom):
+        misfit = f"chi-square is {found.chi_square / max(freedom, 1):.3g} per degree of freedom"
         return _fallback(f"the measurements fit no steady grid: {misfit}", fit)
-    estimate = scope.estimate(found, spread)
+    estimate = scope.estimate(found, spread, freedom)
     doubt = imprecision(estimate)
     finding = Finding("degraded" if doubt else "ok", doubt or silence(estimate), estimate)
     return Conclusion(finding, fit)

@@ -52,7 +52,7 @@ class Scope:
         """Readings less unknowns."""
         return len(self.slots) * len(self.senders) - self.regression.size + 1
 
-    def estimate(self, found: Identified, covariance: Floats) -> Estimate:
+    def estimate(self, found: Identified, covariance: Floats, freedom: int) -> Estimate:
         """One trial's fit, with names."""
         regression, der_ids = self.regression, self.site.der_ids
         capacities, demands, lines = regression.capacities, regression.demands, regression.lines
@@ -74,6 +74,6 @@ class Scope:
             ),
             silent=tuple(der for der in der_ids if der not in ders),
             chi_square=float(found.chi_square),
-            degrees_of_freedom=self.freedom,
+            degrees_of_freedom=freedom,
             iterations=int(found.iterations),
         )

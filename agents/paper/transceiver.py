@@ -12,6 +12,8 @@ from powertalk.paper_training import PaperTraining
 
 #: A pair of readings is lopsided when its mean is this many standard deviations off the rest.
 LOPSIDED = 5
+#: Where some pairs are lopsided, one that is this many off may have been clipped slightly.
+LEANING = 2
 #: Constant-power loads shift a pair's mean by up to this times its swing squared over the voltage.
 BENDING = 0.03
 
@@ -47,6 +49,8 @@ class Swings(NamedTuple):
     size_v: Floats
     lopsided: Mask
     """The two readings are not even about the resting voltage, so one was clipped or mistimed."""
+    variance: Floats
+    """Of each size, in units of one reading's."""
 
 
 def payload_swing_v(training: PaperTraining, nominal_v: float, measured_v: Floats) -> Floats:
@@ -81,23 +85,26 @@ def measure_swings(training: PaperTraining, heard_v: Floats, noise_v: float) -> 
     even = np.abs(middle_v - rest_v) <= reach_v
     count = np.maximum(even.sum(axis=(-2, -1), keepdims=True), 1)
     rest_v = rest_v + np.where(even, middle_v - rest_v, 0).sum(axis=(-2, -1), keepdims=True) / count
-    lopsided = np.abs(middle_v - rest_v) > reach_v
+    lean_v = np.abs(middle_v - rest_v)
+    lopsided = lean_v > reach_v
     rise_v, fall_v = up_v - rest_v, rest_v - down_v
     longer_v = np.where(np.abs(rise_v) > np.abs(fall_v), rise_v, fall_v)
-    return Swings(np.where(lopsided, 2 * longer_v, up_v - down_v), lopsided)
+    # A slight lean is either harmless bending or a clip of twice its size: allow for the clip.
+    leaning = (lean_v > LEANING * noise_v) & lopsided.any(axis=(-2, -1), keepdims=True)
+    variance = np.where(lopsided, 4, 2 + np.where(leaning, 2 * lean_v / noise_v, 0) ** 2)
+    return Swings(np.where(lopsided, 2 * longer_v, up_v - down_v), lopsided, variance)
 
 
 def demodulate(training: PaperTraining, own: int, heard_v: Floats, swings: Swings) -> Copy:
     """Each beta swing over the same sender's alpha swing gives back what it measured."""
-    swing_variance = np.where(swings.lopsided, 4.0, 2.0)
     sounding_v = swings.size_v[..., :1, :]
     sounding_v = np.where(sounding_v == 0, np.nan, sounding_v)
     scale = training.amplitude_v / training.payload_gain / sounding_v
     payload_v = scale * swings.size_v[..., 1:, :]
     copy = Copy(
         training.centre_v + payload_v,
-        1 + swing_variance[..., 1:, :] * scale**2,
-        np.sqrt(swing_variance[..., :1, :]) * payload_v / sounding_v,
+        1 + swings.variance[..., 1:, :] * scale**2,
+        np.sqrt(swings.variance[..., :1, :]) * payload_v / sounding_v,
     )
     copy.voltage_v[..., own] = heard_v[..., : training.measure_slots]
     copy.variance[..., own] = 1

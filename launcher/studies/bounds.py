@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, null_space
 
-from agents.paper.jsise import covariance, weighted_products
+from agents.paper.jsise import covariance, sensitivity, weighted_products
 from agents.paper.method import assumed_noise_v
 from agents.paper.scope import Scope
 from agents.paper.transceiver import Copy, demodulate, measure_swings
@@ -51,8 +51,7 @@ def closed_form_bound(experiment: Experiment) -> Bound:
     """The paper's Proposition 4: the inverse of Upsilon' Gamma^-T Sigma^-1 Gamma^-1 Upsilon."""
     scope, theta, voltage_v, copy, noise_v = experiment
     regression = scope.regression
-    _, gamma = regression.balance(theta, voltage_v)
-    response = np.linalg.solve(gamma, regression.upsilon(voltage_v))
+    response = sensitivity(regression, theta, voltage_v)
     scale, common = copy.whitening()
     scaled = response[:, regression.node_of_der] * scale[..., None]
     least = covariance(weighted_products(scaled[None], common[None]), scope.own, noise_v)[0]
