@@ -124,7 +124,7 @@ def _split_off_ders(case: Case, choice: Generators) -> list[Generator]:
         cause = f"has {len(ders):,} generators, and the limit on DERs is {MAX_DERS}"
         raise refusal(case.file, f"{cause}; import it with --generators fixed")
     if not ders:
-        case.ledger.note("there is no DER: `flow` works as it is, but `run` needs one")
+        case.ledger.note("there is no DER: `flow` works as it is, but `run` needs a [[der]] added")
     return ders
 
 

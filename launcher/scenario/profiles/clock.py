@@ -21,6 +21,10 @@ from launcher.scenario.wording import counted, quoted
 from powertalk.arrays import Floats, Indices
 
 HOUR_S = 3600
+# With rows this far apart, a fraction of a second in a time means nothing.
+WHOLE_SECONDS_FROM_S = 5
+# Any year with no 29 February would do.
+TYPICAL_YEAR = 2001
 SUNDAY = 6
 # Of either hemisphere.
 CLOCK_CHANGE_MONTHS = {3, 4, 9, 10, 11}
@@ -77,8 +81,9 @@ def read_clock(table: Table, order: DateOrder | None) -> Clock | None:
     if times is None:
         return None
     notes = [times.note] if times.note else []
-    rows = np.arange(len(times.wall_s))
-    true_s = times.wall_s if times.utc_offset_s is None else times.wall_s - times.utc_offset_s
+    wall_s = _in_one_year(_without_drift(times.wall_s), notes)
+    rows = np.arange(len(wall_s))
+    true_s = wall_s if times.utc_offset_s is None else wall_s - times.utc_offset_s
     if np.sign(np.diff(true_s)).sum() < 0:
         rows = rows[::-1]
     true_s = true_s[rows]
@@ -95,7 +100,7 @@ def read_clock(table: Table, order: DateOrder | None) -> Clock | None:
         cause = f"has the same time as row {first}; remove one, or give the times UTC offsets"
         raise refusal(table.sheet.path, cause, f"row {again}")
     step_s = usual_step_s(true_s)
-    wall_s = times.wall_s[rows]
+    wall_s = wall_s[rows]
     if (gaps := np.flatnonzero(steps_s > 1.5 * step_s)).size:
         longest = int(np.argmax(steps_s))
         notes.append(
@@ -104,6 +109,27 @@ def read_clock(table: Table, order: DateOrder | None) -> Clock | None:
         )
     utc_s = None if times.utc_offset_s is None else true_s
     return Clock(rows, true_s - true_s[0], wall_s, utc_s, step_s, times.order, tuple(notes))
+
+
+def _without_drift(wall_s: Floats) -> Floats:
+    """Times filled down a spreadsheet drift, and 00:15:00.003 would miss the epoch at 00:15."""
+    return wall_s.round() if usual_step_s(wall_s) >= WHOLE_SECONDS_FROM_S else wall_s
+
+
+def _in_one_year(wall_s: Floats, notes: list[str]) -> Floats:
+    """A typical meteorological year has its months in order, each from a year of its own."""
+    if not (has_date(wall_s.min()) and has_date(wall_s.max())):
+        return wall_s
+    days = np.datetime64("0000-12-31") + (wall_s // DAY_S).astype("timedelta64[D]")
+    months = days.astype("datetime64[M]")
+    of_year, steps = months.astype(int) % 12, np.diff(months.astype(int))
+    in_order = np.array_equal(np.diff(of_year), steps != 0)
+    if not in_order or np.count_nonzero(np.abs(steps) > 1) < 2:
+        return wall_s
+    notes.append(f"took its months, from different years, as one typical year: {TYPICAL_YEAR}")
+    moved = np.datetime64(f"{TYPICAL_YEAR}-01") + of_year.astype("timedelta64[M]")
+    shift_s: Floats = (moved.astype("datetime64[s]") - months).astype(float)
+    return wall_s + shift_s
 
 
 def _without_clock_changes(wall_s: Floats, notes: list[str]) -> Floats:

@@ -22,10 +22,15 @@ STAMP = re.compile(
         (?P<hour>\d{1,3}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?
         \ ?(?P<half>am|pm)?
         \ ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<off_hour>\d\d?):?(?P<off_minute>\d\d)?)?
+        (?:\ \(?[a-z]{2,4}t\)?)?  # a zone's name, such as CEST, which is local time
     )?
     """,
     re.VERBOSE,
 )
+# As PVGIS writes times: 20200101:0010.
+COMPACT = re.compile(r"^(\d{8}):(\d\d)(\d\d)$")
+# The second half of 00:00 - 00:15.
+END_OF_INTERVAL = re.compile(r"(?<=\S) (?:-|\N{EN DASH}|to) .*\d:\d\d.*")
 
 
 class Stamp(NamedTuple):
@@ -37,7 +42,8 @@ class Stamp(NamedTuple):
 
 
 def parse_stamp(text: str) -> Stamp | None:
-    match = STAMP.fullmatch(" ".join(text.lower().split()))
+    text = END_OF_INTERVAL.sub("", " ".join(text.lower().split()))
+    match = STAMP.fullmatch(COMPACT.sub(r"\1 \2:\3", text))
     if not match or not match[0]:
         return None
     if match["hour"] is None:

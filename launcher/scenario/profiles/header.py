@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from launcher.scenario.files import refusal
+from launcher.scenario.profiles.dates import parse_stamp
 from launcher.scenario.tables.numbers import is_number
 from launcher.scenario.tables.sheets import Row, Sheet, cell_text
 from launcher.scenario.tables.table import Table
@@ -19,10 +20,6 @@ class Header(NamedTuple):
     columns_so_named: list[int]
 
 
-# Many profiles follow the columns of one table.
-_table_at = lru_cache(maxsize=16)(Table)
-
-
 def find_column(path: Path, sheets: tuple[Sheet, ...], name: str) -> tuple[Table, int]:
     found = [header for sheet in sheets if (header := _header_with(sheet, name))]
     if not found:
@@ -34,6 +31,20 @@ def find_column(path: Path, sheets: tuple[Sheet, ...], name: str) -> tuple[Table
     if len(columns) > 1:
         raise refusal(path, f"has {len(columns)} columns named {quoted(name)}; rename one")
     return _table_at(sheet, row_index), columns[0]
+
+
+# Many profiles follow the columns of one table.
+@lru_cache(maxsize=16)
+def _table_at(sheet: Sheet, row_index: int) -> Table:
+    """Less its footnotes: rows at the end, below a blank one, with no number and no time."""
+    table = Table(sheet, row_index)
+    rows = table.rows
+    for index in range(len(rows) - 1, 0, -1):
+        if any(is_number(cell) or parse_stamp(str(cell)) for cell in rows[index].cells):
+            break
+        if rows[index].number > rows[index - 1].number + 1:
+            table.rows = rows[:index]
+    return table
 
 
 def _header_with(sheet: Sheet, name: str) -> Header | None:

@@ -16,13 +16,14 @@ from launcher.scenario.schema import Profile
 from launcher.scenario.tables.columns import choose_sheets
 from launcher.scenario.tables.sheets import Sheet, read_sheets
 from launcher.scenario.tables.table import Table
-from launcher.scenario.tables.units import WATTS, power_unit_in
+from launcher.scenario.tables.units import WATTS, names_energy, power_unit_in
 from launcher.scenario.wording import counted, listed, quoted
 from powertalk.arrays import Floats
 from powertalk.errors import InputError, Problem
 
 GAP_WORDS = ("", "-", "--", "nan", "NaN", "na", "n/a", "#n/a", "null", "none", "None", "<na>")
 GAPS = {spelling for word in GAP_WORDS for spelling in (word, word.upper())}
+LOGGERS_GAP = -9999
 MOST_BAD_CELLS = 5
 # So that rounding in epoch * epoch_s cannot pick the row before.
 TIME_TOLERANCE_S = 1e-6
@@ -66,6 +67,9 @@ class SeriesReader:
                 self._series[unscaled] = error
         if isinstance(series := self._series[unscaled], InputError):
             raise series
+        if profile.scale is None and names_energy(profile.column):
+            advice = "give the scale that makes it watts, such as 4000 for kWh in 15 minutes"
+            raise refusal(profile.file, f"{quoted(profile.column)} is energy, not power; {advice}")
         return series
 
     def _read(self, profile: Profile) -> Series:
@@ -78,14 +82,20 @@ class SeriesReader:
         clock = read_clock(table, profile.date_order)
         label = f"{path.name}, column {quoted(table.names[column])}"
         notes = [f"{path.name}: {note}" for note in (clock.notes if clock else ())]
-        if clock:
-            values = values[clock.rows]
-        else:
+        rows = clock.rows if clock else np.arange(len(values))
+        values = values[rows]
+        if not clock:
             notes.append(f"{path.name}: has no time column, so each row is one epoch")
             if skipped := table.rows[-1].number - table.rows[0].number + 1 - len(table.rows):
                 notes.append(f"{path.name}: passed over {counted(skipped, 'row')} with no data")
-        if blanks := int(np.isnan(values).sum()):
-            notes.append(f"{label}: filled {counted(blanks, 'blank value')} from the rows beside")
+        if (blanks := rows[np.isnan(values)]).size:
+            source = "the value before" + " (at the start, the first one)" * bool(
+                blanks[0] == rows[0]
+            )
+            first = f"the first is in row {table.rows[blanks[0]].number}"
+            notes.append(
+                f"{label}: filled {counted(blanks.size, 'blank value')} with {source}; {first}"
+            )
         starts, epochs, start = self._schedule(path, clock, profile.start, len(values))
         return Series(label, _filled(values), starts, epochs, WATTS.get(unit, 1), start, (*notes,))
 
@@ -116,6 +126,7 @@ def _read_values(table: Table, column: int, decimal: str | None) -> tuple[Floats
         advice='give the profile decimal = "." or ","',
     )
     path, values = table.sheet.path, np.array(numbers.values)
+    values[values == LOGGERS_GAP] = np.nan
     for row in np.flatnonzero(np.abs(values) > MAX_MAGNITUDE).tolist():
         numbers.causes.setdefault(row, f"{values[row]:g} is beyond the limit of {MAX_MAGNITUDE:g}")
     problems = [

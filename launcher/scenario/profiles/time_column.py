@@ -1,5 +1,6 @@
 """Finds a table's time column, and reads what the wall clock showed in each row."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 
@@ -25,6 +26,8 @@ from powertalk.errors import InputError
 INSTANT_S = 1e-3
 LARGEST_COUNT = 1e15
 TIME_NAMES = {"time", "timestamp", "time_stamp", "datetime", "date_time", "date", "measured_on"}
+TIME_LIKE = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")
+DATE_PARTS = ("year", "month", "day")
 SECONDS_PER = {
     **dict.fromkeys(("time_s", "t_s", "second", "seconds"), 1),
     **dict.fromkeys(("time_min", "t_min", "minute", "minutes"), 60),
@@ -60,8 +63,12 @@ def read_wall_times(table: Table, order: DateOrder | None) -> WallTimes | None:
     dated = next((n for n, stamp in stamps.items() if stamp.date), None)
     timed = next((n for n, stamp in stamps.items() if not stamp.date), None)
 
+    dates = None
     if dated is not None:
         dates = _stamps(table, dated, with_date=True)
+    elif counters.keys() >= set(DATE_PARTS):
+        dated, dates = counters["day"], _dates_in_parts(table, [counters[p] for p in DATE_PARTS])
+    if dated is not None and dates:
         if any(stamp.time_s for stamp in dates) or (timed is None and not elapsed):
             return _from_stamps(table, dated, dates, order)
         if timed is not None:
@@ -76,10 +83,11 @@ def read_wall_times(table: Table, order: DateOrder | None) -> WallTimes | None:
     if elapsed:
         return WallTimes(_past_midnight(_elapsed_s(table, elapsed)))
     for column, name in enumerate(names):
-        if name in TIME_NAMES and firsts[column] != "":
-            if name not in counters:
-                raise _not_a_time(table, 0, column)
+        if name in TIME_NAMES and name in counters:
             return _from_serials(table, column)
+        # Taken for no time column, its rows would pass at one an epoch, whatever they say.
+        if (name in TIME_NAMES and firsts[column] != "") or TIME_LIKE.search(str(firsts[column])):
+            raise _not_a_time(table, 0, column)
     return None
 
 
@@ -111,6 +119,11 @@ def _counts(table: Table, column: int) -> Floats:
     if (wrong := np.flatnonzero(~(np.abs(counts) < LARGEST_COUNT))).size:
         raise _not_a_time(table, int(wrong[0]), column)
     return counts
+
+
+def _dates_in_parts(table: Table, columns: list[int]) -> list[Stamp]:
+    parts = zip(*(_counts(table, column) for column in columns), strict=True)
+    return [Stamp(f"{year:04.0f}-{month:.0f}-{day:.0f}", None, None) for year, month, day in parts]
 
 
 def _elapsed_s(table: Table, columns: dict[int, int]) -> Floats:

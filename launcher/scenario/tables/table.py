@@ -1,6 +1,7 @@
 """A header and the rows of data below it."""
 
 import math
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from itertools import islice, product
@@ -18,6 +19,7 @@ from launcher.scenario.tables.units import UNITS, plain_name
 from launcher.scenario.wording import quoted
 
 TOTAL_LABELS = {"total", "totals", "sum", "grand_total"}
+NO_UNIT = re.compile(r"[-%]?|\[.*]")
 
 
 @dataclass
@@ -137,6 +139,14 @@ def _ends_with_total(rows: list[Row]) -> bool:
 def _opens_with_units(rows: list[Row]) -> bool:
     if not rows or any(map(is_number, rows[0].cells)):
         return False
+    # A row with no time or id above one that has it is no row of data, even with no unit in it.
+    lacks_label = any(
+        cell != "" and not is_number(cell) and rows[0].cell(column) == ""
+        for row in rows[1:2]
+        for column, cell in enumerate(row.cells)
+    )
+    if lacks_label and all(NO_UNIT.fullmatch(str(cell)) for cell in rows[0].cells):
+        return True
     return any(
         plain_name(str(cell)) in UNITS and any(is_number(row.cell(column)) for row in rows[1:])
         for column, cell in enumerate(rows[0].cells)

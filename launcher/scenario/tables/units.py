@@ -32,6 +32,10 @@ def power_unit_in(name: str) -> str:
     return "" if "per" in words else next((word for word in words[::-1] if word in WATTS), "")
 
 
+def names_energy(name: str) -> bool:
+    return not {"wh", "kwh", "mwh"}.isdisjoint(plain_name(name).split("_"))
+
+
 def tidy(value: float) -> float:
     """A converted value without the last digit's rounding: 0.07 kW is 70 W exactly."""
     return float(f"{value:.15g}")

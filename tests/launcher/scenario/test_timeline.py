@@ -58,6 +58,12 @@ def test_ranges_are_independent_draws_from_seed_and_epoch_alone(data):
         "pv,when|1,31 Jan 2024 23:30|2,31-Jan-24 23:45|3,1 February 2024",
         "date,time,pv|2024-01-31,23:30,1|2024-01-31,23:45,2|2024-02-01,00:00,3",
         "date,hour,minute,pv|2024-01-31,23,30,1|2024-01-31,23,45,2|2024-02-01,0,0,3",
+        "Year,Month,Day,Hour,Minute,pv|2024,1,31,23,30,1|2024,1,31,23,45,2|2024,2,1,0,0,3",
+        "t,pv|2024-01-01 00:00:00,1|2024-01-01 00:15:00.003,2|2024-01-01 00:30:00.006,3",
+        "t,pv|,-|2024-01-01 00:00 CET,1|2024-01-01 00:15 CET,2|2024-01-01 00:30 CET,3",
+        "MTU,pv|1.1.2024 00:00 - 1.1.2024 00:15,1|1.1.2024 00:15 - 1.1.2024 00:30,2|"
+        "1.1.2024 00:30 - 1.1.2024 00:45,3",
+        "Slope: 30||time,pv|20200101:0010,1|20200101:0025,2|20200101:0040,3||pv: power (W)|Source",
         "time,pv|23:30,1|23:45,2|00:00,3",
         "time_min,pv|0,1|15,2|30,3",
         "time,pv|45304,1|45304.0104166667,2|45304.0208333333,3",
@@ -84,6 +90,25 @@ def test_each_row_holds_for_its_quarter_of_an_hour(following, tmp_path, problems
         ("pv|1||2", {}, [1, 2], "passed over 1 row with no data"),
         ("Loads by bus|1,2|5,3|6,4", {"column": 2}, [3, 4], ""),
         ("n,pv|0,|1,4|2,NaN|3,6", {}, [4, 4, 4, 6], "filled 2 blank values"),
+        (
+            "pv|3|-9999|5",
+            {},
+            [3, 3, 5],
+            "1 blank value with the value before; the first is in row 3",
+        ),
+        ("pv_kwh|1|2", {"column": "pv_kwh", "scale": 4000}, [4000, 8000], ""),
+        (
+            "year,month,day,hour,pv|2024,1,1,0,1|2024,1,1,12,2|2024,1,2,0,3|2024,1,3,0,4",
+            {"epoch_s": 43_200},
+            [1, 2, 3, 3, 4],
+            "from 2024-01-02 00:00 to 2024-01-03 00:00",
+        ),
+        (
+            "t,pv|2012-01-31,1|2008-02-01,2|2008-02-02,3|2015-03-01,4",
+            {"epoch_s": 86_400},
+            [1, 2, *[3] * 27, 4],
+            "as one typical year: 2001",
+        ),
         ("pv|-2|40", {"scale": 2}, [0, 80], "clipped 1 negative value to no capacity"),
         ("pv|-20|-40", {}, [0, 0], "turn the sign of scale"),
         ("pv_kw|1|2", {"column": "PV (kW)"}, [1000, 2000], "multiplied by 1,000"),
@@ -121,6 +146,10 @@ def test_what_is_assumed_is_noted(following, tmp_path, text, profile, watts, not
         ("t,pv|0:00,1|0:15,inf", {}, '"inf" is not a number'),
         ("n;pv|0;1.234", {}, 'give the profile decimal = "." or ","'),
         ("t,pv|0:00,1|noon,2", {}, 'row 3, column "t": "noon" is not a time'),
+        ("when,pv|Monday at 9:00,1", {}, '"Monday at 9:00" is not a time'),
+        ("year,month,day,pv|2023,2,30,1", {}, 'column "day": "30" is not a time'),
+        ("t,Yield (kWh)|0:00,1", {"column": "Yield (kWh)"}, "is energy, not power; give the scale"),
+        ("t,pv|0:00,1|0:15,2|Source: us", {}, '"Source: us" is not a time'),
         ("t,pv|2023-02-30,1", {}, '"2023-02-30" is not a time'),
         ("t,pv|0:00,1|0:00,2", {}, "row 3: has the same time as row 2"),
         ("t,pv|1/1/24,1|1/2/24,2", {}, "can be read in two ways; give the profile date_order"),
@@ -146,8 +175,8 @@ def test_a_negative_load_is_kept_and_no_epoch_is_made_up(following, tmp_path):
 
 
 def test_profiles_of_different_dates_each_start_at_their_first_row(following, tmp_path):
-    book = openpyxl.Workbook()
-    for row in [("time", "load"), (datetime(2016, 6, 1), 7), (datetime(2016, 6, 1, 0, 15), 8)]:
+    book, drifted = openpyxl.Workbook(), datetime(2016, 6, 1, 0, 15, 0, 5000)
+    for row in [("time", "load"), (datetime(2016, 6, 1), 7), (drifted, 8)]:
         book.active.append(row)
     book.save(tmp_path / "load.xlsx")
     data = following("t,pv|2024-01-01 00:00,1|2024-01-01 00:15,2")
