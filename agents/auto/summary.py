@@ -13,8 +13,8 @@ from powertalk.site import Site
 #: Errors of the model itself, as shares of demand.
 #: A load at a bus without a DER is seen at its neighbours' voltage, with its lines' loss.
 REDUCED_GRID_ERROR = 4e-3
-#: A converter off the map feeds part of its own bus's load unseen. Times its share of capacity.
-UNSEEN_LOAD_ERROR = 0.1
+#: The unknown lines to a bus off the map are taken as this many of the usual line.
+UNSEEN_LINES = 1.3
 
 
 def summarise(site: Site, own: int, nodes: Indices, fit: Fit) -> Estimate:
@@ -31,23 +31,20 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit) -> Estimate:
 
     mute_w = float(unknowns[model.mutes].sum())
     mute_std_w = math.sqrt(abs(spread[model.mutes, model.mutes].sum()))
-    unheard = np.isnan(capacity_w)
+    unheard, unseen = np.isnan(capacity_w), _unseen_share(fit, mute_w)
     if mute_w < 2 * mute_std_w or unheard.sum() == 1:
         # With several silent and some capacity among them, there is no telling whose it is.
         capacity_w[unheard] = mute_w if mute_w >= 2 * mute_std_w else 0.0
-        unseen_w = UNSEEN_LOAD_ERROR * mute_w * model.off_the_map
-        capacity_std_w[unheard] = math.hypot(mute_std_w, unseen_w)
+        capacity_std_w[unheard] = math.hypot(mute_std_w, unseen * mute_w)
 
     undispatched_w = sum_at(model.mute_node, unknowns[model.mutes], len(nodes))
     undispatched_w = undispatched_w + model.placement @ (heard_w * ~hearing.steady[model.senders])
 
     demand_w = unknowns[model.demands]
-    unseen = max(mute_w, 0) / (heard_w.sum() + abs(mute_w)) if model.off_the_map else 0.0
+    unseen *= abs(mute_w) / (heard_w.sum() + abs(mute_w))
     # Loads are taken as linear from the resting voltage to the rated one; constant power is not.
     curvature = (hearing.value[VOLTAGE, own] / site.rated_v - 1) ** 2
-    model_error = math.hypot(
-        curvature, REDUCED_GRID_ERROR * site.reduced, UNSEEN_LOAD_ERROR * unseen
-    )
+    model_error = math.hypot(curvature, REDUCED_GRID_ERROR * site.reduced, unseen)
     fit_std_w = math.sqrt(abs(spread[model.demands, model.demands].sum()))
     conductance_s = fit.network.conductance_s
     line_std_s = conductance_s * np.sqrt(np.abs(np.diag(fit.line_covariance)))
@@ -79,3 +76,13 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit) -> Estimate:
         load_conductance_s=float(unknowns[model.conductances].sum()) / site.rated_v**2,
         undispatched_w={bus: watts for bus, watts in by_bus(undispatched_w).items() if watts},
     )
+
+
+def _unseen_share(fit: Fit, mute_w: float) -> float:
+    """A converter off the map feeds this share of its own bus's load, which no line then shows."""
+    model, conductance_s = fit.models[-1], fit.network.conductance_s
+    if not model.off_the_map or mute_w <= 0:
+        return 0.0
+    droop_s = model.slope * mute_w
+    usual_s = float(np.median(conductance_s)) if len(conductance_s) else 5 * droop_s
+    return droop_s / (droop_s + UNSEEN_LINES * usual_s)

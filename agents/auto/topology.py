@@ -25,7 +25,9 @@ def find_lines(models: Sequence[EpochModel], known: Lines) -> Fit:
     best = search.pruned(search.fit(_spanning(models, known), [m.start for m in models]))
     for _ in range(3 * models[0].nodes):
         trials = (search.pruned(search.fit(lines, best.unknowns)) for lines in search.grown(best))
-        better = next((trial for trial in trials if _price(trial) < _price(best) - 1), None)
+        better = next(
+            (trial for trial in trials if search.price(trial) < search.price(best) - 1), None
+        )
         if better is None:
             break
         best = better
@@ -37,14 +39,16 @@ def lines_of(fit: Fit) -> Lines:
     return dict(zip(pairs, fit.network.conductance_s.tolist(), strict=True))
 
 
-def _price(fit: Fit) -> float:
-    return fit.chi_square + LINE_PRICE * len(fit.log_s)
-
-
 class _Search:
     def __init__(self, models: Sequence[EpochModel], known: Lines) -> None:
         self.models, self.known, self.nodes = models, known, models[0].nodes
         self.typical_s = _typical_conductance_s(models[-1])
+
+    def price(self, fit: Fit) -> float:
+        """One epoch is too little to prove a known line again, so then it stays unless refuted."""
+        lines = lines_of(fit).keys()
+        charged = lines - self.known.keys() if len(self.models) == 1 else lines
+        return fit.chi_square + LINE_PRICE * len(charged)
 
     def fit(self, lines: Lines, unknowns: Sequence[Floats]) -> Fit:
         pairs = sorted(lines)
@@ -92,7 +96,7 @@ class _Search:
             del lines[weakest]
             if len(_islands(self.nodes, lines)) == 1:
                 without = self.fit(lines, fit.unknowns)
-                if _price(without) < _price(fit):
+                if self.price(without) < self.price(fit):
                     fit = without
                     continue
             needed.add(weakest)

@@ -9,31 +9,37 @@ DEVIATIONS = 4
 
 
 class LineWatch(EconomicDispatch):
-    """Notes each line whose conductance moves by more than the share `threshold`."""
+    """Notes each line whose conductance moves by more than the share `threshold`.
+
+    The first estimate after a fault is rough, so a change has to show in two in a row.
+    """
 
     def __init__(self, context: Context, threshold: float = 0.2) -> None:
         super().__init__(context)
         self.threshold = threshold
         self.known: dict[tuple[str, str], LineEstimate] = {}
+        self.suspects: set[tuple[str, str]] = set()
 
     def observe(self, estimate: Estimate) -> None:
         lines = {(line.from_bus, line.to_bus): line for line in estimate.lines}
-        for (a, b), before in list(self.known.items()):
-            if a not in estimate.demand_w or b not in estimate.demand_w:
-                continue
-            now = lines.get((a, b), LineEstimate(a, b, 0.0, 0.0))
-            noise_s = DEVIATIONS * math.hypot(now.std_s, before.std_s)
-            change_s = abs(now.conductance_s - before.conductance_s)
-            if change_s <= max(self.threshold * before.conductance_s, noise_s):
-                continue
-            del self.known[a, b]
-            if now.conductance_s <= DEVIATIONS * now.std_s:
-                self.context.note(f"line {a} to {b} opened")
-            else:
-                self.context.note(
-                    f"line {a} to {b} went from {1 / before.conductance_s:.3g} "
-                    f"to {1 / now.conductance_s:.3g} ohm"
-                )
+        visible = [ends for ends in self.known if set(ends) <= estimate.demand_w.keys()]
+        now = {ends: lines.get(ends, LineEstimate(*ends, 0.0, 0.0)) for ends in visible}
+        changed = {ends for ends in visible if self._differ(self.known[ends], now[ends])}
+        for ends in sorted(changed & self.suspects):
+            self.context.note(_in_words(self.known.pop(ends), now[ends]))
+        self.suspects = changed - self.suspects
         for ends, line in lines.items():
             if line.conductance_s > 2 * DEVIATIONS * line.std_s:
                 self.known.setdefault(ends, line)
+
+    def _differ(self, before: LineEstimate, now: LineEstimate) -> bool:
+        noise_s = DEVIATIONS * math.hypot(now.std_s, before.std_s)
+        change_s = abs(now.conductance_s - before.conductance_s)
+        return change_s > max(self.threshold * before.conductance_s, noise_s)
+
+
+def _in_words(before: LineEstimate, now: LineEstimate) -> str:
+    name = f"line {before.from_bus} to {before.to_bus}"
+    if not now.conductance_s:
+        return f"{name} opened"
+    return f"{name} went from {1 / before.conductance_s:.2g} to {1 / now.conductance_s:.2g} ohm"

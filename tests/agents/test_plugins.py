@@ -1,0 +1,98 @@
+"""Users' own classes, and the two that are shipped."""
+
+import subprocess
+import sys
+
+import pytest
+
+from benchmarks.grids import grid_data, ring
+from launcher.api import Run, build_scenario, save_scenario
+from tests.support import ROOT, powertalk, simulated, statuses
+
+
+def with_class(folder, source, **keys):
+    (folder / "mine.py").write_text(f"from agents.api import *\n{source}")
+    data = grid_data(3, r_ohm=0.3, epochs=2)
+    data["der"][1] |= keys
+    return build_scenario(data, folder)
+
+
+def test_an_application_runs_in_its_agents_process_and_its_exception_is_shown(tmp_path):
+    source = """
+import os
+class Mine(Application):
+    def __init__(self, context, watts):
+        super().__init__(context)
+        self.watts = [watts]
+    def decide(self, estimate):
+        self.context.note(str(os.getpid()))
+        return SetPoint.constant_power(self.watts.pop())
+"""
+    scenario = with_class(tmp_path, source, application="mine.py:Mine", options={"watts": 123})
+    save_scenario(scenario, tmp_path / "grid.toml")
+    done = powertalk("run", "grid.toml", "--out", "out", cwd=tmp_path)
+    first, second = Run(tmp_path / "out").epochs
+    assert done.returncode == 0
+    assert first["operation"]["power_w"]["2"] == 123
+    assert first["agents"]["2"]["notes"] == [str(first["agents"]["2"]["pid"])]
+    assert statuses(second) == ["ok", "fallback", "ok"]
+    assert "return SetPoint.constant_power(self.watts.pop())" in done.stdout
+    assert "IndexError" in second["agents"]["2"]["reason"]
+
+
+@pytest.mark.parametrize(
+    ("source", "reason"),
+    [
+        ("class Mine(Controller):\n def step(self, m): return 400", "a SetPoint was due"),
+        ("class Mine(Controller):\n def step(self, m): raise SystemExit", "SystemExit"),
+        (
+            "class Mine(Controller):\n def step(self, m): return SetPoint('vsc', float('nan'))",
+            "no converter can take",
+        ),
+        ("class Mine: pass", "must be a subclass of agents.api.Controller"),
+        ("import no_such_module\nclass Mine(Controller): pass", "no_such_module"),
+    ],
+)
+def test_a_broken_controller_is_that_agents_fault_alone(tmp_path, source, reason):
+    epoch = simulated(with_class(tmp_path, source, controller="mine.py:Mine"))[-1]
+    assert statuses(epoch) == ["ok", "fallback", "ok"]
+    assert reason in epoch["agents"]["2"]["reason"]
+
+
+def test_plain_droop_everywhere_costs_what_the_result_says_it_would():
+    data = grid_data()
+    for der in data["der"]:
+        der["controller"] = "agents.examples.plain_droop:PlainDroop"
+    operation = simulated(build_scenario(data))[0]["operation"]
+    assert operation["cost"] == pytest.approx(operation["droop_cost"])
+    assert operation["cost"] > 1.3 * operation["optimal_cost"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [({"kind": "line_open"}, "opened"), ({"kind": "line_change", "r_ohm": 3}, "went from 1 to")],
+)
+def test_line_watch_names_the_faulty_line_and_no_other(fault, words):
+    data = grid_data(6, ring(6), epochs=10, fault=[fault | {"from": "2", "to": "3", "epoch": 3}])
+    data["der"][0]["application"] = "agents.examples.line_watch:LineWatch"
+    notes = [epoch["agents"]["1"]["notes"] for epoch in simulated(build_scenario(data))]
+    assert not any(notes[:3])
+    (note,) = [note for each in notes for note in each]
+    assert note.startswith(f"line 2 to 3 {words}")
+
+
+@pytest.mark.parametrize("name", ["plain_droop", "line_watch"])
+def test_the_examples_use_only_the_public_api(name):
+    lines = (ROOT / "agents" / "examples" / f"{name}.py").read_text().splitlines()
+    assert {line.split()[1] for line in lines if line.startswith("from ")} == {"agents.api"}
+
+
+def test_an_agent_loads_only_its_five_libraries():
+    script = (
+        "import sys; before = set(sys.modules); import launcher.cli, launcher.commands.agent;"
+        "print(*{m.partition('.')[0] for m in set(sys.modules) - before} - sys.stdlib_module_names)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    libraries = {name for name in loaded if not name.startswith(("_", "cython"))}
+    ours = {"agents", "launcher", "powertalk"}
+    assert {"numpy"} < libraries - ours <= {"numpy", "scipy", "zmq", "msgpack", "click"}
