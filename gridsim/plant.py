@@ -60,6 +60,7 @@ class Plant:
         self._last_v: Floats | None = None
         self._unlimited = np.zeros(len(capacity_w), dtype=bool)
         self._constant_power = bool(truth.loads.p_w.any())
+        self._passive = min(truth.loads.z_w.min(), truth.loads.i_w.min()) >= 0
         self._slopes: tuple[float, ...] | None = None
         self._linear: tuple[Floats, Solve] | None = None
 
@@ -92,8 +93,9 @@ class Plant:
         fixed = [(bus, volts, stiff_s, -math.inf, math.inf) for bus, volts in fixed_v.items()]
         bus, *columns = np.array([*rows, *fixed, *self.backup]).reshape(-1, 5).T
         devices = Devices(bus.astype(np.intp), *columns)
-        if not (devices.high_w > 0).any() and truth.loads.demand_w.min() >= 0:
-            raise CollapseError("nothing feeds this grid")
+        # Finding this out by descent would take longer than a real-time slot.
+        if self._passive and devices.high_w.sum() <= truth.loads.p_w.sum():
+            raise CollapseError("the supply is less than the constant-power load")
         self._last_v = solve_power_flow(truth.network, truth.loads, devices, self._last_v)
         power_w = devices.power_w(self._last_v)
         limited = (power_w != devices.wanted_w(self._last_v)) & (devices.conductance_s > 0)

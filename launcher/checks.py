@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridsim.plant import Plant, Regime
-from launcher.planning import make_plan, nominal_droop, site_of
+from launcher.planning import make_plan, site_of
 from launcher.scenario.schema import Scenario
 from launcher.steady_state import steady_state
 from launcher.truths import Truths
@@ -14,6 +14,10 @@ from powertalk.errors import CollapseError, InputError
 from powertalk.signals import SetPoint
 
 Findings = Iterator[tuple[str, str]]
+
+#: A steady load of more than this many times all the supply is taken for a slip.
+HOPELESS = 3
+UNITS_HINT = "check the units: watts for loads and capacities, ohms for lines, volts for rated_v"
 
 
 def plan_problems(scenario: Scenario) -> Findings:
@@ -36,16 +40,19 @@ def run_problems(scenario: Scenario) -> Findings:
     ample_w = 10 * (np.abs(truth.loads.demand_w).sum() + truth.capacity_w.sum())
     ample = dataclasses.replace(truth, capacity_w=np.full(len(site.ders), ample_w or 1.0))
     regime = Regime.operation(site)._replace(power_range=(-1.0, 1.0))
-    droop = SetPoint.droop(site.rated_v, abs(nominal_droop(site, scenario.training)[1]) or 1.0)
+    droop = SetPoint.droop(site.rated_v, min(site.rated_v - site.min_v, site.rated_v / 4))
     try:
         state = Plant(site, ample, regime).solve([droop] * len(site.ders))
     except CollapseError:
         yield _overload(scenario)
         return
+    demand_w = truth.loads.demand_w.sum()
     supply_w = truth.capacity_w.sum() + truth.backup_capacity_w
-    hopeless = truth.loads.demand_w.sum() > 3 * supply_w and not Truths(scenario).timeline.varies
-    if hopeless or state.voltage_v.min() < site.rated_v / 2:
+    if state.voltage_v.min() < site.rated_v / 2:
         yield _overload(scenario)
+    elif demand_w > HOPELESS * supply_w and not Truths(scenario).timeline.varies:
+        cause = f"the load of {demand_w:,.0f} W is over {HOPELESS} times the supply of"
+        yield "bus", f"{cause} {supply_w:,.0f} W; {UNITS_HINT}"
 
 
 def flow_problems(scenario: Scenario) -> Findings:
@@ -62,8 +69,7 @@ def _overload(scenario: Scenario) -> tuple[str, str]:
     truth = Truths(scenario).at(0)
     return "bus", (
         f"the network cannot carry its load of {truth.loads.demand_w.sum():,.0f} W at "
-        f"{scenario.grid.rated_v:g} V, and the voltage collapses; check the units: loads and "
-        "capacities are in watts, resistances in ohms, and rated_v in volts"
+        f"{scenario.grid.rated_v:g} V, and the voltage collapses; {UNITS_HINT}"
     )
 
 

@@ -11,6 +11,7 @@ from powertalk.plan import Plan
 
 #: Accuracy is poor beyond these standard deviations, as shares.
 POOR_CAPACITY, POOR_DEMAND = 0.03, 0.02
+LONGEST_ADVISED_SLOT_S = 10
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,7 @@ def advice(plan: Plan, forecasts: list[Forecast]) -> list[str]:
             f"{plan.training.amplitude_v:.3g}, or widen training.power_range."
         )
     elif excess > 1 or doubtful:
-        slot_ms = 1000 * (site.settle_s + (plan.slot_s - site.settle_s) * max(1.5 * excess, 3) ** 2)
-        fits = slot_ms / 1000 * plan.training_slots(0) < 0.8 * site.epoch_s
-        tips.append(
-            f"Some DERs hear each other too faintly: try training.slot_ms = {slot_ms:.0f}"
-            + ("" if fits else " with a longer dispatch.epoch_s")
-            + ". A quieter sensor, thicker lines or fewer DERs in a row also help."
-        )
+        tips.append(f"Some DERs hear each other too faintly. {_longer_slots(plan, excess)}")
     if not all(training["in_band"] for training in trainings) and not short:
         remedy = 'use plan = "auto"' if plan.kind == "paper" else "lower training.droop_v"
         tips.append(f"Training leaves the voltage band: {remedy}.")
@@ -89,3 +84,14 @@ def advice(plan: Plan, forecasts: list[Forecast]) -> list[str]:
             "run a little: move it to a DER's bus, or widen dispatch.dead_band_v."
         )
     return tips
+
+
+def _longer_slots(plan: Plan, excess: float) -> str:
+    """Noise falls with the square root of the time for which a slot is sampled."""
+    site, other_cures = plan.site, "a quieter sensor, thicker lines or fewer DERs in a row"
+    slot_s = site.settle_s + (plan.slot_s - site.settle_s) * max(1.5 * excess, 3) ** 2
+    if slot_s > LONGEST_ADVISED_SLOT_S:
+        return f"No slot of a useful length would cure that: it takes {other_cures}."
+    fits = slot_s * plan.training_slots(0) < 0.8 * site.epoch_s
+    epoch = "" if fits else " with a longer dispatch.epoch_s"
+    return f"Try training.slot_ms = {1000 * slot_s:.0f}{epoch}, or {other_cures}."

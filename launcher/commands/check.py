@@ -8,6 +8,7 @@ from launcher.planning import make_plan
 from launcher.scenario.load import load_scenario
 from launcher.scenario.schema import Scenario
 from launcher.scenario.timeline import Timeline
+from launcher.scenario.wording import counted
 
 
 def _problems(scenario: Scenario) -> list[tuple[str, str]]:
@@ -26,8 +27,9 @@ def command(name: str) -> None:
     def say(text: str) -> None:
         console.print(text, soft_wrap=True)
 
-    counts = f"{len(scenario.buses)} buses, {len(scenario.lines)} lines, {len(scenario.ders)} DERs"
-    say(f"{name} is valid: {counts}.")
+    buses = counted(len(scenario.buses), "bus", "buses")
+    lines, ders = counted(len(scenario.lines), "line"), counted(len(scenario.ders), "DER")
+    say(f"{name} is valid: {buses}, {lines}, {ders}.")
     for note in Timeline(scenario).notes:
         say(note)
     if not scenario.ders:

@@ -1,4 +1,5 @@
 import asyncio
+import shlex
 import signal
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +17,7 @@ from launcher.progress import watch
 from launcher.report.page import write_report
 from launcher.runner import Runner
 from launcher.scenario.load import load_scenario
+from launcher.scenario.wording import counted
 from launcher.summary import print_summary
 from powertalk.errors import PowertalkError
 
@@ -84,7 +86,7 @@ def run_options(function: Callable[..., None]) -> Callable[..., None]:
     "--fleet", type=click.Path(path_type=Path), help="A folder made by `powertalk deploy`."
 )
 def command(scenario: str | None, fleet: Path | None, **settings: Any) -> None:
-    """Run SCENARIO: a file, or the bundled `feeder` (the default) or `village`."""
+    """Run SCENARIO: a file, or the bundled `feeder` (the default), `village` or `paper`."""
     run_and_summarise(scenario_path(scenario), Fleet.load(fleet) if fleet else None, **settings)
 
 
@@ -112,13 +114,22 @@ def run_and_summarise(
                     observer.notice(f"the run ends before the {fault.kind} of epoch {fault.epoch}")
             asyncio.run(_run_until_signalled(runner, observer))
     except (KeyboardInterrupt, asyncio.CancelledError):
-        kept = f"{runner.folder.epochs} finished epochs are in {folder}"
-        raise PowertalkError(f"interrupted; {kept}") from None
+        raise PowertalkError(f"interrupted; {_what_is_kept(runner)}") from None
+    except PowertalkError as error:
+        raise PowertalkError(f"{error}\n{_what_is_kept(runner)}") from error
     print_summary(console, runner.verdict, bool(scenario.faults))
     if report:
         write_report(folder)
     opening = f"; open {folder / 'report.html'}" * report
     console.print(f"Results are in {folder}{opening}", soft_wrap=True)
+
+
+def _what_is_kept(runner: Runner) -> str:
+    folder = runner.folder
+    shown = shlex.join(["powertalk", "report", str(folder.path)])
+    return f"{counted(folder.epochs, 'finished epoch')} kept" + f"; see `{shown}`" * bool(
+        folder.epochs
+    )
 
 
 async def _run_until_signalled(runner: Runner, observer: Observer) -> None:

@@ -132,10 +132,8 @@ class RunFolder:
             yield
         except OSError as error:
             full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-            raise PowertalkError(
-                f"cannot write to {self.path}: {'the disk is full' if full else error.strerror}; "
-                f"the {self.epochs} finished epochs are kept"
-            ) from error
+            cause = "the disk is full" if full else error.strerror
+            raise PowertalkError(f"cannot write to {self.path}: {cause}") from error
 
 
 def _append(path: Path, text: str) -> None:

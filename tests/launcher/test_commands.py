@@ -31,7 +31,7 @@ def test_following_checks_advice_cures_a_poor_plan(tmp_path):
     noisy = {"measurement": {"noise_v": 1.5}}
     printed = check(grid(training={"slot_ms": 5}, **noisy), tmp_path).stdout
     assert "POORLY" in printed
-    slot_ms = float(printed.split("training.slot_ms = ")[1].split()[0].rstrip("."))
+    slot_ms = float(printed.split("training.slot_ms = ")[1].split()[0].rstrip(","))
     assert "well." in check(grid(training={"slot_ms": slot_ms}, **noisy), tmp_path).stdout
 
 
@@ -41,7 +41,9 @@ def test_following_checks_advice_cures_a_poor_plan(tmp_path):
         ({"training": {"plan": "paper", "slots": 60}}, "training.slots: 60 slots are too few"),
         ({"dispatch": {"epoch_s": 1}}, "training is longer than the epoch"),
         ({"training": {"amplitude_v": 50}}, "training.amplitude_v: must be less"),
-        ({"load_w": 200_000}, "check the units"),
+        ({"training": {"droop_v": 400}}, "is no droop line"),
+        ({"capacity_w": 1, "backup": None}, "2,400 W is over 3 times the supply of 6 W"),
+        ({"load_w": 200_000, "der": [{"bus": "1", "capacity_w": 1e7}]}, "check the units"),
         ({"fault": [{"kind": "kill", "der": "1", "slot": 9999}]}, "has only slots 0 to"),
     ],
 )

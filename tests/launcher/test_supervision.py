@@ -100,6 +100,7 @@ def test_a_full_disk_is_a_clear_error(tmp_path):
     )
     kept = Run(tmp_path / "kept").epochs
     assert done.returncode == 1
-    assert f"the disk is full; the {len(kept)} finished epochs are kept" in done.stderr
+    assert "the disk is full" in done.stderr
+    assert f"{len(kept)} finished epochs kept" in done.stderr
     assert "Traceback" not in done.stderr
     assert kept
