@@ -1,6 +1,7 @@
 """Helpers that tests share."""
 
 import asyncio
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -65,3 +66,8 @@ def numbers(epochs):
         epoch | {"agents": {der: agent | {"pid": 0} for der, agent in epoch["agents"].items()}}
         for epoch in epochs
     ]
+
+
+def code_blocks(page, language):
+    """The fenced examples in a page of the docs."""
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)

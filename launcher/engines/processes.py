@@ -24,6 +24,7 @@ from powertalk.errors import PowertalkError
 
 #: Beyond what its work explains, the grid may be silent this long before it counts as hung.
 GRID_SILENCE_S = 30.0
+FULL_CONFINEMENT = {"landlock-files", "seccomp"}
 
 
 class ProcessEngine(Engine):
@@ -210,10 +211,8 @@ class ProcessEngine(Engine):
         return "\n".join(lines)
 
     def _judge_confinement(self) -> None:
-        needed = {"landlock-files", "seccomp"}
-        loose = [
-            der for der, has in zip(self.ids, self.confinement, strict=True) if needed - {*has}
-        ]
+        confined = map(FULL_CONFINEMENT.issubset, self.confinement)
+        loose = [der for der, fully in zip(self.ids, confined, strict=True) if not fully]
         if not loose or self.options.confine == "off":
             return
         text = f"the kernel does not confine DER {', '.join(loose)}: it needs Landlock and seccomp"

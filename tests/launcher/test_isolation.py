@@ -1,0 +1,156 @@
+"""The grid's guards, tried by the test itself in the seat of DER 2."""
+
+import contextlib
+import math
+import os
+import subprocess
+import sys
+import threading
+
+import pytest
+import zmq
+
+from benchmarks.grids import grid
+from launcher.api import Run
+from launcher.fleet import Fleet, RemoteAgent
+from launcher.planning import make_plan
+from powertalk import wire
+from powertalk.bundle import Bundle, Credentials
+from tests.launching import until
+from tests.support import code_blocks, demand_error
+
+SCENARIO = grid(3, r_ohm=0.3)
+PLAN = make_plan(SCENARIO)
+
+
+def keypair():
+    return [key.decode() for key in zmq.curve_keypair()]
+
+
+class Seat:
+    """A run that waits for DER 2, and that DER's keys."""
+
+    def __init__(self, launch, folder):
+        (grid_public, grid_secret), self.keys = keypair(), keypair()
+        agents = {"2": RemoteAgent("this test", self.keys[0])}
+        Fleet("tcp://127.0.0.1:0", grid_secret, PLAN.hash, agents).save(folder)
+        self.running = launch(SCENARIO, "--fleet", folder)
+        self.credentials = Credentials(
+            self.running.processes()["endpoint"], grid_public, *self.keys
+        )
+        self.context = zmq.Context()
+        self.context.setsockopt(zmq.LINGER, 0)
+
+    def dial(self, keys=None, route=None):
+        socket = self.context.socket(zmq.DEALER)
+        socket.rcvtimeo, socket.routing_id = 60_000, route or b"a" + os.urandom(16)
+        socket.curve_serverkey = self.credentials.grid_key.encode()
+        socket.curve_publickey, socket.curve_secretkey = (k.encode() for k in keys or self.keys)
+        socket.connect(self.credentials.endpoint)
+        return socket
+
+    def greet(self, socket, protocol=wire.PROTOCOL, der="2", plan=PLAN.hash, instance="first"):
+        socket.send(wire.encode("hello", protocol, der, plan, instance, 1, []))
+        return wire.unpack(socket.recv())
+
+    def play(self, socket, before_each_answer=lambda tick: None):
+        """Hold the safe droop to the end of the run. Returns the voltages that were heard."""
+        heard_v = []
+        while (message := wire.unpack(socket.recv()))[0] != "stop":
+            if message[0] == "slot":
+                heard_v.append(message[4])
+                before_each_answer(message[1])
+                socket.send(wire.encode("set", message[1], *PLAN.safe_droop))
+        return heard_v
+
+    def assert_the_others_did_well(self):
+        assert self.running.finish()[0] == 0
+        agents = Run(self.running.out).epochs[0]["agents"]
+        for der in "13":
+            assert (agents[der]["status"], agents[der]["missed_slots"]) == ("ok", 0)
+            assert demand_error(agents[der]) < 0.02
+
+
+@pytest.fixture
+def seat(launch, tmp_path):
+    seat = Seat(launch, tmp_path)
+    yield seat
+    seat.context.destroy()
+
+
+def test_only_the_right_key_id_plan_and_protocol_join_and_only_once(seat):
+    stranger = seat.dial(keypair())
+    stranger.send(wire.encode("hello", wire.PROTOCOL, "2", PLAN.hash, "x", 1, []))
+    until(lambda: "refused an unknown key" in seat.running.log("grid"))
+    assert not stranger.poll(0)
+    socket = seat.dial()
+    assert "not that of DER '1'" in seat.greet(socket, der="1")[1]
+    assert "stale" in seat.greet(socket, plan="0" * 64)[1]
+    assert "protocol 99" in seat.greet(socket, protocol=99)[1]
+    assert "routing id" in seat.greet(seat.dial(route=b"1"))[1]
+
+    assert seat.greet(socket)[0] == "welcome"
+    assert "duplicate id" in seat.greet(seat.dial(), instance="second")[1]
+    seat.play(socket)
+    seat.assert_the_others_did_well()
+    assert "duplicate id" in seat.running.log("grid")
+
+
+def test_an_agent_reads_and_sets_its_own_bus_alone(seat):
+    posers = [seat.dial(route=name) for name in (b"1", b"3", b"0", b"der=1")]
+
+    def pose(tick):
+        for poser in posers:
+            poser.send(wire.encode("set", tick, "off", 0.0, 0.0, 0.0))
+
+    socket = seat.dial()
+    seat.greet(socket)
+    heard_v = seat.play(socket, pose)
+    seat.assert_the_others_did_well()
+    assert not any(poser.poll(0) for poser in posers)
+    trace = Run(seat.running.out).trace()
+    assert heard_v[1:] == pytest.approx(trace["voltage_v.2"], abs=6 * PLAN.noise_v)
+    assert heard_v[1:] != pytest.approx(trace["voltage_v.1"], abs=6 * PLAN.noise_v)
+
+
+def test_bad_messages_and_a_flood_stop_nobody(seat):
+    done, flood = threading.Event(), seat.dial()
+
+    def pour():
+        flood.sndtimeo = 100
+        while not done.is_set():
+            with contextlib.suppress(zmq.Again):
+                flood.send(b"\xc1" * 100)
+
+    def babble(tick):
+        socket.send(os.urandom(tick % 50))
+        socket.send(wire.encode("set", tick, "vsc", math.nan, 1e-4, 0.0))
+        socket.send(wire.encode("set", tick, "vsc", 1e9, 1e-4, 0.0))
+        socket.send(wire.encode("set", tick + 5, "off", 0.0, 0.0, 0.0))
+        socket.send_multipart([b"two", b"frames"])
+
+    giant, socket = seat.dial(), seat.dial()
+    giant.send(bytes(wire.MAX_MESSAGE_BYTES + 1))
+    flooder = threading.Thread(target=pour)
+    flooder.start()
+    try:
+        seat.greet(socket)
+        seat.play(socket, babble)
+    finally:
+        done.set()
+        flooder.join()
+    seat.assert_the_others_did_well()
+    log = seat.running.log("grid")
+    assert all(words in log for words in ("not msgpack", "no converter can", "several frames"))
+    assert len(log.splitlines()) < 50
+
+
+def test_the_minimal_agent_of_the_docs_takes_part(seat, tmp_path):
+    (source,) = code_blocks("docs/protocol.md", "python")
+    assert "powertalk" not in source
+    Bundle("2", PLAN, seat.credentials).save(tmp_path / "bundle.json")
+    subprocess.run([sys.executable, "-c", source, tmp_path / "bundle.json"], timeout=90, check=True)
+    seat.assert_the_others_did_well()
+    theirs = Run(seat.running.out).epochs[0]["agents"]["2"]
+    assert (theirs["status"], theirs["missed_slots"]) == ("ok", 0)
+    assert theirs["notes"][0].endswith(" V")
