@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from powertalk.arrays import Floats, Indices, sum_at
+from powertalk.arrays import Floats, Indices, Mask, sum_at
 from powertalk.balance import Loads, Network
-from powertalk.quadratic import solve_quadratic
+from powertalk.quadratic import Quadratic
 
 MAX_ITERATIONS = 40
 STEP_TOLERANCE = 1e-6
@@ -106,7 +106,17 @@ class _Step:
         dearest = np.abs(offers.cost) + 2 * offers.cost_quadratic * scale_w
         self.scale_cost = float(dearest.max(initial=0)) or 1.0
         self.price = 1.0
-        self.watched = np.zeros(network.buses, dtype=bool)
+        self.watched: Indices = np.zeros(0, dtype=np.intp)
+        """The buses that have been seen outside the band."""
+        self.binding = self._merit_order()
+
+    def _merit_order(self) -> Mask:
+        """A first guess at the limits that bind, in the order of `_limits`."""
+        order = np.argsort(self.offers.cost[self.free])
+        given_w = np.cumsum(self.offers.high_w[self.free][order])
+        marginal = min(np.searchsorted(given_w, self.loads.demand_w.sum()), len(order) - 1)
+        rank = np.argsort(order)
+        return np.concatenate([rank < marginal, rank > marginal, [True] * 3])
 
     def __call__(self, power_w: Floats, voltage_v: Floats) -> tuple[Floats, Floats, bool]:
         offers, free, scale_w = self.offers, self.free, self.scale_w
@@ -126,14 +136,15 @@ class _Step:
 
         while True:
             rows, limits = self._limits(base_v, response_v)
-            x, self.price = solve_quadratic(
-                hessian, gradient, balance, base_lack_w / scale_w, rows, limits
-            )
+            program = Quadratic(hessian, gradient, balance, base_lack_w / scale_w, rows, limits)
+            x, self.price, self.binding = program.solve(self.binding)
             new_v = base_v + response_v @ x[:units]
-            strays = ((new_v < self.band_v[0]) | (new_v > self.band_v[1])) & ~self.watched
+            strays = (new_v < self.band_v[0]) | (new_v > self.band_v[1])
+            strays[self.watched] = False
             if not strays.any():
                 break
-            self.watched |= strays
+            self.watched = np.append(self.watched, np.flatnonzero(strays))
+            self.binding = np.append(self.binding, np.zeros(2 * strays.sum(), dtype=bool))
         new_w = np.zeros_like(power_w)
         new_w[free] = x[:units] * scale_w
         return new_w, new_v, bool(x[units:].max() < 1e-7)
@@ -172,6 +183,8 @@ class _Step:
         min_v, max_v = self.band_v
         width_v, watched_v = max_v - min_v, base_v[self.watched]
         rise = response_v[self.watched] @ unit[:units] / width_v
-        rows = np.vstack([unit[:units], -unit, rise - unit[-1], -rise - unit[-1]])
-        room = [(max_v - watched_v) / width_v, (watched_v - min_v) / width_v]
-        return rows, np.concatenate([high, -low, np.zeros(3), *room])
+        # Each watched bus has its two rows together, so that more can be added at the end.
+        rises = np.stack([rise, -rise], axis=1).reshape(-1, units + 3) - unit[-1]
+        room = np.column_stack([max_v - watched_v, watched_v - min_v]).ravel() / width_v
+        rows = np.vstack([unit[:units], -unit, rises])
+        return rows, np.concatenate([high, -low, np.zeros(3), room])

@@ -1,6 +1,5 @@
 """Reading every sender's values back from one agent's own voltage."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -50,8 +49,7 @@ class Hearing:
     spoiled_blocks: int
 
     def to_dict(self) -> dict[str, Any]:
-        fields = dataclasses.asdict(self)
-        return {key: np.asarray(value).tolist() for key, value in fields.items()}
+        return {key: np.asarray(value).tolist() for key, value in vars(self).items()}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Hearing":
