@@ -27,6 +27,7 @@ def figures(training: dict[str, Any], grids: int, draws: int, seed: int) -> dict
     operations = [epoch["operation"] for epoch in epochs]
     operating = np.array([each["cost"] / each["optimal_cost"] - 1 for each in operations])
     droop = np.array([each["droop_cost"] / each["optimal_cost"] - 1 for each in operations])
+    served = [e["operation"]["served_load_w"] / e["truth"]["total_demand_w"] for e in epochs]
     covered = [
         epoch["training"]["in_band"]
         for epoch in epochs
@@ -47,6 +48,7 @@ def figures(training: dict[str, Any], grids: int, draws: int, seed: int) -> dict
         "99th percentile": f"{np.percentile(rci, 99):.2%}",
         "worst": f"{rci.max():.1%}",
         "mean in operation alone": f"{operating.mean():.3%}",
+        "load served, over demand": f"{np.mean(served):.2%}",
         "plain droop": f"{droop.mean():.0%}",
         "training": f"{first['slots']} slots, {first['duration_s']:.2f} s",
         "training in band, where capacity covers load": f"{sum(covered)} of {len(covered)}",
