@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from launcher.api import run
 from launcher.importers.convert import import_grid
 from launcher.importers.matlab import read_variables
 from launcher.scenario.load import load_scenario
@@ -165,3 +166,11 @@ def test_the_command_writes_a_scenario_that_flows_and_never_overwrites_it(case, 
     assert "--force" in refused.stderr
     powertalk("import", case(), "--out", written, "--force")
     assert load_scenario(written) == import_grid(case())[0]
+
+
+def test_an_imported_case_runs_as_it_is(case, tmp_path):
+    scenario, _ = import_grid(case())
+    [epoch] = run(scenario, tmp_path / "run", in_process=True).epochs
+    agent = epoch["agents"]["gen2"]
+    assert agent["status"] == "ok"
+    assert agent["total_demand_w"] == pytest.approx(17_000, rel=0.05)

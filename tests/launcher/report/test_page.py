@@ -39,7 +39,7 @@ def test_the_verdict_comes_first_and_has_the_runs_costs(eventful_run):
 
 
 def test_a_fault_that_takes_the_voltage_out_of_its_band_is_not_survived(tmp_path):
-    overload = ["load_step,bus=1,load_w=9000,slot=10"]
+    overload = ["load_step,bus=1,load_w=9000,slot=190"]
     said = words(run(grid(2), tmp_path / "run", in_process=True, faults=overload).folder)
     for part in ("0 of 1 survived", "band left", "Voltage in operation LEFT", "No comparison"):
         assert part in said

@@ -12,6 +12,7 @@ const WORTH_FINDING = 0.02;
 const allBuses = [...grid.buses.keys()];
 const dersAt = Map.groupBy(grid.ders.keys(), (der) => grid.ders[der].bus);
 const isDetailed = dersAt.size <= MOST_WITH_FIGURES && allBuses.length <= MOST_NAMED;
+const plainBusSize = allBuses.length <= MOST_NAMED ? 8 : 3;
 const sum = (values) => values.reduce((total, value) => total + (value ?? 0), 0);
 const lineName = ([a, b]) => `<b>Line ${plain(grid.buses[a])} to ${plain(grid.buses[b])}</b>`;
 const places = (buses) => ({
@@ -150,7 +151,12 @@ function busMarks(buses) {
     mode: "markers+text",
     textposition: some.map(({ bus }) => (pull[bus] < 0 ? "top center" : "bottom center")),
     textfont: { color: colour("ink"), size: 11 },
-    marker: { color: some[0].tint, size: some.map(({ bus }) => (dersAt.has(bus) ? 15 : 8)), opacity: 1 },
+    marker: {
+      color: some[0].tint,
+      size: some.map(({ bus }) => (dersAt.has(bus) ? 15 : plainBusSize)),
+      opacity: 1,
+      line: { width: 0 },
+    },
   }));
   const ring = { symbol: "square-open", size: 22, color: colour("muted") };
   const backup = { name: "backup", ...places([grid.backup]), mode: "markers", marker: ring, hoverinfo: "skip" };
