@@ -17,6 +17,8 @@ log = logging.getLogger("agent")
 #: An idle agent says hello this often, and starts afresh after this long with no reply.
 HELLO_EVERY_MS = 500
 SILENCE_S = 6.0
+#: With no back-off, so that an agent that has long been idle joins a new run at once.
+REDIAL_MS = 200
 
 HANDSHAKE_FAILURES: dict[int, str] = {
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "the grid does not know this agent's key",
@@ -73,7 +75,7 @@ class Connection:
         self.socket = dealer = self.context.socket(zmq.DEALER)
         dealer.linger, dealer.rcvtimeo, dealer.sndtimeo = 0, HELLO_EVERY_MS, 0
         dealer.ipv6 = "[" in self.endpoint
-        dealer.reconnect_ivl_max = 1000
+        dealer.reconnect_ivl = REDIAL_MS
         # ZeroMQ reserves ids that start with a zero byte.
         dealer.routing_id = b"a" + os.urandom(ROUTING_ID_BYTES)
         dealer.curve_serverkey = self.credentials.grid_key.encode()

@@ -9,7 +9,7 @@ from agents.dispatch import EconomicDispatch
 from agents.interfaces import Context
 from powertalk.arrays import sum_at
 from powertalk.balance import Network
-from powertalk.plan import Plan
+from powertalk.plan import COMMISSIONING_WINDOWS, Plan
 
 CAPACITY_W, LOAD_SHARE = 1000.0, 0.4
 #: The made-up feeder's lines are this many times the droop of all its converters.
@@ -17,7 +17,7 @@ STIFFNESS = 10
 
 
 def rehearse(plan: Plan, der_id: str) -> float:
-    """Seconds to estimate and dispatch in a routine epoch."""
+    """Seconds to estimate and dispatch, in each of the windows that an epoch has for it."""
     site, context = plan.site, Context(der_id, plan)
     ders, nodes = len(site.ders), len(site.nodes)
     methods = [method_for(plan, der) for der in range(ders)]
@@ -45,5 +45,6 @@ def rehearse(plan: Plan, der_id: str) -> float:
         finding = methods[context.index].conclude(epoch, heard_v[context.index], CAPACITY_W)
         if finding.estimate:
             EconomicDispatch(context).decide(finding.estimate)
-        busy_s = time.perf_counter() - started
+        windows = COMMISSIONING_WINDOWS if plan.is_commissioning(epoch) else 1
+        busy_s = max(busy_s, (time.perf_counter() - started) / windows)
     return busy_s

@@ -11,6 +11,8 @@ PROBES = 100
 PROBE_TIMEOUT_S, REHEARSAL_TIMEOUT_S = 1.0, 120.0
 #: A slow link is probed for no longer than this.
 PROBING_S = 5.0
+#: Only sending shows that an agent has gone, and need not be waited for.
+PING_EVERY_S = 1.0
 
 
 def survey(board: Switchboard, ders: list[int]) -> list[tuple[list[float], float | None]]:
@@ -32,9 +34,14 @@ def _ask(
     board: Switchboard, ders: Iterable[int], name: str, number: int, timeout_s: float
 ) -> dict[int, tuple[float, float]]:
     """By DER, the seconds until its echo came and the seconds that it says it worked."""
-    started, answers = time.monotonic(), {}
+    started = pinged = time.monotonic()
+    answers = {}
     waiting = {der for der in ders if board.send(der, encode(name, number))}
-    while waiting and board.serve_one(started + timeout_s):
+    while waiting and (now := time.monotonic()) < started + timeout_s:
+        board.serve_one(min(now + PING_EVERY_S, started + timeout_s))
+        if now > pinged + PING_EVERY_S:
+            pinged = now
+            waiting = {der for der in waiting if board.send(der, encode("ping"))}
         for der in list(waiting):
             echo = board.seats[der].echo
             if echo and echo.number == number:

@@ -15,18 +15,18 @@ class CallbackModule(CallbackBase):  # type: ignore[misc]
         self._print(result, "")
 
     def v2_runner_on_failed(self, result: Any, ignore_errors: bool = False) -> None:
-        self._print(result, _complaint(result._result))
+        self._print(result, _complaint(result.result))
 
     def v2_runner_on_unreachable(self, result: Any) -> None:
-        self._print(result, _complaint(result._result))
+        self._print(result, _complaint(result.result))
 
     def _print(self, result: Any, failure: str) -> None:
         event = {
-            "host": result._host.get_name(),
-            "task": result._task.get_name(),
+            "host": result.host.get_name(),
+            "task": result.task_name,
             "changed": result.is_changed(),
             "failure": failure,
-            "answer": result._result.get("answer"),
+            "answer": result.result.get("answer"),
         }
         print(json.dumps(event), flush=True)
 

@@ -58,7 +58,7 @@ def describe_host() -> dict[str, Any]:
         "memory_cgroup": "memory" in read(Path("/sys/fs/cgroup/cgroup.controllers")).split(),
         "paths": [str(path) for path in PATHS if path.exists()],
         "wheels": [path.name for path in CODE.glob("wheels/*.whl")],
-        "installed": read(CODE / f"venv/lib/python{python}/site-packages/wheels.txt").split(),
+        "installed": read(CODE / f"venv/lib/python{python}/wheels.txt").split(),
         "release": read(CODE / "release"),
     }
 

@@ -22,7 +22,6 @@ from launcher.deploy.fleet_folder import (
 from launcher.deploy.hosts import Host, load_hosts
 from launcher.deploy.install import Installer
 from launcher.deploy.shipping import shipping_problems
-from launcher.fleet import Fleet
 from launcher.planning import make_plan
 from launcher.scenario.load import load_scenario
 from launcher.scenario.wording import counted
@@ -89,10 +88,12 @@ def install(
     bundles, host_list = make_bundles(loaded, plan), load_hosts(hosts, plan.site.der_ids)
     if not bundles_only and (problems := list(shipping_problems(path, bundles, host_list))):
         raise InputError(problems)
-    earlier, address = earlier_fleet(folder), grid_address(host_list)
-    ders = ders_by_host(write_fleet(folder, bundles, host_list.hosts, address))
+    earlier_hosts = ders_by_host(folder) if earlier_fleet(folder) else {}
+    address = grid_address(host_list)
+    write_fleet(folder, bundles, host_list.hosts, address)
+    ders = ders_by_host(folder)
     click.echo(f"{counted(len(host_list.hosts), 'agent')} will dial the grid at {address.endpoint}")
-    for host in ders_by_host(earlier) if earlier else ():
+    for host in earlier_hosts:
         if host.name not in {each.name for each in ders}:
             click.echo(f"{host} has left the fleet; `powertalk deploy remove {host}` clears it")
     if bundles_only:
@@ -111,7 +112,7 @@ def install(
 @fleet_options
 def show_status(folder: Path, ansible: Ansible) -> None:
     """Show each agent's service and the last line of its log."""
-    ders = ders_by_host(Fleet.load(folder))
+    ders = ders_by_host(folder)
     _show_status(folder, ders, ansible.play("status", _agents(ders)))
 
 
@@ -119,7 +120,7 @@ def show_status(folder: Path, ansible: Ansible) -> None:
 @fleet_options
 def start(folder: Path, ansible: Ansible) -> None:
     """Start the agents, now and at each boot."""
-    ders = ders_by_host(Fleet.load(folder))
+    ders = ders_by_host(folder)
     _show_status(folder, ders, ansible.play("start", _agents(ders)))
 
 
@@ -127,14 +128,14 @@ def start(folder: Path, ansible: Ansible) -> None:
 @fleet_options
 def stop(folder: Path, ansible: Ansible) -> None:
     """Stop the agents, until the next `start` or `install`."""
-    _raise_any(failures(ansible.play("stop", _agents(ders_by_host(Fleet.load(folder))))))
+    _raise_any(failures(ansible.play("stop", _agents(ders_by_host(folder)))))
 
 
 @command.command()
 @fleet_options
 def logs(folder: Path, ansible: Ansible) -> None:
     """Fetch each agent's log into the fleet's folder."""
-    ders = ders_by_host(Fleet.load(folder))
+    ders = ders_by_host(folder)
     outcomes = ansible.play("logs", _agents(ders))
     (folder / "logs").mkdir(exist_ok=True)
     for host, outcome in outcomes.items():
@@ -154,7 +155,7 @@ def logs(folder: Path, ansible: Ansible) -> None:
 def remove(hosts: tuple[str, ...], folder: Path, ansible: Ansible) -> None:
     """Take all of powertalk off the fleet's hosts, or off the HOSTS named."""
     try:
-        chosen = [Host.parse(host) for host in hosts] or list(ders_by_host(Fleet.load(folder)))
+        chosen = [Host.parse(host) for host in hosts] or list(ders_by_host(folder))
     except ValueError as error:
         raise InputError(Problem("", "HOSTS", str(error))) from None
     outcomes = ansible.play("remove", {host: {} for host in chosen})

@@ -26,10 +26,13 @@ def bundle_path(folder: Path, der_id: str) -> Path:
     return folder / "bundles" / f"{agent_name(der_id)}.json"
 
 
-def ders_by_host(fleet: Fleet) -> dict[Host, list[str]]:
+def ders_by_host(folder: Path) -> dict[Host, list[str]]:
     ders: dict[Host, list[str]] = {}
-    for der, agent in fleet.agents.items():
-        ders.setdefault(Host.parse(agent.host), []).append(der)
+    for der, agent in Fleet.load(folder).agents.items():
+        try:
+            ders.setdefault(Host.parse(agent.host), []).append(der)
+        except ValueError as error:
+            raise InputError(Problem(str(folder / FLEET_FILE), "host", str(error))) from None
     return ders
 
 
@@ -45,7 +48,7 @@ def earlier_fleet(folder: Path) -> Fleet | None:
 
 def write_fleet(
     folder: Path, bundles: list[Bundle], hosts: dict[str, Host], address: GridAddress
-) -> Fleet:
+) -> None:
     """Keys last while a DER stays on its host. One that moves leaves a useless key behind."""
     earlier = earlier_fleet(folder)
     grid_secret = earlier.grid_secret_key if earlier else zmq.curve_keypair()[1].decode()
@@ -59,16 +62,14 @@ def write_fleet(
         credentials = Credentials(address.endpoint, grid_key, public, secret)
         keyed[path] = dataclasses.replace(bundle, credentials=credentials)
 
-    fleet = Fleet(address.listen, grid_secret, bundles[0].plan.hash, agents)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    fleet.save(folder)
+    Fleet(address.listen, grid_secret, bundles[0].plan.hash, agents).save(folder)
     (folder / ".gitignore").write_text("# This folder holds secret keys.\n*\n")
     (folder / "bundles").mkdir(mode=0o700, exist_ok=True)
     for path, bundle in keyed.items():
         bundle.save(path)
     for der in earlier.agents.keys() - agents.keys() if earlier else ():
         bundle_path(folder, der).unlink(missing_ok=True)
-    return fleet
 
 
 def _keys(path: Path, earlier: RemoteAgent | None, host: str) -> tuple[str, str]:

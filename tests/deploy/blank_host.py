@@ -1,6 +1,6 @@
 """A stand-in for a blank Pi: systemd, journald, sshd and sudo, booted by systemd-nspawn.
 
-It has this machine's /usr, read-only. All else is in a temporary folder, and survives a reboot.
+It has this machine's /usr, read-only. All else is on a tmpfs of its own, and survives a reboot.
 """
 
 import contextlib
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.deploy.network import wait_until
+from tests.launching import until
 
 PROGRAMS = ("systemd-nspawn", "sshd", "ssh", "ssh-keygen", "sudo", "dbus-daemon", "nft")
 #: nspawn would refuse these; a Pi's kernel does not.
@@ -56,10 +56,12 @@ def make_key(path):
 
 
 class BlankHost:
-    def __init__(self, node, root, authorized_key):
-        self.node, self.root, self.process = node, root, None
+    def __init__(self, node, disk, authorized_key):
+        self.node, self.disk, self.process = node, disk, None
         self.cgroup = _cgroup_tree() / f"powertalk-test-{secrets.token_hex(4)}"
-        for folder in ("usr", "opt", "var/log/journal", "home/pi/.ssh", "etc"):
+        node.call("mount", "--mkdir", "--types=tmpfs", "--options=mode=755", "tmpfs", disk)
+        self.root = root = Path(f"/proc/{node.holder.pid}/root{disk}")
+        for folder in ("usr", "opt", "home/pi/.ssh", "etc"):
             (root / folder).mkdir(parents=True)
         for link in ("bin", "sbin", "lib", "lib64"):
             (root / link).symlink_to(f"usr/{link}")
@@ -78,20 +80,22 @@ class BlankHost:
         self.host_key = make_key(root / "etc/ssh/key")
 
     def boot(self):
+        # As systemd-tmpfiles does on a full system.
+        for leftover in self.root.glob("var/tmp/systemd-private-*"):
+            shutil.rmtree(leftover)
         self.cgroup.mkdir()
         nspawn = [
             # Left to guess, it would write into this machine's version 1 cgroups.
             *("env", "SYSTEMD_NSPAWN_UNIFIED_HIERARCHY=1"),
             *("systemd-nspawn", "--quiet", "--register=no", "--keep-unit", "--machine=pi"),
-            *(f"--directory={self.root}", "--bind-ro=/usr", "--console=read-only"),
+            *(f"--directory={self.disk}", "--bind-ro=/usr", "--console=read-only"),
             *("--link-journal=no", "--resolv-conf=off", "--timezone=off"),
             *("--capability=CAP_NET_ADMIN", f"--system-call-filter={SYSTEM_CALLS}"),
             *("--boot", "systemd.unit=multi-user.target"),
         ]
         arguments = ["sh", "-ec", IN_CGROUP, self.cgroup, FRESH_MOUNTS, *nspawn]
-        self.process = self.node.start(arguments, f"{self.root.name}.console")
-        listening = self.node.inside("ss", "--no-header", "--listening", "--tcp", "sport = 22")
-        wait_until(lambda: subprocess.check_output(listening), "the host's sshd listens")
+        self.process = self.node.start(arguments, f"{self.disk.name}.console")
+        until(lambda: self.node.call("ss", "--no-header", "--listening", "--tcp", "sport = 22"))
 
     def pull_the_plug(self):
         """The kernel ends all in a PID namespace along with its first process."""
@@ -99,7 +103,7 @@ class BlankHost:
             self.process.kill()
             self.process.wait()
         for folder, _, _ in os.walk(self.cgroup, topdown=False):
-            wait_until(functools.partial(_removed, folder), f"{folder} is empty")
+            until(functools.partial(_removed, folder))
 
 
 def _removed(folder):

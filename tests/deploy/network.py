@@ -3,10 +3,10 @@
 import os
 import shutil
 import subprocess
-import time
 
 import pytest
 
+from tests.launching import until
 from tests.support import command
 
 LAPTOP_IP = "192.0.2.1"
@@ -22,19 +22,12 @@ def require_root(*programs):
         pytest.skip("root may not make namespaces here")
 
 
-def wait_until(condition, what, timeout_s=60):
-    give_up = time.monotonic() + timeout_s
-    while not (result := condition()):
-        assert time.monotonic() < give_up, f"timed out waiting until {what}"
-        time.sleep(0.05)
-    return result
-
-
 class Node:
     """Its namespaces last as long as a `cat` that ends with the test process at the latest."""
 
     def __init__(self, ip, folder):
         self.ip, self.folder, self.processes = ip, folder, []
+        self.environment = dict(os.environ)
         self.holder = subprocess.Popen(
             ["unshare", "--net", "--mount", "sh", "-c", "ip link set lo up && echo && exec cat"],
             stdin=subprocess.PIPE,
@@ -47,7 +40,7 @@ class Node:
         return ["nsenter", target, "--net", "--mount", f"--wd={self.folder}", *map(str, arguments)]
 
     def call(self, *arguments, stdin=""):
-        subprocess.run(self.inside(*arguments), input=stdin, text=True, check=True)
+        return subprocess.check_output(self.inside(*arguments), input=stdin, text=True)
 
     def powertalk(self, *arguments, stdin=""):
         return subprocess.run(
@@ -56,6 +49,7 @@ class Node:
             capture_output=True,
             text=True,
             timeout=240,
+            env=self.environment,
             # With no terminal, a password is read from standard input.
             start_new_session=True,
         )
@@ -67,13 +61,14 @@ class Node:
                 stdin=subprocess.DEVNULL,
                 stdout=file,
                 stderr=file,
+                env=self.environment,
             )
         self.processes.append(process)
         return process
 
     def await_log(self, log, text, times=1):
         path = self.folder / log
-        wait_until(lambda: path.read_text().count(text) >= times, f"{path} says {text!r}")
+        until(lambda: path.read_text().count(text) >= times)
 
     def filter(self, rule=""):
         """Apply one nftables rule to all that comes in or goes out; or none."""
@@ -109,6 +104,9 @@ class Network:
             f"link set port{number} master switch up",
         )
         _configure(host, f"address add {host.ip}/24 dev eth0", "link set eth0 up")
+        # With TCP's usual 200 ms for each lost packet, a lossy run would take minutes.
+        _configure(self.laptop, f"route add {host.ip} dev switch rto_min 10ms")
+        _configure(host, f"route add {LAPTOP_IP} dev eth0 rto_min 10ms")
         return host
 
     def __enter__(self):
