@@ -2,22 +2,46 @@
 
 import contextlib
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 
 import zmq
 from zmq.utils import z85
 
+from powertalk.errors import PowertalkError
+from powertalk.wire import MAX_MESSAGE_BYTES
+
 ZAP_ENDPOINT = "inproc://zeromq.zap.01"
 
 
-def start_doorman(
-    context: zmq.Context[zmq.Socket[bytes]], keys: Mapping[str, int], refused: Callable[[str], None]
-) -> None:
-    """Admit the public `keys`. Each message then carries its DER's index as its `User-Id`.
+def guarded_router(
+    secret_key: str, public_keys: Sequence[str], complain: Callable[[str], None]
+) -> zmq.Socket[bytes]:
+    """Admits `public_keys` alone. Each message carries its key's index as its `User-Id`."""
+    context = zmq.Context()
+    _start_doorman(context, public_keys, complain)
+    router = context.socket(zmq.ROUTER)
+    router.curve_server, router.curve_secretkey = True, secret_key.encode()
+    router.router_mandatory, router.linger = True, 500
+    router.maxmsgsize, router.rcvhwm = MAX_MESSAGE_BYTES, 100
+    return router
 
-    pyzmq's own authenticator would do, but it loads asyncio and so slows every launch.
-    """
-    users = {z85.decode(key.encode()): str(der).encode() for key, der in keys.items()}
+
+def bind(router: zmq.Socket[bytes], endpoint: str) -> str:
+    """Returns the endpoint with the port that it got."""
+    router.ipv6 = "[" in endpoint
+    try:
+        router.bind(endpoint)
+    except zmq.ZMQError as error:
+        cause = zmq.strerror(error.errno or 0)
+        raise PowertalkError(f"the grid cannot listen on {endpoint}: {cause}") from error
+    return router.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def _start_doorman(
+    context: zmq.Context[zmq.Socket[bytes]], keys: Sequence[str], complain: Callable[[str], None]
+) -> None:
+    """pyzmq's own authenticator would do, but it loads asyncio and so slows every launch."""
+    users = {z85.decode(key.encode()): str(der).encode() for der, key in enumerate(keys)}
     requests = context.socket(zmq.REP)
     requests.linger = 0
     requests.bind(ZAP_ENDPOINT)
@@ -26,7 +50,7 @@ def start_doorman(
         version, number, _, address, _, mechanism, *shown = requests.recv_multipart()
         user = users.get(shown[0]) if mechanism == b"CURVE" and shown else None
         if user is None:
-            refused(f"an unknown key from {address.decode(errors='replace')}")
+            complain(f"refused an unknown key from {address.decode(errors='replace')}")
         verdict = [b"200", b"OK", user] if user else [b"400", b"unknown key", b""]
         requests.send_multipart([version, number, *verdict, b""])
 

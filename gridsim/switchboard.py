@@ -4,17 +4,17 @@ import logging
 import math
 import secrets
 import time
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import msgpack
 import zmq
 
-from gridsim.doorman import start_doorman
+from gridsim.complaints import Complaints
+from gridsim.doorman import bind, guarded_router
 from gridsim.grid import Grid, Outgoing
 from powertalk import wire
-from powertalk.errors import PowertalkError
 
 log = logging.getLogger("grid")
 
@@ -26,8 +26,6 @@ HEARTBEAT_MS, HEARTBEAT_TIMEOUT_MS = 1000, 5000
 WINDOW_PATIENCE = 6
 #: Lockstep waits out an agent's patience this many times in an epoch, then no more.
 CHANCES = 2
-#: Each distinct complaint is logged this often.
-REPEATS = 3
 _SEND_MORE, _SEND_NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
 
 
@@ -60,26 +58,15 @@ class Switchboard:
         self.run = secrets.token_hex(8)
         self.awaited: set[int] = set()
         self.deadline: float | None = None
-        self.complaints: Counter[str] = Counter()
+        self.complain = Complaints(grid.plan.site.der_ids, tell).make
         self.pack = msgpack.Packer().pack
 
-        context = zmq.Context()
-        keys = {key: der for der, key in enumerate(public_keys)}
-        start_doorman(context, keys, lambda who: self._complain(None, f"refused {who}"))
-        self.socket = router = context.socket(zmq.ROUTER)
-        router.curve_server, router.curve_secretkey = True, secret_key.encode()
-        router.router_mandatory, router.linger, router.rcvtimeo = True, 500, CHECK_EVERY_MS
-        router.maxmsgsize, router.rcvhwm = wire.MAX_MESSAGE_BYTES, 100
+        self.socket = guarded_router(secret_key, public_keys, partial(self.complain, None))
+        self.socket.rcvtimeo = CHECK_EVERY_MS
         if remote:
-            router.heartbeat_ivl, router.heartbeat_timeout = HEARTBEAT_MS, HEARTBEAT_TIMEOUT_MS
-        for endpoint in listen:
-            router.ipv6 = "[" in endpoint
-            try:
-                router.bind(endpoint)
-            except zmq.ZMQError as error:
-                cause = zmq.strerror(error.errno or 0)
-                raise PowertalkError(f"the grid cannot listen on {endpoint}: {cause}") from error
-        self.endpoint = router.getsockopt_string(zmq.LAST_ENDPOINT)
+            self.socket.heartbeat_ivl = HEARTBEAT_MS
+            self.socket.heartbeat_timeout = HEARTBEAT_TIMEOUT_MS
+        self.endpoint = [bind(self.socket, endpoint) for endpoint in listen][-1]
 
     def exchange(self, outgoing: Outgoing, deadline: float | None) -> None:
         self.awaited.clear()
@@ -143,13 +130,13 @@ class Switchboard:
                 raise wire.WireError("a message of several frames")
             message = wire.decode_from_agent(frame.bytes, self.grid.plan.site.rated_v)
         except wire.WireError as error:
-            self._complain(der, f"ignored {error}")
+            self.complain(der, f"ignored {error}")
             return
         seat, grid = self.seats[der], self.grid
         if type(message) is wire.Answer and route == seat.route:
             spare_s = self.deadline - time.monotonic() if self.deadline else grid.slot_s
             if not grid.links[der].accept(*message, grid.tick, spare_s):
-                self._complain(der, "ignored a set-point that answers no measurement")
+                self.complain(der, "ignored a set-point that answers no measurement")
                 return
             if message.tick == grid.tick:
                 self.awaited.discard(der)
@@ -158,7 +145,7 @@ class Switchboard:
         elif isinstance(message, wire.Hello | wire.OtherProtocol):
             self._greet(der, route, message)
         elif route != seat.route:
-            self._complain(der, "ignored a message from a connection that was not welcomed")
+            self.complain(der, "ignored a message from a connection that was not welcomed")
         elif isinstance(message, wire.Report):
             grid.take_report(der, *message)
         elif isinstance(message, wire.Echo):
@@ -181,12 +168,12 @@ class Switchboard:
             seat = self.seats[der]
             earlier = seat.stalls[1] if seat.stalls[0] == grid.epoch else 0
             seat.lagging, seat.stalls = True, (grid.epoch, earlier + 1)
-            self._complain(der, f"no answer in {patience_s:g} s; going on without it")
+            self.complain(der, f"no answer in {patience_s:g} s; going on without it")
 
     def _greet(self, der: int, route: bytes, hello: wire.Hello | wire.OtherProtocol) -> None:
         refusal = self._refusal(der, route, hello)
         if refusal or isinstance(hello, wire.OtherProtocol):
-            self._complain(der, f"refused: {refusal}")
+            self.complain(der, f"refused: {refusal}")
             self._reply(route, wire.encode("refuse", refusal))
             return
         seat, link = self.seats[der], self.grid.links[der]
@@ -234,12 +221,4 @@ class Switchboard:
         self.seats[der].route = b""
         self.awaited.discard(der)
         self.grid.links[der].cut(reason)
-        self._complain(der, reason)
-
-    def _complain(self, der: int | None, text: str) -> None:
-        line = text if der is None else f"DER {self.grid.plan.site.der_ids[der]!r}: {text}"
-        if len(self.complaints) < 1000 or line in self.complaints:
-            self.complaints[line] += 1
-            if self.complaints[line] <= REPEATS:
-                log.warning("%s", line)
-                self.tell("complaint", der, text)
+        self.complain(der, reason)

@@ -15,6 +15,7 @@ from gridsim.switchboard import WINDOW_PATIENCE
 from launcher.engines.base import Engine
 from launcher.engines.child import GRACE_S, Child
 from launcher.engines.grid_process import GridProcess
+from launcher.engines.roll_call import RollCall
 from launcher.observer import Observer
 from launcher.options import RunOptions
 from launcher.pace import fleet_pace
@@ -45,8 +46,7 @@ class ProcessEngine(Engine):
         self.remote = {n: fleet[der] for n, der in enumerate(self.ids) if der in fleet}
         self.local = [der for der in range(len(bundles)) if der not in self.remote]
         self.children: dict[int, Child] = {}
-        self.expected: set[int] = set()
-        self.complaints: dict[int | None, str] = {}
+        self.roll = RollCall(self.ids, options.fleet, self.children)
         self.private = tempfile.TemporaryDirectory(prefix="powertalk-", ignore_cleanup_errors=True)
         self.finished = False
 
@@ -60,10 +60,10 @@ class ProcessEngine(Engine):
         for der in self.local:
             self._give_orders(der)
         self._publish_pids()
-        self.expected = set(range(len(self.ids)))
+        self.roll.expected = set(range(len(self.ids)))
         await self._await_expected()
-        if self.expected:
-            raise PowertalkError(self._absentees())
+        if self.roll.expected:
+            raise PowertalkError(self.roll.explanation())
         self._judge_confinement()
         if self.remote and self.options.clock == "realtime":
             surveyed = await self.command("survey", list(range(len(self.ids))))
@@ -83,12 +83,12 @@ class ProcessEngine(Engine):
         await self.grid.wait(deadline - time.monotonic())
 
     async def kill(self, der: int) -> None:
-        self.expected.discard(der)
+        self.roll.expected.discard(der)
         if child := self.children.pop(der, None):
             await child.kill()
 
     async def revive(self, der: int) -> None:
-        self.expected.add(der)
+        self.roll.expected.add(der)
         if der in self.local:
             await self._spawn(der)
             self._give_orders(der)
@@ -96,14 +96,14 @@ class ProcessEngine(Engine):
 
     def pause(self, der: int, paused: bool) -> None:
         # A process still starting could not join while stopped; its link is held all the same.
-        if der in self.children and not (paused and der in self.expected):
+        if der in self.children and not (paused and der in self.roll.expected):
             self.children[der].signal(signal.SIGSTOP if paused else signal.SIGCONT)
 
     async def await_revived(self) -> None:
         await self._await_expected()
-        if self.expected:
-            self.observer.notice(self._absentees())
-            self.expected.clear()
+        if self.roll.expected:
+            self.observer.notice(self.roll.explanation())
+            self.roll.expected.clear()
 
     def cause_of_death(self, der: int) -> str:
         fate = self.children[der].fate() if der in self.children else ""
@@ -167,48 +167,22 @@ class ProcessEngine(Engine):
                 self._progress(slot, states)
             case ["joined", der, pid, confinement]:
                 self.pids[der], self.confinement[der] = pid, confinement
-                self.expected.discard(der)
-            case ["complaint", der, text] if self.complaints.get(der) != text:
-                self.complaints[der] = text
+                self.roll.expected.discard(der)
+            case ["complaint", der, text] if self.roll.complaints.get(der) != text:
+                self.roll.complaints[der] = text
                 self.observer.notice(text if der is None else f"DER {self.ids[der]}: {text}")
 
     async def _await_expected(self) -> None:
         """Until all have joined, or time is up, or the only ones missing are dead."""
         started, shown = time.monotonic(), None
-        while any(map(self._may_yet_join, self.expected)):
+        while self.roll.hopeful:
             waited_s = time.monotonic() - started
             if waited_s > self.options.wait_s:
                 return
-            if shown != self.expected and waited_s > (0.5 if self.remote else 5):
-                shown = set(self.expected)
-                self.observer.waiting([self._whereabouts(der) for der in sorted(shown)])
+            if shown != self.roll.expected and waited_s > (0.5 if self.remote else 5):
+                shown = set(self.roll.expected)
+                self.observer.waiting(self.roll.missing())
             await self.sleep_until(time.monotonic() + 0.005)
-
-    def _may_yet_join(self, der: int) -> bool:
-        return der in self.remote or self.children[der].running
-
-    def _whereabouts(self, der: int) -> str:
-        return self.ids[der] + (f" on {self.remote[der].host}" if der in self.remote else "")
-
-    def _absentees(self) -> str:
-        lines = []
-        for der in sorted(self.expected):
-            if der in self.complaints:
-                cause = self.complaints[der]
-            elif der in self.children:
-                child = self.children[der]
-                cause = f"its process {child.fate() or 'is stuck or slow'}; {child.log_tail()}"
-            elif None in self.complaints:
-                cause = f"the grid {self.complaints[None]}; if that was it, its bundle is stale"
-            else:
-                assert self.options.fleet is not None
-                cause = (
-                    f"nothing from it reached {self.options.fleet.listen}: its host or service is "
-                    "down, a firewall is in the way, or its bundle is of another fleet; "
-                    "`powertalk deploy status` shows which"
-                )
-            lines.append(f"DER {self._whereabouts(der)} did not join: {cause}")
-        return "\n".join(lines)
 
     def _judge_confinement(self) -> None:
         confined = map(FULL_CONFINEMENT.issubset, self.confinement)
