@@ -79,3 +79,7 @@ def silence(estimate: Estimate) -> str:
     if not estimate.silent:
         return ""
     return f"left out DER {', '.join(estimate.silent)}: stopped, without capacity, or cut off"
+
+
+def left_out(count: int, thing: str) -> str:
+    return f"left out {count} spoiled {thing}{'s' * (count > 1)}" if count else ""

@@ -13,6 +13,7 @@ from launcher.commands.parameters import scenario_path
 from launcher.fleet import Fleet
 from launcher.observer import Observer
 from launcher.options import Clock, Confine, RunOptions
+from launcher.report.page import write_report
 from launcher.results.run import Run
 from launcher.runner import Runner
 from launcher.scenario import load
@@ -29,6 +30,7 @@ __all__ = [
     "load_scenario",
     "run",
     "save_scenario",
+    "write_report",
 ]
 
 Place = str | PathLike[str]

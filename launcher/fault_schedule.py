@@ -43,12 +43,9 @@ class FaultSchedule:
         return [span.fault for span in self.spans if span.start == moment]
 
     def process_actions(self, moment: Moment) -> list[tuple[str, int]]:
-        """Each `kill` or `restart` due now, with its DER. A kill that ends is a restart."""
-        actions = [
-            ("restart", s.fault) for s in self.spans if s.end == moment and s.fault.kind == "kill"
-        ]
-        actions += [(f.kind, f) for f in self.starting(moment) if f.kind in ("kill", "restart")]
-        return [(action, self._der(fault)) for action, fault in actions]
+        """Each `kill` or `restart` due now, with its DER."""
+        due = [fault for fault in self.starting(moment) if fault.kind in ("kill", "restart")]
+        return [(fault.kind, self._der(fault)) for fault in due]
 
     def physical(self, moment: Moment) -> list[Fault]:
         return [fault for fault in self._active(moment) if fault.kind in PHYSICAL]

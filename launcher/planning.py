@@ -4,6 +4,7 @@ import math
 
 from launcher.scenario.limits import MAX_SLOTS
 from launcher.scenario.schema import Scenario, Training
+from launcher.scenario.setting_checks import DEAD_BAND_SHARE
 from powertalk.auto_training import (
     AutoTraining,
     design_auto_training,
@@ -34,7 +35,7 @@ def site_of(scenario: Scenario) -> Site:
     return Site(
         grid.rated_v,
         *grid.band_v,
-        dead_band_v=scenario.dispatch.dead_band_v or 0.25 * proportion,
+        dead_band_v=scenario.dispatch.dead_band_v or DEAD_BAND_SHARE * grid.rated_v,
         noise_v=0.1 * proportion if sensor.noise_v is None else sensor.noise_v,
         sample_hz=sensor.sample_khz * 1000,
         settle_s=sensor.settle_ms / 1000,

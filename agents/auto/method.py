@@ -16,7 +16,7 @@ from agents.auto.receiver import AUDIBLE, Hearing, SpoiledTrainingError, hear
 from agents.auto.summary import summarise
 from agents.auto.topology import Lines, find_lines
 from agents.auto.transmitter import Transmitter
-from agents.estimate import Estimate, Finding, imprecision, silence
+from agents.estimate import Estimate, Finding, imprecision, left_out, silence
 from powertalk.arrays import Floats, Indices
 from powertalk.auto_training import CAPACITY, VOLTAGE, AutoTraining
 from powertalk.plan import Plan
@@ -68,7 +68,7 @@ class AutoMethod:
             doubt = doubt or self._vanished(before.hearings[-1], hearing, estimate)
         if doubt:
             return Finding("degraded", doubt, estimate)
-        spoiled = f"left out {hearing.spoiled_blocks} spoiled blocks" * bool(hearing.spoiled_blocks)
+        spoiled = left_out(hearing.spoiled_blocks, "block")
         return Finding("ok", "; ".join(filter(None, [silence(estimate), spoiled])), estimate)
 
     def _explain(self, hearing: Hearing, nodes: Indices) -> tuple[Fit, tuple[Hearing, ...]]:

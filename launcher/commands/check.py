@@ -39,6 +39,7 @@ def command(name: str) -> None:
     say(f"Plan {plan.kind} {plan.hash[:12]}, with slots of {1000 * plan.slot_s:g} ms.")
     if plan.site.reduced:
         say("Some buses have no DER, so agents identify the Kron-reduced grid of those that do.")
+    say(f"Trying it on {plan.training_slots(0):,} slots of simulated training.")
     forecasts = forecast(scenario, plan)
     headings = ["epoch", "slots", "seconds", "volts", "agents ok", "capacity error", "demand error"]
     console.print("", table(headings, map(_row, forecasts)), "")

@@ -5,6 +5,7 @@ import contextlib
 import os
 from collections.abc import Iterable, Iterator
 from importlib.resources import files
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +26,12 @@ REPORT = "report.html"
 ASSETS = Path(__file__).parent / "assets"
 
 
-def write_report(folder: Path) -> Path:
+def write_report(folder: str | PathLike[str]) -> Path:
     """Write the report of the run in `folder`, however that run ended, and return its path.
 
     Raises InputError if the folder cannot be read. An earlier report is then left as it was.
     """
-    path = folder / REPORT
+    path = Path(folder, REPORT)
     content = _content(Run(folder))
     _write_whole(path, _template().generate(content | _scripts()))
     return path

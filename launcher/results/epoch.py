@@ -10,6 +10,7 @@ from gridsim.record import AgentRecord, EpochRecord
 from gridsim.truth import Truth
 from launcher.fault_schedule import FaultSchedule
 from powertalk.arrays import Floats
+from powertalk.plan import Plan
 from powertalk.site import Site
 
 #: Rounding, as a share of the limit, is not a breach of it.
@@ -32,16 +33,14 @@ def epoch_result(
             faults_before, last = faults, schedule.truth((epoch, start))
             optimal_cost = last.optimal_cost(site)
         capacity_w[start:end] = last.capacity_w
-        least_total += (np.nan if optimal_cost is None else optimal_cost) * lengths_s[
-            start:end
-        ].sum()
+        least = np.nan if optimal_cost is None else optimal_cost
+        least_total += least * lengths_s[start:end].sum()
 
     estimated = schedule.truth((epoch, window))
     reachable_w = np.zeros(len(site.ders))
     for _, ders, part in estimated.parts():
         reachable_w[ders] = part.loads.demand_w.sum()
     voltage_v = record.voltage_v[-1]
-    plain = Plant(site, last, Regime.operation(site)).settle([plan.safe_droop] * len(site.ders))
     result = {
         "epoch": epoch,
         "agents": {
@@ -64,7 +63,7 @@ def epoch_result(
             "backup_w": float(record.backup_w[-1]),
             "cost": float(cost[-1]),
             "optimal_cost": optimal_cost,
-            "droop_cost": float(running_cost(site, plain.power_w, np.array(plain.backup_w))),
+            "droop_cost": _droop_cost(plan, last),
             "served_load_w": _served_w(last, voltage_v),
             "loss_w": last.network.loss_w(voltage_v),
             **_voltage_range(site, record.voltage_v[window + 1 :]),
@@ -94,6 +93,14 @@ def running_cost(site: Site, power_w: Floats, backup_w: Floats) -> Floats:
     quadratic = np.array([der.cost_quadratic for der in site.ders])
     cost: Floats = power_w @ linear + power_w**2 @ quadratic + site.backup_cost * np.abs(backup_w)
     return cost
+
+
+def _droop_cost(plan: Plan, truth: Truth) -> float:
+    """Plain droop at its best: a backup with a narrow dead band would fight it, at great cost."""
+    site = plan.site
+    regime = Regime.operation(site)._replace(idle_v=(site.min_v, site.max_v))
+    state = Plant(site, truth, regime).settle([plan.safe_droop] * len(site.ders))
+    return float(running_cost(site, state.power_w, np.array(state.backup_w)))
 
 
 def _agent(agent: AgentRecord) -> dict[str, Any]:

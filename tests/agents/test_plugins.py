@@ -60,7 +60,7 @@ def test_a_broken_controller_is_that_agents_fault_alone(tmp_path, source, reason
 
 
 def test_plain_droop_everywhere_costs_what_the_result_says_it_would():
-    data = grid_data()
+    data = grid_data(dispatch={"dead_band_v": 10})
     for der in data["der"]:
         der["controller"] = "agents.examples.plain_droop:PlainDroop"
     operation = simulated(build_scenario(data))[0]["operation"]
