@@ -156,7 +156,7 @@ def test_a_terminal_shows_the_epoch_the_phase_and_each_agent(tmp_path):
     )
     os.close(theirs)
     shown = b""
-    with open(ours, "rb", buffering=0) as terminal, pytest.raises(OSError):
+    with os.fdopen(ours, "rb", buffering=0) as terminal, pytest.raises(OSError):
         while data := terminal.read(4096):
             shown += data
     assert process.wait() == 0
