@@ -29,6 +29,7 @@ def merit_order(site: Site, capacity_w: Floats, demand_w: Floats) -> Floats:
     short = supply_w <= demand_w[..., None, None]
     low, high = np.where(short, shares, 0).max(axis=-2), np.where(short, 1, shares).min(axis=-2)
     low_w, high_w = (low * capacity_w).sum(axis=-1), (high * capacity_w).sum(axis=-1)
-    fraction = np.clip((demand_w - low_w) / np.maximum(high_w - low_w, 1e-300), 0, 1)
+    gap_w = np.maximum(high_w - low_w, 1e-300)
+    fraction = np.clip(demand_w - low_w, 0, gap_w) / gap_w
     result: Floats = low + fraction[..., None] * (high - low)
     return result

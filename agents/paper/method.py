@@ -142,5 +142,12 @@ def _judged(scope: Scope, found: Identified, spread: Floats, freedom: int) -> Co
         return _fallback(f"the measurements fit no steady grid: {misfit}", fit)
     estimate = scope.estimate(found, spread, freedom)
     doubt = imprecision(estimate)
-    finding = Finding("degraded" if doubt else "ok", doubt or silence(estimate), estimate)
-    return Conclusion(finding, fit)
+    if doubt:
+        return Conclusion(Finding("degraded", doubt, estimate), fit)
+    blocks, readings = scope.training.measure_slots - len(scope.slots), scope.freedom - freedom
+    remarks = [
+        silence(estimate),
+        f"left out {blocks} spoiled blocks" * bool(blocks),
+        f"left out {readings} spoiled readings" * bool(readings),
+    ]
+    return Conclusion(Finding("ok", "; ".join(filter(None, remarks)), estimate), fit)

@@ -14,8 +14,6 @@ from powertalk.arrays import Floats, Indices, Mask
 MAX_PRUNINGS = 4
 #: A suspect reading is left out when its residual is this many times the usual one.
 OUTLYING = 4
-#: Multiplies the variance of a reading that is left out.
-IGNORED = 1e12
 MEDIAN_TO_DEVIATION = 1.4826
 
 
@@ -36,7 +34,7 @@ def pruned_jsise(
             break
         left_out[trials], trials = out, trials[changed]
         fitted_v = so_far.voltage_v[..., scope.regression.node_of_der]
-        part = _without(part._replace(voltage_v=np.where(out, fitted_v, part.voltage_v)), out)
+        part = part._replace(voltage_v=np.where(out, fitted_v, part.voltage_v)).without(out)
         again = jsise(
             scope.regression, part.of_trials(changed), scope.own, capacity_w[trials], noise_v
         )
@@ -47,17 +45,13 @@ def pruned_jsise(
     return found, scope.freedom - left_out.sum(axis=(1, 2))
 
 
-def _without(copy: Copy, left_out: Mask) -> Copy:
-    return copy._replace(variance=np.where(left_out, IGNORED, 1) * copy.variance)
-
-
 def _outlying(scope: Scope, found: Identified, copy: Copy, left_out: Mask, noise_v: float) -> Mask:
     """Payloads far smaller than the other readings say; clipping makes none larger."""
     regression, senders = scope.regression, scope.regression.node_of_der
     columns = sensitivity(regression, found.theta, found.voltage_v)[..., senders, :]
     columns[..., scope.own] = copy.voltage_v - found.voltage_v[..., senders]
     # Each sender's channel error, as the readings in use show it, is no fault of one reading.
-    weight = copy.shared / _without(copy, left_out).variance
+    weight = copy.shared / copy.without(left_out).variance
     weight /= 1 + (weight * copy.shared).sum(axis=1, keepdims=True)
     columns -= copy.shared[..., None] * np.einsum("ktm,ktmc->kmc", weight, columns)[:, None]
     # The fit bends towards a reading in use, most of all towards the largest, which get clipped.

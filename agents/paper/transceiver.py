@@ -16,6 +16,8 @@ LOPSIDED = 5
 LEANING = 2
 #: Constant-power loads shift a pair's mean by up to this times its swing squared over the voltage.
 BENDING = 0.03
+#: Multiplies the variance of a reading that is left out.
+IGNORED = 1e12
 
 
 class Copy(NamedTuple):
@@ -35,6 +37,9 @@ class Copy(NamedTuple):
         scale = 1 / np.sqrt(self.variance)
         shared = self.shared * scale
         return scale, shared / np.sqrt(1 + (shared**2).sum(axis=-2, keepdims=True))
+
+    def without(self, readings: Mask) -> "Copy":
+        return self._replace(variance=np.where(readings, IGNORED, 1) * self.variance)
 
     def of_trials(self, trials: list[int] | Indices | Mask) -> "Copy":
         return Copy(*(field[trials] for field in self))

@@ -148,8 +148,10 @@ def _conduct(
     path = scenario_path(scenario)
     study = make(load_scenario(path, seed=seed, checks=RUN_CHECKS))
     name = path.resolve().parent.name if path.stem == "scenario" else path.stem
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         conduct(study, name, make_console(), **where)
     except KeyboardInterrupt:
         raise PowertalkError("interrupted") from None
+    finally:
+        signal.signal(signal.SIGTERM, before)

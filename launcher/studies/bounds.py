@@ -36,6 +36,12 @@ class Experiment(NamedTuple):
         states, heard_v = train(plan, training, [truth], silence)
         own_v, noise_v = heard_v[0, :, der], assumed_noise_v(plan)
         copy = demodulate(training, der, own_v, measure_swings(training, own_v, noise_v))
+        # A swing that the backup clips on both sides no longer carries its measurement.
+        beta_w = states.backup_w[0, training.measure_slots + training.block_slots : -1]
+        up_w, down_w = beta_w.reshape(len(slots), -1, 2).transpose(2, 0, 1)
+        lost = up_w * down_w < 0
+        lost[:, der] = False
+        copy = copy.without(lost)
         voltage_v = states.voltage_v[0, slots][:, bus_numbers(plan.site, truth, scope.buses)]
         return cls(scope, true_theta(scope, truth), voltage_v, copy.select(slots, senders), noise_v)
 

@@ -26,7 +26,8 @@ def cluster_workers(address: str, say: Callable[[str], None]) -> Iterator[Worker
     except ImportError:
         raise _refusal("needs Dask: install powertalk[cluster]") from None
     # Its log would add tracebacks to the errors that are worded here.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    log = logging.getLogger("distributed")
+    log.handlers, log.propagate = [logging.NullHandler()], False
     dask: Any = distributed
     try:
         client = dask.Client(address, timeout=CONNECT_S, set_as_default=False)

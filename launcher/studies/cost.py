@@ -75,7 +75,7 @@ def setting_of(row: Row) -> Setting:
 
 def with_margin(row: Row, name: str) -> str:
     margin = row[f"{name}_ci"]
-    return percent(row[name]) + ("" if math.isnan(margin) else f" ± {percent(margin, 2)}")
+    return percent(row[name]) + ("" if math.isnan(margin) else f" ± {percent(round(margin, 7), 2)}")
 
 
 def cost_table(rows: list[Row], measures: dict[str, str]) -> Table:

@@ -22,7 +22,7 @@ CURVES: dict[str, dict[str, Any]] = {
 
 
 def percent(share: float, digits: int = 3) -> str:
-    return "-" if math.isnan(share) else f"{float(f'{100 * share:.{digits}g}'):g}%"
+    return "-" if math.isnan(share) else f"{float(f'{100 * share:.{digits}g}'):,.10g}%"
 
 
 def as_png(figure: Figure, title: str) -> bytes:
@@ -55,9 +55,10 @@ def error_figure(rows: list[Row], key: str, label: str) -> Figure:
     share.plot(x, _column(some, "estimated"), "o-")
     share.set(title="trials with an estimate", ylim=(-0.03, 1.03))
     share.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
-    for axes in panels:
+    share.set_xlabel(label)
+    for axes in panels[:-1]:
         axes.set_xlabel(label)
-        axes.sharex(share) if axes is not share else None
+        axes.sharex(share)
     share.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure

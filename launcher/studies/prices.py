@@ -15,7 +15,8 @@ from launcher.studies.trial import Block, Trial
 from powertalk.plan import Plan
 from powertalk.site import Site
 
-#: The paper's QRCI adds squared power to a cost. Its figures come out with both in kilowatts.
+#: The paper's QRCI adds squared power to a cost, and names no unit. Kilowatts give the few percent
+#: that it reports, where watts would give hundreds.
 QRCI_UNIT_W = 1000
 #: An optimum that costs less than this gives no meaning to a relative increase.
 LEAST_COST = 1e-6

@@ -24,6 +24,8 @@ from launcher.studies.sweep import Sweeper
 #: Times that the grid is made finer around its best point.
 REFINEMENTS = 2
 COST = "rci_physical"
+#: Cost increases within this share of each other count as equal.
+AS_CHEAP = 0.005
 #: A setting at which fewer agents than this dispatch is only the fallback, however cheap.
 LEAST_AGENTS_OK = 0.5
 
@@ -39,13 +41,13 @@ class Tune(Cost):
         breaches: float,
     ) -> None:
         super().__init__(scenario, slots_ms, amplitudes_v)
-        self.breaches = breaches
+        self.breaches, self.own = breaches, Setting.of(make_plan(scenario))
         self.options["breaches"] = breaches
 
     def run(self, sweeper: Sweeper) -> Outcome:
         rows = self._try(sweeper, "search", self.settings)
         for number in range(1, REFINEMENTS + 1):
-            if best := self._best(rows):
+            if best := self._best(rows) or self._loudest(rows):
                 rows += self._try(sweeper, f"refine {number}", self._around(setting_of(best), rows))
         if not (best := self._best(rows)):
             summary = cost_table(rows, {COST: "RCI"})
@@ -53,8 +55,7 @@ class Tune(Cost):
 
         # The least of many noisy means flatters itself, so it is priced again on fresh draws.
         fresh = dataclasses.replace(sweeper, seed=sweeper.seed + 1)
-        own = Setting.of(make_plan(self.scenario))
-        checked = self._try(fresh, "check", dict.fromkeys([setting_of(best), own]))
+        checked = self._try(fresh, "check", dict.fromkeys([setting_of(best), self.own]))
         remarks = list(self._verdict(checked[0], checked[-1], rows))
         summary = cost_table(checked, {COST: "RCI on fresh draws"})
         return Outcome(rows + checked, tune_figure(rows, best), summary, remarks)
@@ -72,9 +73,20 @@ class Tune(Cost):
         kept = row["breaches"] <= self.breaches and row["agents_ok"] >= LEAST_AGENTS_OK
         return bool(kept and row["priced"])
 
-    @staticmethod
-    def _best(rows: list[Row]) -> Row | None:
-        return min((row for row in rows if row["allowed"]), key=lambda r: r[COST], default=None)
+    def _best(self, rows: list[Row]) -> Row | None:
+        """The cheapest; of several as cheap, the one nearest the scenario's own amplitude."""
+        allowed = [row for row in rows if row["allowed"]]
+        least = min((row[COST] for row in allowed), default=0)
+        return min(
+            (row for row in allowed if row[COST] <= least + AS_CHEAP * abs(least)),
+            key=lambda row: (abs(math.log(row["amplitude_v"] / self.own.amplitude_v)), row[COST]),
+            default=None,
+        )
+
+    def _loudest(self, rows: list[Row]) -> Row | None:
+        """With none allowed yet, a setting may lie between this and one that breaks a limit."""
+        kept = (row for row in rows if row["breaches"] <= self.breaches)
+        return max(kept, key=lambda row: (row["amplitude_v"], row["slot_ms"]), default=None)
 
     def _around(self, best: Setting, rows: list[Row]) -> list[Setting]:
         """The untried settings halfway, by ratio, to the nearest tried value on each side."""
@@ -112,7 +124,7 @@ class Tune(Cost):
             tried = {row[key] for row in rows}
             if len(tried) > 1 and value in (min(tried), max(tried)):
                 yield f"{value:g} is at the edge of the search: widen --{key.replace('_', '-')}."
-        yield "\nPaste into the scenario:\n\n[training]"
+        yield "\nPaste these under [training] in the scenario:\n"
         for key, value in training_keys(self.scenario, setting).items():
             yield f"{key} = {value:.12g}"
         yield ""

@@ -1,0 +1,107 @@
+"""A study's trial is an epoch of a run."""
+
+import numpy as np
+import pytest
+
+from benchmarks.grids import grid, grid_data, random_grid
+from gridsim.batch import IdealPlants
+from gridsim.plant import Plant, Regime
+from launcher.api import build_scenario, load_scenario
+from launcher.planning import make_plan
+from launcher.studies.errors import score_errors
+from launcher.studies.play import Draws, play
+from launcher.studies.prices import score_costs
+from launcher.studies.trial import Block
+from launcher.truths import Truths
+from powertalk.signals import SetPoint
+from tests.support import simulated
+
+PAPER = {"plan": "paper", "slot_ms": 13}
+
+
+def awkward():
+    """A bus without a DER, a shared bus, a DER with nothing, constant power, a quadratic cost."""
+    data = grid_data(5, training=PAPER, epochs=2, seed=7)
+    data["der"][1] |= {"bus": "1", "id": "twin"}
+    data["der"][3] |= {"cost_quadratic": 0.002}
+    data["der"][4] |= {"capacity_w": 0}
+    data["bus"][2]["load_p_w"] = 300
+    return build_scenario(data)
+
+
+def block_of(scenario, first, stop):
+    truths = Draws(scenario, stop).between(first, stop)
+    return Block(make_plan(scenario), scenario.seed, first, truths)
+
+
+SCENARIOS = {
+    "random": lambda: random_grid(training=PAPER, epochs=6),
+    "awkward": awkward,
+    "one DER": lambda: grid(1, training=PAPER, epochs=2),
+    "auto": lambda: random_grid(epochs=3),
+}
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_trials_give_the_numbers_of_a_run(name):
+    scenario = SCENARIOS[name]()
+    epochs = simulated(scenario)[1:]
+    block = block_of(scenario, *((0, len(epochs)) if name == "auto" else (1, len(epochs) + 1)))
+    for epoch, trial, sample in zip(epochs, play(block), score_costs(block), strict=True):
+        assert sample["rci_physical"][0] == pytest.approx(epoch["rci"], rel=1e-6)
+        assert trial.voltage_v.min() == pytest.approx(epoch["training"]["min_v"], abs=1e-6)
+        for agent, (finding, _) in zip(
+            epoch["agents"].values(), trial.conclusions.values(), strict=True
+        ):
+            assert finding.status == agent["status"]
+            if finding.estimate:
+                assert finding.estimate.capacity_w == pytest.approx(agent["capacity_w"])
+                assert finding.estimate.total_demand_w == pytest.approx(agent["total_demand_w"])
+
+
+@pytest.mark.parametrize("plan", ["paper", "auto"])
+def test_the_errors_scored_are_those_in_a_runs_result(plan):
+    scenario = grid(4, training={"plan": plan}, epochs=2)
+    agent = simulated(scenario)[1]["agents"]["2"]
+    (sample,) = score_errors("2", block_of(scenario, *((0, 1) if plan == "auto" else (1, 2))))
+    lines = {(int(each["from"]), int(each["to"])): each["conductance_s"] for each in agent["lines"]}
+    expected = {
+        "capacities": (sum((watts - 1000) ** 2 for watts in agent["capacity_w"].values()), 3e6),
+        "bus demand": (sum((watts - 400) ** 2 for watts in agent["demand_w"].values()), 64e4),
+        "total demand": ((agent["total_demand_w"] - 1600) ** 2, 1600**2),
+        "lines": (sum((siemens - (b - a == 1)) ** 2 for (a, b), siemens in lines.items()), 3),
+    }
+    for name, squares in expected.items():
+        assert sample[f"estimate/{name}"] == pytest.approx(squares, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("buses", "backup_w", "load_p_w"),
+    [(4, 6000, 0), (4, 150, 200), (4, float("inf"), -300), (4, 150, 40_000), (160, 500, 5)],
+)
+def test_batched_states_are_the_plants(buses, backup_w, load_p_w):
+    """With the backup idle, in droop and at its limit; in collapse; and on a sparse network."""
+    data = grid_data(buses, r_ohm=4 / buses, load_w=800 / buses, training=PAPER)
+    data["der"], data["backup"]["capacity_w"] = data["der"][:4], backup_w
+    data["bus"][1]["load_p_w"] = load_p_w
+    scenario = build_scenario(data)
+    plan, truth = make_plan(scenario), Truths(scenario).at(0)
+    rng, slots = np.random.default_rng(0), 12
+    reference_v = np.linspace(370, 440, slots)[:, None] + rng.uniform(-9, 9, (slots, 4))
+    slope = plan.safe_droop.slope * rng.uniform(0.5, 2, (slots, 4))
+    found = IdealPlants(plan, [truth]).settle(reference_v, slope)
+    for slot in range(slots):
+        settings = [
+            SetPoint("vsc", *line) for line in zip(reference_v[slot], slope[slot], strict=True)
+        ]
+        state = Plant(plan.site, truth, Regime.training(plan)).settle(settings)
+        assert found.voltage_v[0, slot] == pytest.approx(state.voltage_v, abs=1e-6)
+        assert found.power_w[0, slot] == pytest.approx(state.power_w, abs=1e-3)
+        assert found.backup_w[0, slot] == pytest.approx(state.backup_w, abs=1e-2)
+
+
+def test_few_trials_are_spread_over_all_of_a_profile():
+    scenario = load_scenario("village")
+    drawn = [truth.capacity_w.tolist() for truth in Draws(scenario, 3).between(0, 3)]
+    assert drawn == [Truths(scenario).at(epoch).capacity_w.tolist() for epoch in (0, 24, 48, 72)]
+    assert len(Draws(scenario, 500).between(490, 500)) == 11
