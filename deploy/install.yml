@@ -41,16 +41,6 @@
         cmd: install-wheels.sh {{ wheels | map('quote') | join(' ') }}
       when: new_code
 
-    - name: Copy the bundles
-      ansible.builtin.copy:
-        src: "{{ bundle_folder }}/{{ item }}.json"
-        dest: /etc/powertalk/{{ item }}.json
-        owner: root
-        mode: "0600"
-      diff: false
-      loop: "{{ agents }}"
-      register: bundles
-
     - name: Install the unit
       ansible.builtin.copy:
         src: systemd/powertalk-agent@.service
@@ -64,6 +54,17 @@
         dest: /etc/systemd/system/powertalk-agent@.service.d/grid.conf
         mode: "0644"
       register: firewall
+
+    # After the unit: a host's bundles are its list of agents, and each must be stoppable.
+    - name: Copy the bundles
+      ansible.builtin.copy:
+        src: "{{ bundle_folder }}/{{ item }}.json"
+        dest: /etc/powertalk/{{ item }}.json
+        owner: root
+        mode: "0600"
+      diff: false
+      loop: "{{ agents }}"
+      register: bundles
 
     # Not a handler: one would be forgotten if an install were cut short before it ran.
     - name: Start the agents

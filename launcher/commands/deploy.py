@@ -24,7 +24,7 @@ from launcher.deploy.install import Installer
 from launcher.deploy.shipping import shipping_problems
 from launcher.planning import make_plan
 from launcher.scenario.load import load_scenario
-from launcher.scenario.wording import counted
+from launcher.scenario.wording import counted, nearest
 from powertalk.errors import InputError, PowertalkError, Problem
 
 PATH = click.Path(path_type=Path)
@@ -32,7 +32,8 @@ PATH = click.Path(path_type=Path)
 
 class InstallByDefault(click.Group):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        if args and not {*args} & {*self.commands} and args[0] not in ctx.help_option_names:
+        mistyped = len(args) == 1 and nearest(args[0], self.commands, cutoff=0.8)
+        if args and not mistyped and args[0] not in (*self.commands, *ctx.help_option_names):
             args = ["install", *args]
         return super().parse_args(ctx, args)
 
@@ -95,7 +96,8 @@ def install(
     click.echo(f"{counted(len(host_list.hosts), 'agent')} will dial the grid at {address.endpoint}")
     for host in earlier_hosts:
         if host.name not in {each.name for each in ders}:
-            click.echo(f"{host} has left the fleet; `powertalk deploy remove {host}` clears it")
+            remedy = f"unless you only renamed it, `powertalk deploy remove {host}` clears it"
+            click.echo(f"{host} has left the fleet; {remedy}")
     if bundles_only:
         for der, host in host_list.hosts.items():
             click.echo(f"DER {der} on {host}: {bundle_path(folder, der)}")

@@ -13,6 +13,7 @@ from launcher.deploy.ansible import PLAYBOOKS, Ansible, Outcome
 from launcher.deploy.fleet_folder import agent_name, bundle_path
 from launcher.deploy.hosts import Host
 from launcher.deploy.wheelhouse import Platform
+from launcher.scenario.wording import listed
 
 MACHINES = ("aarch64", "x86_64")
 OLDEST_PYTHON = (3, 11)
@@ -31,13 +32,9 @@ class Installer:
     def install(self, ders: dict[Host, list[str]]) -> dict[Host, Outcome]:
         """A host that fails holds up no other."""
         outcomes = self.ansible.play("status", {host: {} for host in ders})
-        first_names: dict[str, Host] = {}
-        for host, outcome in outcomes.items():
-            if outcome.failure:
-                continue
-            first = first_names.setdefault(outcome.answer["boot_id"], host)
-            twice = f"is the same machine as {first}; write both alike" * (first != host)
-            outcome.failure = twice or unfitness(outcome.answer)
+        reached = {host: each.answer for host, each in outcomes.items() if not each.failure}
+        for host, facts in reached.items():
+            outcomes[host].failure = unfitness(facts) or _other_names(host, reached)
         with tempfile.TemporaryDirectory(prefix="powertalk-") as stage:
             variables = {
                 host: self._variables(Path(stage), outcome.answer, ders[host])
@@ -77,3 +74,10 @@ def unfitness(facts: dict[str, Any]) -> str:
     else:
         return ""
     return f"{lack}; install 64-bit Raspberry Pi OS 12 or later"
+
+
+def _other_names(host: Host, reached: dict[Host, dict[str, Any]]) -> str:
+    """Under each name, an install would retire the agents of the other."""
+    boot_id = reached[host]["boot_id"]
+    others = [each for each in reached if each != host and reached[each]["boot_id"] == boot_id]
+    return f"is the same machine as {listed(others)}; write it one way" if others else ""

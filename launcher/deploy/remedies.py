@@ -21,6 +21,7 @@ REMEDIES = {
     "not in the sudoers": "that user may not use sudo",
     "sudo: not found": "it has no sudo; install it, or log in as root",
     "python3: not found": "it has no Python; run `sudo apt install python3` on it",
+    "could not find the requested service": "it has no agent; run `powertalk deploy`",
     "no space left": "its disk is full; an agent needs 400 MB",
 }
 

@@ -69,7 +69,7 @@ def _pip_download(
             f"--find-links={wheelhouse.resolve().as_uri()}",
             f"--dest={destination.resolve()}",
             *(*options, *platform.pip_options()),
-            *("pip", *agent_requirements(), *packages),
+            *("--", "pip", *agent_requirements(), *packages),
         ],
         stdin=subprocess.DEVNULL,
         capture_output=True,

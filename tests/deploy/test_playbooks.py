@@ -21,6 +21,7 @@ from tests.support import ROOT, command, numbers, simulated, statuses
 #: Each of these means something to Jinja, to systemd or to a shell.
 ODD_ID = "-{{ 7*7 }} %h $HOME `id` 'é\""
 FLEET = ("--fleet", "my {{ fleet }} $HOME")
+PASSWORD = "{{ two }} $words"
 APPLICATION = """
 from agents.api import EconomicDispatch
 
@@ -207,7 +208,7 @@ def check_removal_leaves_nothing(lab):
 
 
 def test_each_host_that_cannot_be_used_is_named_with_its_remedy(lab):
-    lab.on_pi("/usr/sbin/chpasswd --crypt-method SHA512", "pi:two words\n")
+    lab.on_pi("/usr/sbin/chpasswd --crypt-method SHA512", f"pi:{PASSWORD}\n")
     (lab.pi.root / "etc/sudoers").write_text("pi ALL=(ALL) ALL\n")
     remedies = {
         "pi@bench": "sudo wants a password there; add --ask-sudo-password",
@@ -221,5 +222,7 @@ def test_each_host_that_cannot_be_used_is_named_with_its_remedy(lab):
     for host, remedy in remedies.items():
         assert f"error: {host}: {remedy}\n" in printed
 
-    printed = lab.powertalk("deploy", "remove", "pi@bench", "-K", stdin="two words\n")
-    assert "pi@bench: nothing to remove" in printed
+    (lab.folder / "hosts.toml").write_text(f'hosts = ["pi@bench", "pi@{lab.pi.node.ip}"]')
+    printed = lab.powertalk("deploy", "feeder", "hosts.toml", "-K", stdin=PASSWORD, status=1)
+    assert f"pi@bench: is the same machine as pi@{lab.pi.node.ip}" in printed
+    assert not list(lab.pi.root.rglob("*powertalk*"))

@@ -4,10 +4,9 @@ from launcher.deploy.address import grid_address
 from launcher.deploy.ansible import PLAYBOOKS
 from launcher.deploy.hosts import Host, load_hosts
 from powertalk.errors import InputError
-from tests.support import code_blocks
+from tests.support import ROOT
 
 DERS = ("farm", "school", "hub", "clinic", "mill")
-PAGE = "docs/raspberry-pi.md"
 
 
 @pytest.fixture
@@ -45,7 +44,8 @@ def test_a_list_takes_the_first_ders_in_order(load):
 
 
 def test_the_examples_load(load):
-    for text in [(PLAYBOOKS / "hosts.toml").read_text(), *code_blocks(PAGE, "toml")]:
+    in_docs = (ROOT / "docs/raspberry-pi.md").read_text().split("```toml")[1].split("```")[0]
+    for text in ((PLAYBOOKS / "hosts.toml").read_text(), in_docs):
         assert load(text).hosts["farm"] == Host("pi1.local", "pi")
 
 
