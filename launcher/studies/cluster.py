@@ -30,6 +30,8 @@ def cluster_workers(address: str, say: Callable[[str], None]) -> Iterator[Worker
     log.handlers, log.propagate = [logging.NullHandler()], False
     dask: Any = distributed
     try:
+        # Checked first, as a client takes some wrong addresses for a wish to start a cluster.
+        dask.comm.get_address_host_port(address)
         client = dask.Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise _refusal(f"no Dask scheduler answers at {address!r}: {error}") from None

@@ -57,7 +57,7 @@ def cost_row(setting: Setting, tally: Tally) -> Row:
         "trials": tally["agents_ok"].trials,
         "priced": tally["rci_physical"].trials,
     }
-    for name in (*MEASURES, "rci_training"):
+    for name in (*MEASURES, "rci_training", "rci_overall"):
         row |= {name: tally[name].mean, f"{name}_ci": tally[name].margin}
     return row | {
         "agents_ok": tally["agents_ok"].mean,
@@ -74,8 +74,11 @@ def setting_of(row: Row) -> Setting:
 
 
 def with_margin(row: Row, name: str) -> str:
-    margin = row[f"{name}_ci"]
-    return percent(row[name]) + ("" if math.isnan(margin) else f" ± {percent(round(margin, 7), 2)}")
+    mean, margin = row[name], row[f"{name}_ci"]
+    if math.isnan(margin):
+        return percent(mean)
+    decimals = max(-math.floor(math.log10(max(abs(mean), 1e-4))), 0)
+    return f"{mean:.{decimals}%} ± {margin:.{decimals}%}"
 
 
 def cost_table(rows: list[Row], measures: dict[str, str]) -> Table:

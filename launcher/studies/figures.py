@@ -98,11 +98,11 @@ def tune_figure(rows: list[Row], best: Row | None) -> Figure:
     for label, some, marker, colour, size in groups:
         x = _column(some, "slot_ms")
         where.scatter(x, _column(some, "amplitude_v"), size, colour, marker=marker, label=label)
-        cost.scatter(x, _column(some, "rci_physical"), size, colour, marker=marker)
+        cost.scatter(x, _column(some, "rci_overall"), size, colour, marker=marker)
     where.set(title="settings tried", ylabel="amplitude (V)", yscale="log")
     _plain_ticks(where.yaxis)
-    cost.set(title="their cost on the physical network", ylabel="mean RCI")
-    _percent_axis(cost, _column(rows, "rci_physical"))
+    cost.set(title="their cost on the physical network", ylabel="cost over optimal")
+    _percent_axis(cost, _column(rows, "rci_overall"))
     for axes in (where, cost):
         _slot_axis(axes)
     figure.legend(loc="outside lower center", ncols=3)

@@ -19,21 +19,32 @@ RUN_STREAM = 3
 
 
 class Draws:
-    """The true grid of each trial: the scenario's epochs in turn, spread over any profiles."""
+    """The true grid of each trial: the scenario's epochs in turn, or spread over its profiles."""
 
     def __init__(self, scenario: Scenario, trials: int) -> None:
-        self.truths = Truths(scenario)
-        self.lead = int(scenario.training.plan == "auto")
-        """Each block begins with this many epochs that are not trials."""
-        self.count = trials + self.lead
-        profiled = any(isinstance(value, Profile) for _, value in watts_in(scenario))
-        self.epochs = scenario.epochs if profiled else self.count
+        self.scenario, self.truths, self.trials = scenario, Truths(scenario), trials
+        self.profiled = bool(profiles_of(scenario))
 
     def between(self, first: int, stop: int) -> list[Truth]:
-        numbers = range(first, stop + self.lead)
+        epochs = self._epochs(first, stop)
         if not self.truths.timeline.varies:
-            return [self.truths.at(0)] * len(numbers)
-        return [self.truths.at(number * self.epochs // self.count) for number in numbers]
+            return [self.truths.at(0)] * len(epochs)
+        return list(map(self.truths.at, epochs))
+
+    def _epochs(self, first: int, stop: int) -> list[int]:
+        paper, epochs = self.scenario.training.plan == "paper", self.scenario.epochs
+        if not self.profiled:
+            return list(range(first, stop if paper else stop + 1))
+        if paper:
+            return [trial * epochs // self.trials for trial in range(first, stop)]
+        # Agents that remember would take a jump in time for a fault, so a block is one stretch.
+        length, middle = stop - first + 1, (first + stop) * epochs // (2 * self.trials)
+        start = max(min(middle - length // 2, epochs - length), 0)
+        return [min(start + step, epochs - 1) for step in range(length)]
+
+
+def profiles_of(scenario: Scenario) -> list[Profile]:
+    return [value for _, value in watts_in(scenario) if isinstance(value, Profile)]
 
 
 def play(block: Block, only: int | None = None) -> Iterator[Trial]:

@@ -24,8 +24,8 @@ LEAST_COST = 1e-6
 
 def score_costs(block: Block) -> Iterator[Sample]:
     for trial in play(block):
-        results = _increases(block.plan.site, trial) | _limits(block.plan, trial)
-        sample = {name: (value, 1.0) for name, value in results.items()}
+        sample = _increases(block.plan.site, trial)
+        sample |= {name: (value, 1) for name, value in _limits(block.plan, trial).items()}
         able = trial.truth.capacity_w > 0
         ok = np.array([each.finding.status == "ok" for each in trial.conclusions.values()])
         yield sample | {"agents_ok": (int(ok[able].sum()), int(able.sum()))}
@@ -36,7 +36,7 @@ def power_range(plan: Plan) -> tuple[float, float]:
     return getattr(plan.training, "power_range", (0.0, 1.0))
 
 
-def _increases(site: Site, trial: Trial) -> dict[str, float]:
+def _increases(site: Site, trial: Trial) -> Sample:
     assert trial.operation is not None
     window, time_share = len(trial.power_w) - 1, trial.lengths_s / site.epoch_s
     early_cost = running_cost(site, trial.power_w, trial.backup_w)
@@ -54,14 +54,16 @@ def _increases(site: Site, trial: Trial) -> dict[str, float]:
             _optimal_cost(site, json.dumps(trial.truth.to_dict())),
         ),
     }
-    results = {}
+    sample: Sample = {}
     for name, (cost, least) in accounts.items():
         if least is not None and least > LEAST_COST:
-            results[f"rci_{name}"] = float(cost / least - 1)
-            results[f"qrci_{name}"] = float((cost + penalty) / least - 1)
-    if lossless_least > LEAST_COST:
-        results["rci_training"] = float(training_cost / lossless_least - training_share)
-    return results
+            sample[f"rci_{name}"] = cost / least - 1, 1
+            sample[f"qrci_{name}"] = (cost + penalty) / least - 1, 1
+            if name == "lossless":
+                sample["rci_training"] = training_cost / least - training_share, 1
+            else:
+                sample["rci_overall"] = cost - least, least
+    return sample
 
 
 @lru_cache(maxsize=128)

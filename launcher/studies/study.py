@@ -13,14 +13,17 @@ from rich.console import Console
 from rich.table import Table
 
 from launcher.console import printable
-from launcher.scenario.schema import Profile, Scenario
-from launcher.scenario.setting_checks import watts_in
+from launcher.scenario.schema import Scenario
 from launcher.studies.cluster import cluster_workers
 from launcher.studies.figures import as_png
 from launcher.studies.folder import Row, as_csv, digest, open_folder
+from launcher.studies.play import profiles_of
 from launcher.studies.sweep import Sweeper
 from launcher.studies.workers import local_workers, usable_cores
 from powertalk.errors import PowertalkError
+
+#: By default a scenario with profiles gets a trial for each of its epochs, up to this many.
+PROFILE_TRIALS = 100
 
 
 class Outcome(NamedTuple):
@@ -59,7 +62,8 @@ def conduct(
         console.print(printable(text), soft_wrap=True)
 
     scenario = study.scenario
-    trials = trials or study.default_trials[scenario.training.plan]
+    profiled = min(scenario.epochs, PROFILE_TRIALS) if profiles_of(scenario) else 0
+    trials = trials or max(study.default_trials[scenario.training.plan], profiled)
     definition = {
         "kind": study.kind,
         "powertalk": importlib.metadata.version("powertalk"),
@@ -96,7 +100,7 @@ def conduct(
 def _fingerprint(scenario: Scenario) -> str:
     """Changes with any value of the scenario or its profiles, and not with where they lie."""
     text = scenario.model_dump_json(exclude={"seed"})
-    files = {value.file: value for _, value in watts_in(scenario) if isinstance(value, Profile)}
+    files = {profile.file: profile for profile in profiles_of(scenario)}
     for file, profile in files.items():
         content = hashlib.sha256(Path(file).read_bytes()).hexdigest()
         text = text.replace(profile.model_dump_json(include={"file"})[1:-1], content)

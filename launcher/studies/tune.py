@@ -23,11 +23,12 @@ from launcher.studies.sweep import Sweeper
 
 #: Times that the grid is made finer around its best point.
 REFINEMENTS = 2
-COST = "rci_physical"
+#: Summed cost over summed optimum: unlike the mean RCI, cheap epochs do not rule it.
+COST = "rci_overall"
 #: Cost increases within this share of each other count as equal.
 AS_CHEAP = 0.005
-#: A setting at which fewer agents than this dispatch is only the fallback, however cheap.
-LEAST_AGENTS_OK = 0.5
+#: The fallback may happen to be cheap, so this share of the most that ever dispatch must do so.
+LEAST_AGENTS_OK = 0.9
 
 
 class Tune(Cost):
@@ -42,6 +43,7 @@ class Tune(Cost):
     ) -> None:
         super().__init__(scenario, slots_ms, amplitudes_v)
         self.breaches, self.own = breaches, Setting.of(make_plan(scenario))
+        self.least_ok = 0.0
         self.options["breaches"] = breaches
 
     def run(self, sweeper: Sweeper) -> Outcome:
@@ -50,28 +52,28 @@ class Tune(Cost):
             if best := self._best(rows) or self._loudest(rows):
                 rows += self._try(sweeper, f"refine {number}", self._around(setting_of(best), rows))
         if not (best := self._best(rows)):
-            summary = cost_table(rows, {COST: "RCI"})
+            summary = cost_table(rows, {COST: "cost increase"})
             return Outcome(rows, tune_figure(rows, None), summary, failure=self._why_none(rows))
 
         # The least of many noisy means flatters itself, so it is priced again on fresh draws.
         fresh = dataclasses.replace(sweeper, seed=sweeper.seed + 1)
         checked = self._try(fresh, "check", dict.fromkeys([setting_of(best), self.own]))
         remarks = list(self._verdict(checked[0], checked[-1], rows))
-        summary = cost_table(checked, {COST: "RCI on fresh draws"})
+        summary = cost_table(checked, {COST: "cost increase, fresh draws"})
         return Outcome(rows + checked, tune_figure(rows, best), summary, remarks)
 
     def _try(self, sweeper: Sweeper, stage: str, settings: Iterable[Setting]) -> list[Row]:
         if not (settings := list(settings)):
             return []
         tallies = sweeper.sweep(stage, points_at(self.scenario, settings), score_costs)
-        return [
-            {"stage": stage, **row, "allowed": int(self._allows(row))}
-            for row in map(cost_row, settings, tallies)
-        ]
+        rows = [{"stage": stage, **row} for row in map(cost_row, settings, tallies)]
+        if stage == "search":
+            self.least_ok = LEAST_AGENTS_OK * max(row["agents_ok"] for row in rows)
+        return [row | {"allowed": int(self._allows(row))} for row in rows]
 
     def _allows(self, row: Row) -> bool:
-        kept = row["breaches"] <= self.breaches and row["agents_ok"] >= LEAST_AGENTS_OK
-        return bool(kept and row["priced"])
+        kept = row["breaches"] <= self.breaches
+        return bool(kept and row["agents_ok"] > self.least_ok and row["priced"])
 
     def _best(self, rows: list[Row]) -> Row | None:
         """The cheapest; of several as cheap, the one nearest the scenario's own amplitude."""
@@ -108,11 +110,11 @@ class Tune(Cost):
 
     def _verdict(self, found: Row, own: Row, rows: list[Row]) -> Iterator[str]:
         setting = setting_of(found)
-        yield f"{setting} cost least within the limits: {with_margin(found, COST)} on fresh draws."
+        yield f"{setting} cost least within the limits: {with_margin(found, COST)} over optimal."
         if own is not found:
             breaks = f", and break a limit in {percent(own['breaches'])} of trials"
             yield (
-                f"The scenario's own {setting_of(own)} cost {with_margin(own, COST)}"
+                f"The scenario's own {setting_of(own)} cost {with_margin(own, COST)} over optimal"
                 f"{breaks if own['breaches'] > self.breaches else ''}."
             )
             if own["allowed"] and own[COST] <= found[COST]:
@@ -120,6 +122,8 @@ class Tune(Cost):
         if found["breaches"] > self.breaches:
             share = percent(found["breaches"])
             yield f"On the fresh draws it broke a limit in {share} of trials: use more --trials."
+        if self.scenario.training.plan == "paper" and found[COST] > 2 * found["rci_lossless"] > 0:
+            yield 'Most of that comes of a dispatch that ignores the lines: try plan = "auto".'
         for key, value in setting._asdict().items():
             tried = {row[key] for row in rows}
             if len(tried) > 1 and value in (min(tried), max(tried)):

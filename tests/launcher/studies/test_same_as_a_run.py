@@ -11,6 +11,7 @@ from launcher.planning import make_plan
 from launcher.studies.errors import score_errors
 from launcher.studies.play import Draws, play
 from launcher.studies.prices import score_costs
+from launcher.studies.settings import with_training
 from launcher.studies.trial import Block
 from launcher.truths import Truths
 from powertalk.signals import SetPoint
@@ -100,8 +101,16 @@ def test_batched_states_are_the_plants(buses, backup_w, load_p_w):
         assert found.backup_w[0, slot] == pytest.approx(state.backup_w, abs=1e-2)
 
 
-def test_few_trials_are_spread_over_all_of_a_profile():
-    scenario = load_scenario("village")
-    drawn = [truth.capacity_w.tolist() for truth in Draws(scenario, 3).between(0, 3)]
-    assert drawn == [Truths(scenario).at(epoch).capacity_w.tolist() for epoch in (0, 24, 48, 72)]
-    assert len(Draws(scenario, 500).between(490, 500)) == 11
+@pytest.mark.parametrize(
+    ("plan", "trials", "first", "stop", "epochs"),
+    [
+        ("paper", 4, 0, 4, [0, 24, 48, 72]),
+        ("paper", 192, 100, 104, [50, 50, 51, 51]),
+        ("auto", 30, 10, 20, range(43, 54)),
+        ("auto", 500, 490, 500, range(85, 96)),
+    ],
+)
+def test_trials_are_spread_over_a_profile(plan, trials, first, stop, epochs):
+    scenario = with_training(load_scenario("village"), plan=plan)
+    drawn, truths = Draws(scenario, trials).between(first, stop), Truths(scenario)
+    assert [truth.to_dict() for truth in drawn] == [truths.at(k).to_dict() for k in epochs]

@@ -12,8 +12,10 @@ import pytest
 
 from benchmarks.grids import grid_data
 from launcher.api import build_scenario, save_scenario
+from launcher.studies.cluster import cluster_workers
 from launcher.studies.tally import Tally
 from launcher.studies.workers import DEPTH, Pool
+from powertalk.errors import InputError
 from tests.launching import alive, until
 from tests.support import ROOT, command, powertalk
 
@@ -143,6 +145,13 @@ def test_a_dask_cluster_gives_the_same_sums_though_a_worker_is_killed(
     said = study.communicate()[0]
     assert "lost the Dask scheduler" in said
     assert "Traceback" not in said
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "foo://127.0.0.1:1", "inproc://x", "tcp://["])
+def test_what_is_no_schedulers_address_is_refused(address):
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="--scheduler"), cluster_workers(address, print):
+        pass
 
 
 def test_blocks_are_drawn_only_as_results_come_back():

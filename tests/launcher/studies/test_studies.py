@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 
 import click
+import numpy as np
 import pytest
 
 from benchmarks.grids import grid_data
@@ -49,7 +50,9 @@ def test_cost_is_the_mean_of_a_runs_epochs(study, saved):
     data["bus"] = [bus | {"load_z_w": {"min": 0, "max": 300}} for bus in SMALL["bus"]]
     short, long = study("cost", saved(data), "--slot-ms 10,90 --amplitude-v 6 --trials 3")
     data["training"] = SMALL["training"] | {"slot_ms": 10, "amplitude_v": 6}
-    rci = [epoch["rci"] for epoch in simulated(build_scenario(data))]
+    epochs = simulated(build_scenario(data))
+    rci, least = zip(*((k["rci"], k["operation"]["optimal_cost"]) for k in epochs), strict=True)
+    assert short["rci_overall"] == pytest.approx(np.average(rci, weights=least), rel=1e-6)
     assert short["rci_physical"] == pytest.approx(sum(rci) / 3, rel=1e-6)
     assert long["rci_training"] == pytest.approx(9 * short["rci_training"], rel=1e-3)
     assert short["qrci_lossless"] > short["rci_lossless"]
@@ -68,7 +71,7 @@ def test_tuned_settings_keep_the_limits_in_a_run(study, saved, capsys):
         for row in searched
         if row.items() >= {k: settings[k] for k in ("slot_ms", "amplitude_v")}.items()
     )
-    assert chosen["rci_physical"] <= 1.005 * min(row["rci_physical"] for row in searched)
+    assert chosen["rci_overall"] <= 1.005 * min(row["rci_overall"] for row in searched)
 
     (epoch,) = simulated(build_scenario(data | {"training": data["training"] | settings}))
     assert epoch["training"]["in_band"]
