@@ -12,27 +12,23 @@ import numpy as np
 from agents.auto.fit import Fit
 from agents.auto.memory import GridMemory
 from agents.auto.model import EpochModel
-from agents.auto.receiver import AUDIBLE, Hearing, SpoiledTrainingError, hear
+from agents.auto.receiver import Hearing, SpoiledTrainingError, hear
+from agents.auto.sceptic import Sceptic
 from agents.auto.summary import summarise
 from agents.auto.topology import Lines, find_lines
 from agents.auto.transmitter import Transmitter
-from agents.estimate import Estimate, Finding, imprecision, left_out, silence
+from agents.estimate import Estimate, Finding, left_out, silence
 from powertalk.arrays import Floats, Indices
-from powertalk.auto_training import CAPACITY, VOLTAGE, AutoTraining
+from powertalk.auto_training import CAPACITY, AutoTraining
 from powertalk.plan import Plan
 from powertalk.signals import SetPoint
-
-#: Silence proves little if a DER of this share of the mean capacity could go unheard.
-LARGEST_INAUDIBLE = 0.4
-#: A silence is sudden if it takes this share of the capacity, while the rest changes by less than
-#: the factor e to the power of `CALM`.
-SUDDEN, CALM = 0.03, 0.15
 
 
 class AutoMethod:
     def __init__(self, plan: Plan, training: AutoTraining, own: int) -> None:
         self.plan, self.training, self.own = plan, training, own
         self.transmitter = Transmitter(plan, training, own, 0)
+        self.sceptic = Sceptic(plan, training, own)
         self.known: GridMemory | None = None
 
     def set_point(self, epoch: int, slot: int, heard_v: Floats, capacity_w: float) -> SetPoint:
@@ -61,12 +57,7 @@ class AutoMethod:
             )
         estimate = summarise(self.plan.site, self.own, nodes, fit)
         self.known = GridMemory(nodes, fit.belief, hearings, self._load_mix(fit, estimate))
-        doubt = self._overloaded(hearing) or self._fading(fit) or imprecision(estimate)
-        if before and len(hearings) == 1:
-            doubt = "the lines have changed; learning them again"
-        elif before:
-            doubt = doubt or self._vanished(before.hearings[-1], hearing, estimate)
-        if doubt:
+        if doubt := self.sceptic.first_doubt(before, hearings, fit, estimate):
             return Finding("degraded", doubt, estimate)
         spoiled = left_out(hearing.spoiled_blocks, "block")
         return Finding("ok", "; ".join(filter(None, [silence(estimate), spoiled])), estimate)
@@ -89,19 +80,11 @@ class AutoMethod:
         fit = self._search(hearings, nodes)
         if fit.passes and self._explains_latest(fit):
             return fit, hearings
-        if hearing.spoiled_blocks or self._overloaded(hearing):
+        if hearing.spoiled_blocks or self.sceptic.overloaded(hearing):
             raise SpoiledTrainingError(
                 "the training was disturbed, and does not fit the known lines"
             )
         return self._search([hearing], nodes), (hearing,)
-
-    def _overloaded(self, hearing: Hearing) -> str:
-        """A converter pinned at its limit is silent, and its power passes for a smaller load."""
-        share = (self.plan.reference_v - hearing.value[VOLTAGE, self.own]) / self.plan.droop_v
-        low, high = self.training.power_range
-        if hearing.heard.all() or low / 2 < share < (1 + high) / 2:
-            return ""
-        return f"the load is {share:.0%} of capacity, so the silent DERs may be saturated"
 
     @staticmethod
     def _explains_latest(fit: Fit) -> bool:
@@ -131,34 +114,6 @@ class AutoMethod:
         mix = estimate.load_conductance_s * model.rated_v**2 / estimate.total_demand_w
         mix = min(max(mix, -1.0), 1.0)
         return mix if before is None else (mix + 3 * before) / 4
-
-    def _fading(self, fit: Fit) -> str:
-        """Far DERs may be silent only because the lines are long, with load unseen behind them."""
-        model = fit.models[-1]
-        if not len(model.mute_node):
-            return ""
-        felt = fit.solutions[-1].impedance[model.node_of_der[self.own]]
-        noise = model.hearing.gain_std.max()
-        inaudible_w = AUDIBLE * noise / (model.slope * felt.min())
-        mean_w = np.exp(fit.unknowns[-1][model.capacities]).mean()
-        if 0 < inaudible_w < LARGEST_INAUDIBLE * mean_w:
-            return ""
-        return f"the channel is too weak: a far DER of {abs(inaudible_w):.0f} W would go unheard"
-
-    def _vanished(self, before: Hearing, now: Hearing, estimate: Estimate) -> str:
-        """A converter that left the grid between two epochs tripped, or a line to it opened."""
-        was_w = np.where(before.value_std[CAPACITY] < 0.1, np.exp(before.value[CAPACITY]), 0)
-        gone = (was_w > 0) & ~now.heard
-        gone[self.own] = False
-        stayed = (was_w > 0) & (now.value_std[CAPACITY] < 0.1)
-        change = np.abs(now.value[CAPACITY] - before.value[CAPACITY])[stayed]
-        gone_w, left_w = was_w[gone].sum(), sum(estimate.undispatched_w.values())
-        if gone_w < SUDDEN * was_w.sum() or left_w > gone_w / 2 or not (change < CALM).all():
-            return ""
-        if not gone.any():
-            return ""
-        names = ", ".join(self.plan.site.der_ids[der] for der in np.flatnonzero(gone))
-        return f"DER {names} left the grid: tripped, or cut off by an open line"
 
     def memory(self) -> dict[str, Any]:
         return self.known.to_dict() if self.known else {}

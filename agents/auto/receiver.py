@@ -47,6 +47,8 @@ class Hearing:
     value_std: Floats
     """Infinite where a value did not get through."""
     spoiled_blocks: int
+    ends_clean: bool
+    """The last blocks were sound, and so prove that the grid was still the same by then."""
 
     def to_dict(self) -> dict[str, Any]:
         return {key: np.asarray(value).tolist() for key, value in vars(self).items()}
@@ -84,11 +86,7 @@ def hear(
         clean &= script.message[first] < FIRST_SOUNDING
     heard = gain > AUDIBLE * noise
 
-    # Whatever its angle, a phasor is as long as the sender's gain, until that sender stops.
-    wrong = clean[:, None] & (np.abs(np.abs(phasors) - gain) > OUTLIER * math.sqrt(2) * noise)
-    stopped = np.cumsum(wrong, axis=0) > 0
-    if (np.abs(phasors[1:])[stopped[:-1]] > OUTLIER * math.sqrt(2) * noise).any():
-        raise SpoiledTrainingError("the channel changed during training, as when a line does")
+    stopped = _stopped_senders(np.abs(phasors), gain, clean, OUTLIER * math.sqrt(2) * noise)
     usable = clean[:, None] & heard & ~np.vstack([stopped[1:], stopped[-1:]])
     lengths = np.sqrt(np.maximum(np.abs(phasors) ** 2 - noise**2, 0))
     count = pilots + usable.sum(axis=0)
@@ -113,7 +111,8 @@ def hear(
     steady = heard & ~stopped[-1]
     steady[own] = True
     gain_std = noise / np.sqrt(count.clip(1))
-    return Hearing(epoch, heard, steady, gain, gain_std, value, std, int((~blocks.clean).sum()))
+    spoiled, ends_clean = int((~blocks.clean).sum()), bool(blocks.clean[-2:].all())
+    return Hearing(epoch, heard, steady, gain, gain_std, value, std, spoiled, ends_clean)
 
 
 def noise_of_mean(blocks: Blocks) -> float:
@@ -131,6 +130,15 @@ def _require_steady_grid(whole: Blocks, early: Blocks, window_v: float, length: 
     moved_early = not abs(early.rest_v - whole.rest_v) < reach_v * math.sqrt(2)
     if moved_early or abs(window_v - whole.rest_v) > reach_v * math.sqrt(length + 1):
         raise SpoiledTrainingError("the grid's operating point moved during training")
+
+
+def _stopped_senders(lengths: Floats, gain: Floats, clean: Mask, reach: float) -> Mask:
+    """By pair of blocks. At any angle a phasor is as long as its sender's gain, until it stops."""
+    wrong = clean[:, None] & (np.abs(lengths - gain) > reach)
+    stopped: Mask = np.cumsum(wrong, axis=0) > 0
+    if (lengths > gain + reach).any() or (lengths[1:][stopped[:-1]] > reach).any():
+        raise SpoiledTrainingError("the channel changed during training, as when a line does")
+    return stopped
 
 
 def _unwrap(

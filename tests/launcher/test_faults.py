@@ -100,6 +100,18 @@ def test_an_island_is_noticed_and_both_sides_carry_on():
     assert believed_w == pytest.approx([1600] * 4 + [800] * 2, rel=0.02)
 
 
+@pytest.mark.parametrize("slot", range(88, 120, 4))
+def test_a_line_that_carries_nothing_is_missed_by_nobody_when_it_opens_late(slot):
+    fault = {"kind": "line_open", "from": "3", "to": "4", "epoch": 1, "slot": slot}
+    assert "ok" not in statuses(simulated(grid(epochs=2, fault=[fault]))[1])
+
+
+def test_with_commissioning_spoiled_and_a_der_silent_nobody_is_sure_at_once():
+    epochs = simulated(grid(epochs=4, fault=[{"kind": "trip", "der": "1", "slot": 268}]))
+    assert [agent["status"] for agent in epochs[1]["agents"].values()][1:] == ["degraded"] * 5
+    assert len(trusted(epochs[3])) == 6
+
+
 def test_a_converter_goes_safe_when_its_agent_dies_in_operation():
     slot = make_plan(grid()).training_slots(0) + 2
     (epoch,) = simulated(grid(fault=[{"kind": "kill", "der": "1", "slot": slot}]))

@@ -21,7 +21,7 @@ def test_jacobians_match_finite_differences():
     heard = np.arange(6) != 4
     value = np.array([[0.0], [7.0], [402.0], [0.1]]) + rng.normal(0, 0.1, (4, 6))
     gain, std = rng.uniform(0.1, 0.2, 6), np.where(heard, 0.01, np.inf)
-    hearing = Hearing(1, heard, heard, gain, np.full(6, 0.01), value, np.tile(std, (4, 1)), 0)
+    hearing = Hearing(1, heard, heard, gain, np.full(6, 0.01), value, np.tile(std, (4, 1)), 0, True)
     model = EpochModel(plan, plan.training, 0, hearing, np.arange(6), None)
     pairs, conductance_s = np.array(ring(6)) - 1, rng.uniform(0.5, 2, 6)
     unknowns = model.start * rng.uniform(0.9, 1.1, len(model.start))
