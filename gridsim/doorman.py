@@ -11,6 +11,10 @@ from powertalk.errors import PowertalkError
 from powertalk.wire import MAX_MESSAGE_BYTES
 
 ZAP_ENDPOINT = "inproc://zeromq.zap.01"
+BIND_HINTS: dict[int, str] = {
+    zmq.EADDRINUSE: "; is another run going?",
+    zmq.EADDRNOTAVAIL: "; if this machine's address has changed, run `powertalk deploy` again",
+}
 
 
 def guarded_router(
@@ -32,7 +36,8 @@ def bind(router: zmq.Socket[bytes], endpoint: str) -> str:
     try:
         router.bind(endpoint)
     except zmq.ZMQError as error:
-        cause = zmq.strerror(error.errno or 0)
+        number = error.errno or 0
+        cause = zmq.strerror(number) + BIND_HINTS.get(number, "")
         raise PowertalkError(f"the grid cannot listen on {endpoint}: {cause}") from error
     return router.getsockopt_string(zmq.LAST_ENDPOINT)
 

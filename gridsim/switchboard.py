@@ -57,6 +57,8 @@ class Switchboard:
         self.seats = [Seat() for _ in grid.links]
         self.run = secrets.token_hex(8)
         self.awaited: set[int] = set()
+        self.dismissed: set[str] = set()
+        """Processes that were told to die. A last hello of theirs may still be on its way."""
         self.deadline: float | None = None
         self.complain = Complaints(grid.plan.site.der_ids, tell).make
         self.pack = msgpack.Packer().pack
@@ -90,6 +92,7 @@ class Switchboard:
     def dismiss(self, der: int) -> None:
         if der in self.remote:
             self.send(der, wire.encode("kill"))
+        self.dismissed.add(self.seats[der].instance)
         self.seats[der] = Seat()
 
     def close(self) -> None:
@@ -175,6 +178,9 @@ class Switchboard:
         if refusal or isinstance(hello, wire.OtherProtocol):
             self.complain(der, f"refused: {refusal}")
             self._reply(route, wire.encode("refuse", refusal))
+            return
+        if hello.instance in self.dismissed:
+            self._reply(route, wire.encode("kill"))
             return
         seat, link = self.seats[der], self.grid.links[der]
         if hello.instance != seat.instance:

@@ -32,9 +32,22 @@ class LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in SUBCOMMANDS:
             return None
-        module = importlib.import_module(f"launcher.commands.{SUBCOMMANDS[cmd_name]}")
+        try:
+            module = importlib.import_module(f"launcher.commands.{SUBCOMMANDS[cmd_name]}")
+        except ModuleNotFoundError as error:
+            return _unavailable(cmd_name, f"needs {error.name}, which this install lacks")
         command: click.Command = module.command
         return command
+
+
+def _unavailable(name: str, cause: str) -> click.Command:
+    @click.command(name, help=f"Unavailable: {cause}.")
+    @click.argument("arguments", nargs=-1)
+    def refuse(arguments: tuple[str, ...]) -> None:
+        raise PowertalkError(f"`powertalk {name}` {cause}")
+
+    refuse.context_settings["ignore_unknown_options"] = True
+    return refuse
 
 
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

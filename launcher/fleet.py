@@ -2,21 +2,14 @@
 
 import dataclasses
 import json
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from powertalk.bundle import write_private
+from powertalk.bundle import ENDPOINT, KEY, TEXT, checked_text, write_private
 from powertalk.errors import InputError, Problem
 
 FLEET_FORMAT = 1
 FLEET_FILE = "fleet.json"
-
-#: A pattern for each kind of text in the file, and its name.
-KEY = (r"[0-9A-Za-z.:+=^!/*?&<>()\[\]{}@%$#-]{40}", "a CURVE key in Z85")
-ENDPOINT = (r"tcp://\S+:[0-9]+", "an endpoint, such as tcp://192.0.2.1:7700")
-TEXT = (r".+", "text")
 
 
 @dataclass(frozen=True)
@@ -48,11 +41,16 @@ class Fleet:
             if data["format"] != FLEET_FORMAT:
                 raise ValueError("its format needs a newer powertalk")
             agents = {
-                der: RemoteAgent(_text(agent, "host", *TEXT), _text(agent, "public_key", *KEY))
+                der: RemoteAgent(
+                    checked_text(agent, "host", TEXT), checked_text(agent, "public_key", KEY)
+                )
                 for der, agent in data["agents"].items()
             }
-            listen, key = _text(data, "listen", *ENDPOINT), _text(data, "grid_secret_key", *KEY)
-            return cls(listen, key, _text(data, "plan_hash", *TEXT), agents)
+            listen, key = (
+                checked_text(data, "listen", ENDPOINT),
+                checked_text(data, "grid_secret_key", KEY),
+            )
+            return cls(listen, key, checked_text(data, "plan_hash", TEXT), agents)
         except OSError as error:
             cause = f"{error.strerror}; `powertalk deploy` makes a fleet folder"
             raise InputError(Problem(str(path), "", cause)) from error
@@ -60,10 +58,3 @@ class Fleet:
             raise InputError(Problem(str(path), error.args[0], "is missing")) from error
         except (ValueError, TypeError, AttributeError) as error:
             raise InputError(Problem(str(path), "", f"is not a usable fleet: {error}")) from error
-
-
-def _text(table: dict[str, Any], key: str, pattern: str, kind: str) -> str:
-    value = table[key]
-    if not (isinstance(value, str) and re.fullmatch(pattern, value)):
-        raise ValueError(f"{key} must be {kind}")
-    return value

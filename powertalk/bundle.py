@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -11,6 +12,11 @@ from powertalk.errors import InputError, Problem
 from powertalk.plan import Plan
 
 BUNDLE_FORMAT = 1
+
+#: A pattern for each kind of text in a bundle or a fleet, and its name.
+KEY = (r"[0-9A-Za-z.:+=^!/*?&<>()\[\]{}@%$#-]{40}", "a CURVE key in Z85")
+ENDPOINT = (r"tcp://\S+:[0-9]{1,5}", "an endpoint, such as tcp://192.0.2.1:7700")
+TEXT = (r".+", "text")
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,11 @@ class Credentials:
     grid_key: str
     public_key: str
     secret_key: str = field(repr=False)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Credentials":
+        keys = (checked_text(data, name, KEY) for name in ("grid_key", "public_key", "secret_key"))
+        return cls(checked_text(data, "endpoint", ENDPOINT), *keys)
 
 
 @dataclass(frozen=True)
@@ -61,7 +72,7 @@ class Bundle:
             bundle = cls(
                 data["der"],
                 Plan.from_dict(data["plan"]),
-                data["credentials"] and Credentials(**data["credentials"]),
+                data["credentials"] and Credentials.from_dict(data["credentials"]),
                 data["plugin"] and Plugin(**data["plugin"]),
             )
             if bundle.der_id not in bundle.plan.site.der_ids:
@@ -73,6 +84,13 @@ class Bundle:
         except (ValueError, TypeError) as error:
             raise InputError(Problem(str(path), "", f"is not a usable bundle: {error}")) from error
         return bundle
+
+
+def checked_text(table: dict[str, Any], key: str, kind: tuple[str, str]) -> str:
+    value, (pattern, name) = table[key], kind
+    if not (isinstance(value, str) and re.fullmatch(pattern, value)):
+        raise ValueError(f"{key} must be {name}")
+    return value
 
 
 def write_private(path: Path, content: bytes) -> None:

@@ -84,7 +84,7 @@ def decode_from_agent(frame: bytes, rated_v: float) -> AgentMessage:
         case ["hello", int(version), *_] if version != PROTOCOL:
             return OtherProtocol(version)
         case ["hello", int(), str(der), str(plan), str(instance), int(pid), list(confinement)]:
-            if len(frame) < 2000 and all(type(item) is str for item in confinement):
+            if instance and len(frame) < 2000 and all(type(item) is str for item in confinement):
                 return Hello(der, plan, instance, pid, confinement)
         case ["report", int(epoch), dict(content)]:
             return Report(epoch, checked_report(content))

@@ -24,10 +24,13 @@ class RollCall:
         return [self._whereabouts(der) for der in sorted(self.expected)]
 
     def explanation(self) -> str:
-        return "\n".join(
+        lines = [
             f"DER {self._whereabouts(der)} did not join: {self._likely_cause(der)}"
             for der in sorted(self.expected)
-        )
+        ]
+        if stranger := self.complaints.get(None):
+            lines.append(f"the grid {stranger}; if that was one of these, its bundle is stale")
+        return "\n".join(lines)
 
     def _whereabouts(self, der: int) -> str:
         name = self.der_ids[der]
@@ -39,8 +42,6 @@ class RollCall:
             return self.complaints[der]
         if child := self.children.get(der):
             return f"its process {child.fate() or 'is stuck or slow'}; {child.log_tail()}"
-        if None in self.complaints:
-            return f"the grid {self.complaints[None]}; if that was it, its bundle is stale"
         assert self.fleet is not None
         return (
             f"nothing from it reached {self.fleet.listen}: its host or service is down, a firewall "

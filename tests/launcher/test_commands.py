@@ -1,6 +1,8 @@
 """`check`, `init`, `chaos`, and how bad input is refused."""
 
 import shlex
+import subprocess
+import sys
 
 import pytest
 
@@ -100,3 +102,13 @@ def test_chaos_prints_the_command_that_repeats_a_bad_case(tmp_path):
     again = Run(tmp_path / "again")
     assert len(again.result["faults"]) == 1
     assert max(demand_error(again.epochs[0]["agents"][der]) for der in "12") > 0.05
+
+
+def test_an_agents_host_says_what_the_other_commands_lack(tmp_path):
+    script = "import sys; sys.modules['pydantic'] = None; from launcher.cli import main; main()"
+    helped, refused = (
+        subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)
+        for words in (["--help"], ["run", "--epochs", "2"])
+    )
+    assert "Run one agent" in helped.stdout
+    assert refused.stderr == "error: `powertalk run` needs pydantic, which this install lacks\n"

@@ -30,11 +30,11 @@ def keypair():
 class Seat:
     """A run that waits for DER 2, and that DER's keys."""
 
-    def __init__(self, launch, folder):
+    def __init__(self, launch, folder, *arguments):
         (grid_public, grid_secret), self.keys = keypair(), keypair()
         agents = {"2": RemoteAgent("this test", self.keys[0])}
         Fleet("tcp://127.0.0.1:0", grid_secret, PLAN.hash, agents).save(folder)
-        self.running = launch(SCENARIO, "--fleet", folder)
+        self.running = launch(SCENARIO, "--fleet", folder, *arguments)
         self.credentials = Credentials(
             self.running.processes()["endpoint"], grid_public, *self.keys
         )
@@ -94,6 +94,18 @@ def test_only_the_right_key_id_plan_and_protocol_join_and_only_once(seat):
     seat.play(socket)
     seat.assert_the_others_did_well()
     assert "duplicate id" in seat.running.log("grid")
+
+
+def test_an_agent_that_was_told_to_die_cannot_take_its_successors_seat(launch, tmp_path):
+    seat = Seat(launch, tmp_path, "--fault", "restart,der=2", "--epochs", "2")
+    dying = seat.dial()
+    seat.greet(dying)
+    until(lambda: wire.unpack(dying.recv()) == ["kill"])
+    assert seat.greet(dying) == ["kill"]
+    successor = seat.dial()
+    assert seat.greet(successor, instance="second")[0] == "welcome"
+    assert len(seat.play(successor)) == 1 + len(PLAN.slot_lengths_s(1))
+    seat.context.destroy()
 
 
 def test_an_agent_reads_and_sets_its_own_bus_alone(seat):
