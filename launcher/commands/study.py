@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MAX_TRIALS, MAX_WORKERS, MAX_VALUES = 10**9, 1024, 50
 
 
-class Numbers(click.ParamType[list[Any]]):
+class Numbers(click.ParamType):  # type: ignore[type-arg]  # Older clicks take no argument.
     """Positive numbers with commas between, returned in order and each once."""
 
     name = "a,b,..."

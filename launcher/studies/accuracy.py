@@ -56,7 +56,7 @@ class Accuracy:
         ]
         figure = error_figure(rows, "amplitude_v", "amplitude (V)")
         remarks = [error_legend(self.scenario, self.der), *self._on_the_bounds()]
-        return Outcome(rows, figure, error_table(rows, "amplitude_v"), remarks)
+        return Outcome(rows, figure, error_table(rows, "amplitude_v", "V"), remarks)
 
     def _on_the_bounds(self) -> Iterator[str]:
         training, truth = self.plan.training, Truths(self.scenario).at(0)
@@ -100,19 +100,19 @@ def error_rows(tally: Tally, plan: str) -> Iterator[Row]:
         }
 
 
-def error_table(rows: list[Row], key: str) -> Table:
+def error_table(rows: list[Row], key: str, heading: str) -> Table:
     lines = []
     for value in dict.fromkeys(row[key] for row in rows):
         here = {row["quantity"]: row for row in rows if row[key] == value}
         cells = [
-            f"{percent(row['estimate'])} ({percent(np.fmin(row['bound'], row['stated']))})"
+            f"{percent(row['estimate'])}\n({percent(np.fmin(row['bound'], row['stated']))})"
             for row in map(here.__getitem__, SHOWN)
         ]
         first = here[SHOWN[0]]
-        iterations = f"{first['iterations_mean']:.1f}, at most {first['iterations_max']:.0f}"
+        iterations = f"{first['iterations_mean']:.1f}\nmost {first['iterations_max']:.0f}"
         estimated = first["estimated"]
         lines.append([f"{value:g}", f"{estimated:.1%}", *cells, iterations if estimated else "-"])
-    return table([key, "estimated", *SHOWN, "iterations"], lines)
+    return table([heading, "estimated", *SHOWN, "iterations"], lines)
 
 
 def error_legend(scenario: Scenario, der: int) -> str:

@@ -90,7 +90,7 @@ def cost_table(rows: list[Row], measures: dict[str, str]) -> Table:
         ]
         for row in rows
     ]
-    return table([*Setting._fields, *measures.values(), "agents ok", "breaches"], lines)
+    return table(["ms", "V", *measures.values(), "agents ok", "breaches"], lines)
 
 
 def _least(rows: list[Row]) -> Iterator[str]:

@@ -49,7 +49,9 @@ class Scale:
             for row in error_rows(tally, plan.kind)
         ]
         remarks = [error_legend(self.scenario, self.der)]
-        return Outcome(rows, error_figure(rows, "ders", "DERs"), error_table(rows, "ders"), remarks)
+        return Outcome(
+            rows, error_figure(rows, "ders", "DERs"), error_table(rows, "ders", "DERs"), remarks
+        )
 
     def _point(self, size: int) -> Point:
         """With the scenario's number of slots, unless this many DERs need more."""
