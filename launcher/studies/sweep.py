@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from launcher.scenario.schema import Scenario
+from launcher.scenario.wording import counted
 from launcher.studies.folder import Stage, StudyFolder
 from launcher.studies.play import BLOCK_TRIALS, Draws
 from launcher.studies.tally import Tally
@@ -46,7 +47,8 @@ class Sweeper:
         if done == total:
             return stages[name].tallies
         resuming = f"; resuming at {done / total:.0%}" * bool(done)
-        self.console.print(f"{name}: {len(points)} points of {self.trials:,} trials{resuming}")
+        size = f"{counted(len(points), 'point')} of {counted(self.trials, 'trial')}"
+        self.console.print(f"{name}: {size}{resuming}")
         next_save = 0.0
         try:
             with _progress(self.console, name, done, total) as advance:

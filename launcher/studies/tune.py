@@ -27,6 +27,8 @@ REFINEMENTS = 2
 COST = "rci_overall"
 #: Cost increases within this share of each other count as equal.
 AS_CHEAP = 0.005
+#: A cost increase this far above the lossless one is worth a change of plan.
+LINES_MATTER = 0.05
 #: The fallback may happen to be cheap, so this share of the most that ever dispatch must do so.
 LEAST_AGENTS_OK = 0.9
 
@@ -122,8 +124,11 @@ class Tune(Cost):
         if found["breaches"] > self.breaches:
             share = percent(found["breaches"])
             yield f"On the fresh draws it broke a limit in {share} of trials: use more --trials."
-        if self.scenario.training.plan == "paper" and found[COST] > 2 * found["rci_lossless"] > 0:
-            yield 'Most of that comes of a dispatch that ignores the lines: try plan = "auto".'
+        if (
+            self.scenario.training.plan == "paper"
+            and found[COST] - found["rci_lossless"] > LINES_MATTER
+        ):
+            yield 'No setting mends this plan, whose dispatch ignores the lines: try plan = "auto".'
         for key, value in setting._asdict().items():
             tried = {row[key] for row in rows}
             if len(tried) > 1 and value in (min(tried), max(tried)):
