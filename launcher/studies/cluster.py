@@ -26,8 +26,9 @@ def cluster_workers(address: str, say: Callable[[str], None]) -> Iterator[Worker
     except ImportError:
         raise _refusal("needs Dask: install powertalk[cluster]") from None
     # Its log would add tracebacks to the errors that are worded here.
-    log = logging.getLogger("distributed")
-    log.handlers, log.propagate = [logging.NullHandler()], False
+    for name in list(logging.root.manager.loggerDict):
+        if name.partition(".")[0] in ("distributed", "tornado"):
+            logging.getLogger(name).handlers = [logging.NullHandler()]
     dask: Any = distributed
     try:
         # Checked first, as a client takes some wrong addresses for a wish to start a cluster.
