@@ -1,6 +1,5 @@
 """An agent's socket to the grid. It keeps trying, so start order and outages do not matter."""
 
-import contextlib
 import logging
 import os
 import socket
@@ -62,8 +61,10 @@ class Connection:
 
     def send(self, frame: bytes) -> None:
         """Dropped if the grid is out of reach: it would be stale on arrival."""
-        with contextlib.suppress(zmq.Again):
-            self.socket.send(frame, zmq.DONTWAIT)
+        try:
+            self.socket.send(frame)
+        except zmq.Again:
+            log.debug("a message to the grid was dropped")
 
     def complain(self, text: str) -> None:
         """Log a refusal once, though it comes with every hello."""

@@ -43,7 +43,7 @@ class Grid:
         )
         # The last row serves the opening, whose slot number is -1.
         noise_v = [plan.site.slot_noise_v(length) for length in [*self.lengths_s, plan.slot_s]]
-        self.voltage_noise_v = voltage_noise * np.array(noise_v)[:, None]
+        self.voltage_noise_v = (voltage_noise * np.array(noise_v)[:, None]).tolist()
         self.current_noise = current_noise * CURRENT_NOISE / plan.site.rated_v
         self.states: list[State] = []
         self.late_slots: list[int] = []
@@ -58,7 +58,7 @@ class Grid:
         regime = Regime.training(self.plan) if training else Regime.operation(self.plan.site)
         self.plant = Plant(self.plan.site, truth, regime)
         self.capacity_w: list[float] = truth.capacity_w.tolist()
-        self.current_noise_a = self.current_noise * truth.capacity_w
+        self.current_noise_a = (self.current_noise * truth.capacity_w).tolist()
 
     def change_links(self, faults: list[LinkFaults]) -> None:
         for link, link_faults in zip(self.links, faults, strict=True):
@@ -93,9 +93,9 @@ class Grid:
             zip(
                 self.links,
                 state.voltage_v[self.plant.truth.der_bus].tolist(),
-                self.voltage_noise_v[slot].tolist(),
+                self.voltage_noise_v[slot],
                 state.power_w.tolist(),
-                self.current_noise_a[slot].tolist(),
+                self.current_noise_a[slot],
                 self.capacity_w,
                 state.limited.tolist(),
                 applied,

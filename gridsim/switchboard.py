@@ -73,9 +73,9 @@ class Switchboard:
     def exchange(self, outgoing: Outgoing, deadline: float | None) -> None:
         self.awaited.clear()
         self.deadline = deadline
-        for der, reading in outgoing:
-            sent = self.send(der, self.pack(("slot", *reading)))
-            if sent and (deadline or not self.seats[der].lagging):
+        # Packed first: sent in one burst, they wake ZeroMQ's own thread less often.
+        for der, frame in [(der, self.pack(("slot", *reading))) for der, reading in outgoing]:
+            if self.send(der, frame) and (deadline or not self.seats[der].lagging):
                 self.awaited.add(der)
         if deadline is None:
             self._wait_in_lockstep()
