@@ -1,7 +1,5 @@
 """Make the plan from the public part of a scenario."""
 
-import math
-
 from launcher.scenario.limits import MAX_SLOTS
 from launcher.scenario.schema import Scenario, Training
 from launcher.scenario.setting_checks import DEAD_BAND_SHARE
@@ -14,6 +12,7 @@ from powertalk.auto_training import (
 from powertalk.errors import InputError, Problem
 from powertalk.paper_training import (
     PaperTraining,
+    ample_measure_slots,
     design_paper_training,
     fewest_measure_slots,
     total_slots,
@@ -105,7 +104,7 @@ def _paper_training(
     ders, fewest = len(site.ders), fewest_measure_slots(site)
     if ders > MAX_PAPER_DERS:
         raise _refusal("training.plan", f'"paper" takes {MAX_PAPER_DERS} DERs at most; use "auto"')
-    slots = settings.slots or max(PAPER_SLOTS, total_slots(math.ceil(1.5 * fewest), ders))
+    slots = settings.slots or max(PAPER_SLOTS, total_slots(ample_measure_slots(site), ders))
     if slots > MAX_SLOTS:
         raise _refusal("training.slots", f"the limit is {MAX_SLOTS:,}")
     amplitude_v = settings.amplitude_v or droop_v * 8.8 / 15

@@ -41,6 +41,15 @@ def total_slots(measure_slots: int, ders: int) -> int:
 
 
 def fewest_measure_slots(site: Site) -> int:
+    """With no more slots than buses, some set of lines would leave every reading as it is."""
+    return max(_slots_by_count(site), len(site.nodes) + 1)
+
+
+def ample_measure_slots(site: Site) -> int:
+    return max(math.ceil(1.5 * _slots_by_count(site)), len(site.nodes) + 2)
+
+
+def _slots_by_count(site: Site) -> int:
     """Enough equations for the unknowns, and one slot more so that the fit can be tested."""
     nodes = len(site.nodes)
     unknowns = len(site.ders) - 1 + 3 * nodes + nodes * (nodes - 1) // 2

@@ -7,6 +7,7 @@ import pytest
 from benchmarks.grids import grid, ring
 from launcher.planning import make_plan
 from powertalk.codes import hadamard
+from powertalk.errors import InputError
 from powertalk.plan import Plan
 
 KINDS = pytest.mark.parametrize("kind", ["auto", "paper"])
@@ -68,3 +69,14 @@ def test_codes_are_orthogonal_for_every_number_of_ders():
         code = hadamard(ders)
         assert len(code) >= ders
         assert np.array_equal(code.T @ code, len(code) * np.eye(len(code)))
+
+
+@pytest.mark.parametrize("ders", [1, 2, 3, 5, 8, 12, 20, 32])
+def test_the_papers_default_slots_and_the_advised_ones_both_suffice(ders):
+    def slots(**training):
+        return make_plan(grid(ders, training={"plan": "paper", **training})).training_slots(0)
+
+    with pytest.raises(InputError, match="too few") as refusal:
+        slots(slots=5)
+    advised = int(str(refusal.value).split()[-1])
+    assert slots(slots=advised) == advised <= slots()
