@@ -6,6 +6,8 @@ from agents.api import Context, EconomicDispatch, Estimate, LineEstimate
 
 #: A change counts from this many standard deviations, as well as `threshold`.
 DEVIATIONS = 4
+#: A map is a baseline once all its lines are known to this share. A rougher one may be miswired.
+SHARP = 0.03
 
 
 class LineWatch(EconomicDispatch):
@@ -18,19 +20,21 @@ class LineWatch(EconomicDispatch):
         super().__init__(context)
         self.threshold = threshold
         self.known: dict[tuple[str, str], LineEstimate] = {}
+        self.buses: set[str] = set()
         self.suspects: set[tuple[str, str]] = set()
 
     def observe(self, estimate: Estimate) -> None:
+        if self.buses != estimate.demand_w.keys():
+            # A bus heard for the first time, as at dawn, redraws the lines around it.
+            self.buses, self.known = set(estimate.demand_w), {}
         lines = {(line.from_bus, line.to_bus): line for line in estimate.lines}
-        visible = [ends for ends in self.known if set(ends) <= estimate.demand_w.keys()]
-        now = {ends: lines.get(ends, LineEstimate(*ends, 0.0, 0.0)) for ends in visible}
-        changed = {ends for ends in visible if self._differ(self.known[ends], now[ends])}
+        now = {ends: lines.get(ends, LineEstimate(*ends, 0.0, 0.0)) for ends in self.known}
+        changed = {ends for ends in self.known if self._differ(self.known[ends], now[ends])}
         for ends in sorted(changed & self.suspects):
             self.context.note(_in_words(self.known.pop(ends), now[ends]))
         self.suspects = changed - self.suspects
-        for ends, line in lines.items():
-            if line.conductance_s > 2 * DEVIATIONS * line.std_s:
-                self.known.setdefault(ends, line)
+        if not self.suspects and all(k.std_s < SHARP * k.conductance_s for k in estimate.lines):
+            self.known = lines | self.known
 
     def _differ(self, before: LineEstimate, now: LineEstimate) -> bool:
         noise_s = DEVIATIONS * math.hypot(now.std_s, before.std_s)

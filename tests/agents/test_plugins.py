@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from benchmarks.grids import grid_data, ring
-from launcher.api import Run, build_scenario, save_scenario
+from launcher.api import Run, build_scenario, load_scenario, save_scenario
 from tests.support import ROOT, powertalk, simulated, statuses
 
 
@@ -79,6 +79,16 @@ def test_line_watch_names_the_faulty_line_and_no_other(fault, words):
     assert not any(notes[:3])
     (note,) = [note for each in notes for note in each]
     assert note.startswith(f"line 2 to 3 {words}")
+
+
+def test_line_watch_raises_no_alarm_when_the_sun_rises():
+    village = load_scenario("village")
+    watching = {"application": "agents.examples.line_watch:LineWatch"}
+    ders = tuple(der.model_copy(update=watching) for der in village.ders)
+    epochs = simulated(village.model_copy(update={"ders": ders, "epochs": 40}))
+    agents = [agent for epoch in epochs for agent in epoch["agents"].values()]
+    assert (len(agents[0]["lines"]), len(agents[-1]["lines"])) == (2, 4)
+    assert not any(agent["notes"] for agent in agents)
 
 
 @pytest.mark.parametrize("name", ["plain_droop", "line_watch"])
