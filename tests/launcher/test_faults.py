@@ -24,6 +24,7 @@ FAULTS = {
     "line_open": {"slots": 10, "from": "2", "to": "3"},
     "line_change": {"slots": 10, "from": "2", "to": "3", "r_ohm": 5},
 }
+TRAINING = {"auto": {}, "paper": {"plan": "paper", "slots": 300}}
 PHASES = {"auto": ["sound", "talk", "lines"], "paper": ["measure", "sound", "talk"]}
 VICTIMS = ["2", "4", "6"]
 
@@ -36,7 +37,7 @@ def trusted(epoch):
 @pytest.mark.parametrize("plan", PHASES)
 def test_each_fault_in_each_phase_of_training(plan, kind, tmp_path):
     """Epochs 1, 3 and 5 are struck, each in another phase; the epoch after shows the recovery."""
-    settings = {"training": {"plan": plan}, "epochs": 7}
+    settings = {"training": TRAINING[plan], "epochs": 7}
     phases, faults = make_plan(grid(**settings)).phases(1), []
     for epoch, phase, der in zip((1, 3, 5), PHASES[plan], VICTIMS, strict=True):
         fault = {"kind": kind, "epoch": epoch, "slot": phases.index(phase) + 2, **FAULTS[kind]}

@@ -53,10 +53,10 @@ class Seat:
         socket.send(wire.encode("hello", protocol, der, plan, instance, 1, []))
         return wire.unpack(socket.recv())
 
-    def play(self, socket, before_each_answer=lambda tick: None):
+    def play(self, socket, before_each_answer=lambda tick: None, last="stop"):
         """Hold the safe droop to the end of the run. Returns the voltages that were heard."""
         heard_v = []
-        while (message := wire.unpack(socket.recv()))[0] != "stop":
+        while (message := wire.unpack(socket.recv()))[0] != last:
             if message[0] == "slot":
                 heard_v.append(message[4])
                 before_each_answer(message[1])
@@ -100,7 +100,7 @@ def test_an_agent_that_was_told_to_die_cannot_take_its_successors_seat(launch, t
     seat = Seat(launch, tmp_path, "--fault", "restart,der=2", "--epochs", "2")
     dying = seat.dial()
     seat.greet(dying)
-    until(lambda: wire.unpack(dying.recv()) == ["kill"])
+    seat.play(dying, last="kill")
     assert seat.greet(dying) == ["kill"]
     successor = seat.dial()
     assert seat.greet(successor, instance="second")[0] == "welcome"
