@@ -7,7 +7,7 @@ run: .venv/.has-product
 	$(BIN)/powertalk run
 
 test: .venv/.has-tools
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/.has-tools
 	$(BIN)/ruff check .
