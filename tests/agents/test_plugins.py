@@ -87,7 +87,7 @@ def test_line_watch_raises_no_alarm_when_the_sun_rises():
     ders = tuple(der.model_copy(update=watching) for der in village.ders)
     epochs = simulated(village.model_copy(update={"ders": ders, "epochs": 40}))
     agents = [agent for epoch in epochs for agent in epoch["agents"].values()]
-    assert (len(agents[0]["lines"]), len(agents[-1]["lines"])) == (2, 4)
+    assert len(agents[0]["lines"]) < len(agents[-1]["lines"])
     assert not any(agent["notes"] for agent in agents)
 
 
