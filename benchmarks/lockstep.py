@@ -35,7 +35,7 @@ def contenders(agents: int) -> dict[str, Callable[[], float]]:
 
 @click.command()
 @click.option("--agents", "sizes", multiple=True, default=[6, 24], show_default=True)
-@click.option("--rounds", default=5, show_default=True, help="Turns each; the median counts.")
+@click.option("--rounds", default=3, show_default=True, help="Turns each; the median counts.")
 def main(sizes: list[int], rounds: int) -> None:
     for agents in sizes:
         measures = contenders(agents)
