@@ -9,7 +9,7 @@ from agents.auto.fit import Fit
 from agents.auto.memory import GridMemory
 from agents.auto.receiver import AUDIBLE, Hearing
 from agents.estimate import Estimate, imprecision
-from powertalk.auto_training import CAPACITY, VOLTAGE, AutoTraining
+from powertalk.auto_training import CAPACITY, FIRST_SOUNDING, VOLTAGE, AutoTraining
 from powertalk.plan import Plan
 
 #: Silence proves little if a DER of this share of the mean capacity could go unheard.
@@ -44,6 +44,7 @@ class Sceptic:
         yield imprecision(estimate)
         if not hearing.ends_clean:
             yield "the end of the training was spoiled, so the grid may have changed"
+        yield self._untested(hearing)
         # With every DER heard, total demand hardly depends on the lines. With one silent, it does.
         mute = len(fit.models[-1].mute_node)
         if unaided and mute and not self.training.is_commissioning(hearing.epoch):
@@ -58,6 +59,13 @@ class Sceptic:
         if hearing.heard.all() or low / 2 < share < (1 + high) / 2:
             return ""
         return f"the load is {share:.0%} of capacity, so the silent DERs may be saturated"
+
+    def _untested(self, hearing: Hearing) -> str:
+        """A gain gives a sender's capacity or tests the lines to it. It cannot do both."""
+        sounded = np.isfinite(hearing.value_std[FIRST_SOUNDING:]).any()
+        if sounded or (hearing.value_std[CAPACITY, hearing.heard] < 0.1).all():
+            return ""
+        return "too little got through to test the lines, which may have changed"
 
     def _fading(self, fit: Fit) -> str:
         """Far DERs may be silent only because the lines are long, with load unseen behind them."""

@@ -4,9 +4,10 @@ import psutil
 import pytest
 
 from benchmarks.grids import grid, ring
-from launcher.api import Run, run
+from launcher.api import Run, load_scenario, run
 from launcher.planning import make_plan
 from launcher.replay import replay
+from launcher.scenario.schema import Fault
 from tests.launching import alive, until
 from tests.support import capacity_errors, demand_error, excess_cost, numbers, simulated, statuses
 
@@ -105,6 +106,15 @@ def test_an_island_is_noticed_and_both_sides_carry_on():
 def test_a_line_that_carries_nothing_is_missed_by_nobody_when_it_opens_late(slot):
     fault = {"kind": "line_open", "from": "3", "to": "4", "epoch": 1, "slot": slot}
     assert "ok" not in statuses(simulated(grid(epochs=2, fault=[fault]))[1])
+
+
+@pytest.mark.parametrize("slot", range(4, 44, 8))
+def test_a_line_that_changes_early_in_training_misleads_nobody(slot):
+    fault = {"kind": "line_change", "from": "hub", "to": "clinic", "r_ohm": 1.4, "epoch": 1}
+    faults = (Fault.model_validate(fault | {"slot": slot}),)
+    epoch = simulated(load_scenario("feeder").model_copy(update={"faults": faults, "epochs": 2}))[1]
+    assert all(max(capacity_errors(epoch, agent)) < 0.03 for agent in trusted(epoch))
+    assert len(trusted(epoch)) < 5
 
 
 def test_with_commissioning_spoiled_and_a_der_silent_nobody_is_sure_at_once():
