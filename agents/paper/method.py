@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.estimate import Finding, fits, imprecision, silence
+from agents.estimate import Finding, fits, imprecision, left_out, silence
 from agents.paper.jsise import Identified, covariance
 from agents.paper.pruning import pruned_jsise
 from agents.paper.scope import Scope
@@ -23,6 +23,8 @@ AUDIBLE = 5
 MODEL_ERROR = 1e-8
 #: Loads at buses without a DER are only nearly ZIP loads of the reduced grid.
 REDUCED_MODEL_ERROR = 1e-6
+#: The grid has changed if its resting voltage moves by this share of rated, beyond the noise.
+STEADY = 1e-4
 
 
 def assumed_noise_v(plan: Plan) -> float:
@@ -61,6 +63,13 @@ class PaperMethod:
         return SetPoint("vsc", nominal.reference_v + (-1) ** going_down * swing_v, nominal.slope)
 
     def conclude(self, epoch: int, heard_v: Floats, capacity_w: float) -> Finding:
+        training = self.training
+        alpha_v = heard_v[training.measure_slots :][: training.block_slots]
+        rest_v = np.median(alpha_v.reshape(-1, 2).mean(axis=1))
+        reach_v = 2 * AUDIBLE * self.noise_v + STEADY * self.plan.site.rated_v
+        # The fit is of the M-phase alone, so it would not notice a later change.
+        if (abs(heard_v[training.slots() :] - rest_v) > reach_v).any():
+            return Finding("fallback", "the grid's operating point moved during training")
         return self.conclude_each(heard_v[None], np.array([capacity_w]))[0].finding
 
     def conclude_each(self, heard_v: Floats, capacity_w: Floats) -> list[Conclusion]:
@@ -110,8 +119,10 @@ class PaperMethod:
 
     def _fit(self, scope: Scope, copy: Copy, suspect: Mask, capacity_w: Floats) -> list[Conclusion]:
         trials = range(len(capacity_w))
-        if scope.freedom < 1:
-            return [_fallback("too many readings were lost to identify the grid")] * len(trials)
+        if not scope.determined:
+            return [_fallback("too few readings or DERs are left to identify the grid")] * len(
+                trials
+            )
         try:
             found, freedom = pruned_jsise(scope, copy, suspect, capacity_w, self.noise_v)
             spread = covariance(found.information, scope.own, self.noise_v)
@@ -147,7 +158,7 @@ def _judged(scope: Scope, found: Identified, spread: Floats, freedom: int) -> Co
     blocks, readings = scope.training.measure_slots - len(scope.slots), scope.freedom - freedom
     remarks = [
         silence(estimate),
-        f"left out {blocks} spoiled blocks" * bool(blocks),
-        f"left out {readings} spoiled readings" * bool(readings),
+        left_out(blocks, "block"),
+        left_out(readings, "reading"),
     ]
     return Conclusion(Finding("ok", "; ".join(filter(None, remarks)), estimate), fit)

@@ -52,6 +52,12 @@ class Scope:
         """Readings less unknowns."""
         return len(self.slots) * len(self.senders) - self.regression.size + 1
 
+    @property
+    def determined(self) -> bool:
+        """Repeats of a pattern add nothing. The few senders of an island may have too few."""
+        patterns = len(np.unique(self.regression.reference_v, axis=0))
+        return self.freedom > 0 and patterns * len(self.nodes) >= self.regression.size - 1
+
     def estimate(self, found: Identified, covariance: Floats, freedom: int) -> Estimate:
         """One trial's fit, with names."""
         regression, der_ids = self.regression, self.site.der_ids

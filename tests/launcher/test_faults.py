@@ -117,6 +117,18 @@ def test_a_line_that_changes_early_in_training_misleads_nobody(slot):
     assert len(trusted(epoch)) < 5
 
 
+def test_the_papers_plan_notices_a_load_step_after_its_measurements():
+    fault = {"kind": "load_step", "bus": "2", "load_w": 150, "slot": 470}
+    (epoch,) = simulated(grid(training={"plan": "paper"}, fault=[fault]))
+    assert set(statuses(epoch)) == {"fallback"}
+
+
+def test_the_papers_plan_does_not_guess_on_an_island_of_one():
+    fault = {"kind": "line_open", "from": "5", "to": "6"}
+    (epoch,) = simulated(grid(training={"plan": "paper"}, fault=[fault]))
+    assert statuses(epoch) == ["ok"] * 5 + ["fallback"]
+
+
 def test_with_commissioning_spoiled_and_a_der_silent_nobody_is_sure_at_once():
     epochs = simulated(grid(epochs=4, fault=[{"kind": "trip", "der": "1", "slot": 268}]))
     assert [agent["status"] for agent in epochs[1]["agents"].values()][1:] == ["degraded"] * 5

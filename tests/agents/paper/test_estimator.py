@@ -157,7 +157,7 @@ def test_a_spoiled_trial_leaves_the_others_of_its_batch_alone():
     heard_v[3, 200] = np.nan
     together = [each.finding for each in concluded(plan, heard_v)]
     assert [each.status for each in together] == ["ok", "fallback", "fallback", "ok", "ok"]
-    assert together[3].reason == "left out 1 spoiled blocks"
+    assert together[3].reason == "left out 1 spoiled block"
     for finding, one_v in zip(together, heard_v, strict=True):
         (alone,) = concluded(plan, one_v[None])
         assert alone.finding[:2] == finding[:2]
