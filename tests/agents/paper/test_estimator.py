@@ -169,7 +169,7 @@ def test_a_swing_that_the_backup_clips_on_both_sides_is_left_out():
     plan, _, heard_v = readings(grid(training=PAPER | {"amplitude_v": 12}), 8)
     for finding, (scope, _) in concluded(plan, heard_v):
         assert finding.status == "ok"
-        assert "spoiled readings" in finding.reason
+        assert "spoiled reading" in finding.reason
         assert len(scope.slots) == plan.training.measure_slots
         assert finding.estimate.total_demand_w == pytest.approx(2400, rel=0.003)
 
