@@ -111,17 +111,20 @@ class Network:
         inside = (ends >= 0).all(axis=1)
         return Network(len(buses), ends[inside], self.conductance_s[inside])
 
+    def current_shares(self, kept: Indices) -> Floats:
+        """Shape (buses, kept): how a current drawn at each bus divides among the buses `kept`."""
+        shares = np.zeros((self.buses, len(kept)))
+        shares[kept, np.arange(len(kept))] = 1
+        hidden = np.setdiff1d(np.arange(self.buses), kept)
+        if len(hidden):
+            links_s = -(self.laplacian @ shares)[hidden]
+            shares[hidden] = self.within(hidden).solver(links_s.sum(axis=1))(links_s)
+        return shares
+
     def kron_reduced(self, kept: Indices) -> Floats:
         """The Laplacian that the buses `kept` see, with the others eliminated."""
-        select = np.zeros((self.buses, len(kept)))
-        select[kept, np.arange(len(kept))] = 1
-        columns: Floats = self.laplacian @ select
-        hidden = np.setdiff1d(np.arange(self.buses), kept)
-        if not len(hidden):
-            return columns[kept]
-        coupling = columns[hidden]
-        solve = self.within(hidden).solver(-coupling.sum(axis=1))
-        return columns[kept] - coupling.T @ solve(coupling)
+        columns: Floats = self.laplacian @ self.current_shares(kept)
+        return columns[kept]
 
 
 def all_pairs(buses: int) -> Indices:

@@ -50,6 +50,11 @@ class Plan:
         """Standard deviation of one training slot's reading."""
         return self.site.slot_noise_v(self.slot_s)
 
+    @property
+    def power_limits(self) -> tuple[float, float]:
+        """What a converter should keep to in training, as shares of its capacity."""
+        return self.training.power_range if isinstance(self.training, AutoTraining) else (0, 1)
+
     def training_slots(self, epoch: int) -> int:
         """Also the number of the window slot."""
         return self.training.slots(epoch)

@@ -21,6 +21,11 @@ def scenario_path(argument: str | None) -> Path:
     return Path(argument)
 
 
+def scenario_name(path: Path) -> str:
+    """For the folder of its results. A `scenario.toml` goes by its own folder's name."""
+    return path.resolve().parent.name if path.stem == "scenario" else path.stem
+
+
 class Seconds(click.FloatRange):
     name = "seconds"
 

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from launcher.checks import RUN_CHECKS
-from launcher.commands.parameters import Seconds, scenario_path
+from launcher.commands.parameters import Seconds, scenario_name, scenario_path
 from launcher.console import make_console
 from launcher.fleet import Fleet
 from launcher.observer import Observer
@@ -102,7 +102,7 @@ def run_and_summarise(
     **settings: Any,
 ) -> None:
     scenario = load_scenario(path, epochs=epochs, seed=seed, faults=faults, checks=RUN_CHECKS)
-    name = path.resolve().parent.name if path.stem == "scenario" else path.stem
+    name = scenario_name(path)
     runner = Runner(scenario, name, out, RunOptions(fleet=fleet, hidden=(path,), **settings))
     console, folder = make_console(), runner.folder.path
     try:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from launcher.commands.parameters import scenario_path
+from launcher.commands.parameters import scenario_name, scenario_path
 from launcher.scenario.limits import MAX_DERS, MAX_MAGNITUDE
 from powertalk.errors import InputError, PowertalkError, Problem
 
@@ -147,10 +147,9 @@ def _conduct(
         raise InputError(Problem("", "--workers", "a cluster brings its own; drop this option"))
     path = scenario_path(scenario)
     study = make(load_scenario(path, seed=seed, checks=RUN_CHECKS))
-    name = path.resolve().parent.name if path.stem == "scenario" else path.stem
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        conduct(study, name, make_console(), **where)
+        conduct(study, scenario_name(path), make_console(), **where)
     except KeyboardInterrupt:
         raise PowertalkError("interrupted") from None
     finally:

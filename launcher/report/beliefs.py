@@ -7,8 +7,6 @@ import numpy as np
 
 from gridsim.truth import Truth
 from launcher.report.packing import short
-from powertalk.arrays import Floats, Indices
-from powertalk.balance import Network
 
 Pair = tuple[int, int]
 
@@ -74,29 +72,12 @@ def reduced(truth: Truth, kept: frozenset[int]) -> Reduced:
         inside = np.flatnonzero(np.isin(buses, list(kept)))
         if not inside.size:
             continue
-        names, shares = buses[inside].tolist(), _shares(part.network, inside)
+        names, shares = buses[inside].tolist(), part.network.current_shares(inside)
         result.demand_w.update(zip(names, map(short, part.loads.demand_w @ shares), strict=True))
         laplacian = (part.network.laplacian @ shares)[inside]
         for a, b in np.argwhere(np.triu(-laplacian, 1) > ROUNDING * laplacian.max()).tolist():
             result.conductance_s[names[a], names[b]] = short(-laplacian[a, b])
     return result
-
-
-def _shares(network: Network, kept: Indices) -> Floats:
-    """Shape (buses, kept): how a current drawn at each bus divides among the kept ones."""
-    shares = np.zeros((network.buses, len(kept)))
-    shares[kept, np.arange(len(kept))] = 1
-    others = np.setdiff1d(np.arange(network.buses), kept)
-    if others.size:
-        rows = network.laplacian[others]
-        among_others, to_kept = rows[:, others], -rows @ shares
-        if isinstance(rows, np.ndarray):
-            shares[others] = np.linalg.solve(among_others, to_kept)
-        else:
-            from scipy.sparse.linalg import splu  # Slow to import, and small grids are dense.
-
-            shares[others] = splu(among_others.tocsc()).solve(to_kept)
-    return shares
 
 
 def _known(

@@ -63,7 +63,7 @@ class Verdict:
             did = f"LEFT {band} in {count} of {self.epochs} epochs" if count else f"kept {band}"
             found.append((not count, f"Voltage in {part} {did}: {low_v:.1f} to {high_v:.1f} V."))
         low, high = self.ranges["share"]
-        allowed = getattr(self.plan.training, "power_range", (0, 1))
+        allowed = self.plan.power_limits
         kept = allowed[0] - 1e-9 <= low and high <= allowed[1] + 1e-9
         saturated = f" Converters saturated in {self.saturated_slots} slots."
         found.append((

@@ -31,11 +31,6 @@ def score_costs(block: Block) -> Iterator[Sample]:
         yield sample | {"agents_ok": (int(ok[able].sum()), int(able.sum()))}
 
 
-def power_range(plan: Plan) -> tuple[float, float]:
-    """What a converter may give in training, as shares of its capacity."""
-    return getattr(plan.training, "power_range", (0.0, 1.0))
-
-
 def _increases(site: Site, trial: Trial) -> Sample:
     assert trial.operation is not None
     window, time_share = len(trial.power_w) - 1, trial.lengths_s / site.epoch_s
@@ -74,7 +69,7 @@ def _optimal_cost(site: Site, truth: str) -> float | None:
 
 def _limits(plan: Plan, trial: Trial) -> dict[str, float]:
     """Nothing where the nominal droop already breaks a limit: training is not to blame."""
-    site, capacity_w, (low, high) = plan.site, trial.truth.capacity_w, power_range(plan)
+    site, capacity_w, (low, high) = plan.site, trial.truth.capacity_w, plan.power_limits
     share = trial.power_w[:, capacity_w > 0] / capacity_w[capacity_w > 0]
     voltage_v = trial.voltage_v
     in_band = (voltage_v >= site.min_v * (1 - SLACK)) & (voltage_v <= site.max_v * (1 + SLACK))

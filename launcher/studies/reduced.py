@@ -28,15 +28,8 @@ def bus_numbers(site: Site, truth: Truth, buses: Sequence[str]) -> Indices:
 def reduce_to(site: Site, truth: Truth, buses: tuple[str, ...]) -> Reduced:
     """Kron reduction. A load elsewhere is shared out as its current would be."""
     network, loads, kept = truth.network, truth.loads, bus_numbers(site, truth, buses)
-    loads_w = np.array([loads.z_w, loads.i_w, loads.p_w])
-    hidden = np.setdiff1d(np.arange(network.buses), kept)
-    moved_w = np.zeros((3, len(kept)))
-    if len(hidden):
-        select = (np.arange(network.buses)[:, None] == kept).astype(float)
-        links_s = -(network.laplacian @ select)[hidden]
-        moved_w = loads_w[:, hidden] @ network.within(hidden).solver(links_s.sum(axis=1))(links_s)
-    lines_s = -network.kron_reduced(kept)[np.triu_indices(len(kept), 1)]
-    return Reduced(loads_w[:, kept] + moved_w, lines_s)
+    loads_w = np.array([loads.z_w, loads.i_w, loads.p_w]) @ network.current_shares(kept)
+    return Reduced(loads_w, -network.kron_reduced(kept)[np.triu_indices(len(kept), 1)])
 
 
 def true_theta(scope: Scope, truth: Truth) -> Floats:
