@@ -94,6 +94,7 @@ class Switchboard:
             self.send(der, wire.encode("kill"))
         self.dismissed.add(self.seats[der].instance)
         self.seats[der] = Seat()
+        self.tell("dismissed", der)
 
     def close(self) -> None:
         for der in range(len(self.seats)):

@@ -88,7 +88,9 @@ class ProcessEngine(Engine):
             await child.kill()
 
     async def revive(self, der: int) -> None:
-        self.roll.expected.add(der)
+        # A remote successor may have joined before the launcher gets here.
+        if der not in self.roll.present:
+            self.roll.expected.add(der)
         if der in self.local:
             await self._spawn(der)
             self._give_orders(der)
@@ -167,7 +169,10 @@ class ProcessEngine(Engine):
                 self._progress(slot, states)
             case ["joined", der, pid, confinement]:
                 self.pids[der], self.confinement[der] = pid, confinement
+                self.roll.present.add(der)
                 self.roll.expected.discard(der)
+            case ["dismissed", der]:
+                self.roll.present.discard(der)
             case ["complaint", der, text] if self.roll.complaints.get(der) != text:
                 self.roll.complaints[der] = text
                 self.observer.notice(text if der is None else f"DER {self.ids[der]}: {text}")

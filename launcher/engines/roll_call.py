@@ -12,6 +12,8 @@ class RollCall:
     ) -> None:
         self.der_ids, self.fleet, self.children = der_ids, fleet, children
         self.expected: set[int] = set()
+        self.present: set[int] = set()
+        """Those that have joined since the grid last dismissed them."""
         self.complaints: dict[int | None, str] = {}
         """The grid's latest about each DER; under None, about a stranger."""
 

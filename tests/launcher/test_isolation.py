@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -101,9 +102,12 @@ def test_an_agent_that_was_told_to_die_cannot_take_its_successors_seat(launch, t
     dying = seat.dial()
     seat.greet(dying)
     seat.play(dying, last="kill")
+    # Held still, the launcher tends to hear of the successor before it has asked for one.
+    seat.running.process.send_signal(signal.SIGSTOP)
     assert seat.greet(dying) == ["kill"]
     successor = seat.dial()
     assert seat.greet(successor, instance="second")[0] == "welcome"
+    seat.running.process.send_signal(signal.SIGCONT)
     assert len(seat.play(successor)) == 1 + len(PLAN.slot_lengths_s(1))
     seat.context.destroy()
 
