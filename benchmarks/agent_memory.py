@@ -8,10 +8,10 @@ from pathlib import Path
 import click
 
 from benchmarks.grids import grid, lattice, line, ring
-from launcher.console import make_console, table
 from launcher.deploy.fleet_folder import bundle_path
 from launcher.scenario.save import save_scenario
 from launcher.scenario.schema import Scenario
+from launcher.terminal.console import make_console, table
 
 POWERTALK = (sys.executable, "-m", "launcher")
 CASES = {

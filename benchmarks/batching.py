@@ -9,8 +9,7 @@ import click
 
 from benchmarks.jsise_speed import least_s
 from launcher.api import load_scenario
-from launcher.console import make_console, table
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
 from launcher.studies.errors import score_errors
 from launcher.studies.folder import open_folder
 from launcher.studies.play import BLOCK_TRIALS, Draws, play
@@ -18,6 +17,7 @@ from launcher.studies.stepped import play_stepped
 from launcher.studies.sweep import Point, Sweeper
 from launcher.studies.trial import Block
 from launcher.studies.workers import Workers
+from launcher.terminal.console import make_console, table
 
 #: The scenario, and the one agent that concludes, if not all do.
 CASES = {

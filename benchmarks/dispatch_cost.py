@@ -8,8 +8,8 @@ import click
 import numpy as np
 
 from benchmarks.grids import random_grid
-from launcher.console import make_console, table
-from launcher.runner import simulate
+from launcher.running.runner import simulate
+from launcher.terminal.console import make_console, table
 
 PLANS: dict[str, dict[str, Any]] = {
     "auto": {},

@@ -6,8 +6,8 @@ import click
 import numpy as np
 
 from benchmarks.grids import grid, lattice, line, ring
-from launcher.console import make_console, table
-from launcher.runner import simulate
+from launcher.running.runner import simulate
+from launcher.terminal.console import make_console, table
 
 CASES = {
     "line of 6": (6, line(6), {}),

@@ -10,11 +10,11 @@ from scipy.linalg import block_diag, cho_factor, cho_solve
 from agents.paper.jsise import jsise
 from agents.paper.transceiver import Copy, demodulate, measure_swings
 from benchmarks.grids import grid
-from launcher.console import make_console, table
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
+from launcher.prepare.truths import Truths
 from launcher.studies.batched import train
 from launcher.studies.bounds import dense_sigma
-from launcher.truths import Truths
+from launcher.terminal.console import make_console, table
 from powertalk.arrays import Floats
 from powertalk.paper_training import PaperTraining
 from powertalk.regression import Regression

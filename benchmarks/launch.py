@@ -11,7 +11,7 @@ import click
 
 from benchmarks.grids import grid
 from launcher.api import save_scenario
-from launcher.console import make_console, table
+from launcher.terminal.console import make_console, table
 
 
 def imports_s(pythons: int) -> float:

@@ -11,7 +11,7 @@ import click
 from benchmarks.grids import grid
 from benchmarks.peers import helics_rate, mosaik_rate, pyzmq_rate
 from benchmarks.timing import training_rate, whole_rate
-from launcher.console import make_console, table
+from launcher.terminal.console import make_console, table
 
 PEERS = ("HELICS", "mosaik", "bare pyzmq")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.grids import grid
 from launcher.api import run
-from launcher.console import make_console
+from launcher.terminal.console import make_console
 
 
 @click.command()

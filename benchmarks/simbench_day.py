@@ -7,10 +7,10 @@ import click
 
 from benchmarks.grids import grid_data
 from launcher.api import Scenario, build_scenario
-from launcher.console import make_console, percent
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
 from launcher.results.verdict import Verdict
-from launcher.runner import simulate
+from launcher.running.runner import simulate
+from launcher.terminal.console import make_console, percent
 
 LOADS = ("H0-A", "H0-B", "G0-A", "H0-C", "L0-A", "H0-G")
 PV_OF_BUS = {"1": "PV1", "2": "PV3"}

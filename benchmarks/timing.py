@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from launcher.api import Scenario
-from launcher.engines.processes import ProcessEngine
-from launcher.observer import Observer
-from launcher.options import RunOptions
-from launcher.runner import Runner
+from launcher.running.engines.processes import ProcessEngine
+from launcher.running.observer import Observer
+from launcher.running.options import RunOptions
+from launcher.running.runner import Runner
 
 OPTIONS = RunOptions(wait_s=300)
 

@@ -8,15 +8,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from launcher.checks import RUN_CHECKS
-from launcher.commands.parameters import scenario_path
-from launcher.fleet import Fleet
-from launcher.observer import Observer
-from launcher.options import Clock, Confine, RunOptions
+from launcher.prepare.checks import RUN_CHECKS
+from launcher.prepare.fleet import Fleet
 from launcher.report.page import write_report
 from launcher.results.run import Run
-from launcher.runner import Runner
+from launcher.running.observer import Observer
+from launcher.running.options import Clock, Confine, RunOptions
+from launcher.running.runner import Runner
 from launcher.scenario import load
+from launcher.scenario.examples import scenario_path
 from launcher.scenario.save import save_scenario
 from launcher.scenario.schema import Scenario
 from powertalk.errors import InputError, PowertalkError

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from launcher.runner import simulate
+from launcher.running.runner import simulate
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from launcher.api import Run
-from launcher.replay import replay
+from launcher.running.replay import replay
 from powertalk.bundle import Bundle
 from tests.support import ROOT, powertalk, simulated, statuses
 

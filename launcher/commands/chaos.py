@@ -6,15 +6,15 @@ import click
 from rich.console import Console
 from rich.progress import track
 
-from launcher.chaos.campaign import WRONG, Case, draw_case, run_case
-from launcher.chaos.draw import EPOCHS
-from launcher.checks import RUN_CHECKS
-from launcher.commands.parameters import DEFAULT_EXAMPLE, scenario_path
-from launcher.console import make_console, printable, table
-from launcher.options import RunOptions
-from launcher.planning import make_plan
+from launcher.prepare.checks import RUN_CHECKS
+from launcher.prepare.planning import make_plan
+from launcher.running.options import RunOptions
+from launcher.scenario.examples import DEFAULT_EXAMPLE, scenario_path
 from launcher.scenario.faults import format_fault
 from launcher.scenario.load import load_scenario
+from launcher.studies.chaos.campaign import WRONG, Case, draw_case, run_case
+from launcher.studies.chaos.draw import EPOCHS
+from launcher.terminal.console import make_console, printable, table
 from powertalk.errors import PowertalkError
 
 

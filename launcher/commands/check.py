@@ -1,14 +1,14 @@
 import click
 
-from launcher.checks import RUN_CHECKS, flow_problems
-from launcher.commands.parameters import scenario_path
-from launcher.console import make_console, table
-from launcher.forecast import Forecast, advice, forecast
-from launcher.planning import make_plan
+from launcher.prepare.checks import RUN_CHECKS, flow_problems
+from launcher.prepare.planning import make_plan
+from launcher.running.forecast import Forecast, advice, forecast
+from launcher.scenario.examples import scenario_path
 from launcher.scenario.load import load_scenario
 from launcher.scenario.schema import Scenario
 from launcher.scenario.timeline import Timeline
 from launcher.scenario.wording import counted
+from launcher.terminal.console import make_console, table
 
 
 def _problems(scenario: Scenario) -> list[tuple[str, str]]:

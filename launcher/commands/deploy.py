@@ -5,10 +5,6 @@ from typing import Any
 
 import click
 
-from launcher.bundles import make_bundles
-from launcher.checks import RUN_CHECKS
-from launcher.commands.parameters import scenario_path
-from launcher.console import make_console, printable, table
 from launcher.deploy import status, wheelhouse
 from launcher.deploy.address import grid_address
 from launcher.deploy.ansible import Ansible, Outcome, failures
@@ -22,9 +18,13 @@ from launcher.deploy.fleet_folder import (
 from launcher.deploy.hosts import Host, load_hosts
 from launcher.deploy.install import Installer
 from launcher.deploy.shipping import shipping_problems
-from launcher.planning import make_plan
+from launcher.prepare.bundles import make_bundles
+from launcher.prepare.checks import RUN_CHECKS
+from launcher.prepare.planning import make_plan
+from launcher.scenario.examples import scenario_path
 from launcher.scenario.load import load_scenario
 from launcher.scenario.wording import counted, nearest
+from launcher.terminal.console import make_console, printable, table
 from powertalk.errors import InputError, PowertalkError, Problem
 
 PATH = click.Path(path_type=Path)

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import click
 
-from launcher.checks import flow_problems
-from launcher.console import make_console, table
+from launcher.prepare.checks import flow_problems
+from launcher.prepare.steady_state import steady_state
 from launcher.scenario.load import load_scenario
-from launcher.steady_state import steady_state
+from launcher.terminal.console import make_console, table
 
 
 @click.command("flow")

@@ -3,9 +3,9 @@ from typing import Any
 
 import click
 
-from launcher.commands.parameters import scenario_path
 from launcher.commands.run import run_and_summarise, run_options
-from launcher.fleet import FLEET_FILE, Fleet
+from launcher.prepare.fleet import FLEET_FILE, Fleet
+from launcher.scenario.examples import scenario_path
 from launcher.scenario.load import load_scenario
 from powertalk.errors import InputError, Problem
 

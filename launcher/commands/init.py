@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from launcher.commands.parameters import DEFAULT_EXAMPLE, EXAMPLES, example_names
+from launcher.scenario.examples import DEFAULT_EXAMPLE, EXAMPLES, example_names
 from powertalk.errors import InputError, Problem
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from launcher.console import make_console, printable, table
-from launcher.replay import ReplayedEpoch, agent_folder, replay
+from launcher.running.replay import ReplayedEpoch, agent_folder, replay
+from launcher.terminal.console import make_console, printable, table
 from powertalk.errors import PowertalkError
 
 

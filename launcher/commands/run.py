@@ -7,18 +7,19 @@ from typing import Any
 
 import click
 
-from launcher.checks import RUN_CHECKS
-from launcher.commands.parameters import Seconds, scenario_name, scenario_path
-from launcher.console import make_console
-from launcher.fleet import Fleet
-from launcher.observer import Observer
-from launcher.options import RunOptions
-from launcher.progress import watch
+from launcher.commands.parameters import Seconds
+from launcher.prepare.checks import RUN_CHECKS
+from launcher.prepare.fleet import Fleet
 from launcher.report.page import write_report
-from launcher.runner import Runner
+from launcher.running.observer import Observer
+from launcher.running.options import RunOptions
+from launcher.running.runner import Runner
+from launcher.scenario.examples import scenario_name, scenario_path
 from launcher.scenario.load import load_scenario
 from launcher.scenario.wording import counted
-from launcher.summary import print_summary
+from launcher.terminal.console import make_console
+from launcher.terminal.progress import watch
+from launcher.terminal.summary import print_summary
 from powertalk.errors import PowertalkError
 
 OPTIONS = [

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from launcher.commands.parameters import scenario_name, scenario_path
+from launcher.scenario.examples import scenario_name, scenario_path
 from launcher.scenario.limits import MAX_DERS, MAX_MAGNITUDE
 from powertalk.errors import InputError, PowertalkError, Problem
 
@@ -138,10 +138,10 @@ def tune(
 def _conduct(
     make: Callable[["Scenario"], "Study"], scenario: str | None, seed: int | None, **where: Any
 ) -> None:
-    from launcher.checks import RUN_CHECKS
-    from launcher.console import make_console
+    from launcher.prepare.checks import RUN_CHECKS
     from launcher.scenario.load import load_scenario
     from launcher.studies.study import conduct
+    from launcher.terminal.console import make_console
 
     if where["workers"] and where["scheduler"] is not None:
         raise InputError(Problem("", "--workers", "a cluster brings its own; drop this option"))

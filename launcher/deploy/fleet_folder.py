@@ -9,7 +9,7 @@ import zmq
 
 from launcher.deploy.address import GridAddress
 from launcher.deploy.hosts import Host
-from launcher.fleet import FLEET_FILE, Fleet, RemoteAgent
+from launcher.prepare.fleet import FLEET_FILE, Fleet, RemoteAgent
 from powertalk.bundle import Bundle, Credentials
 from powertalk.errors import InputError, Problem
 

@@ -1,7 +1,7 @@
 """The usual ways for a host to fail, in plain words."""
 
-from launcher.console import printable
 from launcher.deploy.hosts import Host
+from launcher.terminal.console import printable
 
 #: By a phrase in the message of ssh, sudo or Ansible. The first that matches stands.
 REMEDIES = {

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from launcher.console import printable
 from launcher.deploy.ansible import Outcome
 from launcher.deploy.fleet_folder import agent_name, bundle_path
 from launcher.deploy.hosts import Host
 from launcher.scenario.wording import listed
+from launcher.terminal.console import printable
 
 STATES = {"active": "running", "activating": "restarting", "inactive": "stopped"}
 REMEDIES = {

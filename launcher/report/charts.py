@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from launcher.fault_schedule import FaultSchedule
+from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.report.beliefs import Beliefs
 from launcher.report.layout import positions
 from launcher.report.packing import packed, short

@@ -11,7 +11,8 @@ from typing import Any
 
 import jinja2
 
-from launcher.fault_schedule import FaultSchedule
+from launcher.prepare.fault_schedule import FaultSchedule
+from launcher.prepare.truths import Truths
 from launcher.report.charts import Charts, Epoch
 from launcher.report.incidents import Incidents
 from launcher.report.packing import packed, shown_epochs
@@ -19,7 +20,6 @@ from launcher.results.folder import RESULT, TRACE
 from launcher.results.run import Run
 from launcher.results.verdict import Verdict
 from launcher.scenario.wording import counted
-from launcher.truths import Truths
 from powertalk.errors import InputError, PowertalkError, Problem
 
 REPORT = "report.html"

@@ -8,7 +8,7 @@ import numpy as np
 from gridsim.plant import Plant, Regime
 from gridsim.record import AgentRecord, EpochRecord
 from gridsim.truth import Truth
-from launcher.fault_schedule import FaultSchedule
+from launcher.prepare.fault_schedule import FaultSchedule
 from powertalk.arrays import Floats
 from powertalk.plan import Plan
 from powertalk.site import Site

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gridsim.record import EpochRecord
-from launcher.bundles import file_name
+from launcher.prepare.bundles import file_name
 from launcher.results import traces
 from launcher.scenario.save import archive_scenario
 from launcher.scenario.schema import Scenario

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from launcher.pace import LATE_SHARE
+from launcher.prepare.pace import LATE_SHARE
 from powertalk.plan import Plan
 
 

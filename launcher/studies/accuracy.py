@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from rich.table import Table
 
-from launcher.console import table
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
+from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Scenario
 from launcher.scenario.wording import listed
 from launcher.studies.bounds import Experiment, disagreement
@@ -25,7 +25,7 @@ from launcher.studies.settings import (
 from launcher.studies.study import Outcome
 from launcher.studies.sweep import Sweeper
 from launcher.studies.tally import Tally
-from launcher.truths import Truths
+from launcher.terminal.console import table
 from powertalk.errors import InputError, Problem
 from powertalk.paper_training import PaperTraining
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 from rich.table import Table
 
-from launcher.console import table
 from launcher.scenario.schema import Scenario
 from launcher.studies.figures import cost_figure, percent
 from launcher.studies.folder import Row
@@ -21,6 +20,7 @@ from launcher.studies.settings import (
 from launcher.studies.study import Outcome
 from launcher.studies.sweep import Sweeper
 from launcher.studies.tally import Tally
+from launcher.terminal.console import table
 
 MEASURES = {
     "rci_lossless": "RCI, lossless",

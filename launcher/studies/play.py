@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from gridsim.grid import stream
 from gridsim.truth import Truth
+from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Profile, Scenario
 from launcher.scenario.setting_checks import watts_in
 from launcher.studies.batched import play_batched
 from launcher.studies.stepped import play_stepped
 from launcher.studies.trial import Block, Trial
-from launcher.truths import Truths
 from powertalk.paper_training import PaperTraining
 
 #: Trials in a block. These fix how sums are grouped, so no result depends on the workers.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
 from launcher.scenario.schema import Scenario
 from launcher.studies.accuracy import der_number, error_legend, error_rows, error_table
 from launcher.studies.errors import score_errors

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
 from launcher.scenario.schema import Scenario
 from launcher.studies.sweep import Point
 from powertalk.errors import InputError, Problem

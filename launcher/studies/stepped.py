@@ -10,8 +10,8 @@ from agents.paper.method import Conclusion
 from gridsim.link import HEALTHY
 from gridsim.record import EpochRecord
 from gridsim.truth import Truth
-from launcher.engines.in_process import InProcessEngine
-from launcher.observer import Observer
+from launcher.running.engines.in_process import InProcessEngine
+from launcher.running.observer import Observer
 from launcher.studies.trial import Trial
 from powertalk.bundle import Bundle
 from powertalk.plan import Plan

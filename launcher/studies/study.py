@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from rich.console import Console
 from rich.table import Table
 
-from launcher.console import printable
 from launcher.scenario.schema import Scenario
 from launcher.studies.cluster import cluster_workers
 from launcher.studies.figures import as_png
@@ -20,6 +19,7 @@ from launcher.studies.folder import Row, as_csv, digest, open_folder
 from launcher.studies.play import profiles_of
 from launcher.studies.sweep import Sweeper
 from launcher.studies.workers import local_workers, usable_cores
+from launcher.terminal.console import printable
 from powertalk.errors import PowertalkError
 
 #: By default a scenario with profiles gets a trial for each of its epochs, up to this many.

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
 from launcher.scenario.schema import Scenario
 from launcher.studies.cost import Cost, cost_row, cost_table, setting_of, with_margin
 from launcher.studies.figures import percent, tune_figure

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.grids import grid_data
 from launcher.api import PowertalkError, Run, build_scenario, run, save_scenario
-from launcher.engines import processes
+from launcher.running.engines import processes
 from tests.support import powertalk
 
 PROBE = """

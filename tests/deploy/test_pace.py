@@ -3,8 +3,8 @@ import pytest
 from agents.dispatch import EconomicDispatch
 from agents.rehearsal import CAPACITY_W, rehearse
 from benchmarks.grids import grid
-from launcher.pace import fleet_pace
-from launcher.planning import make_plan
+from launcher.prepare.pace import fleet_pace
+from launcher.prepare.planning import make_plan
 
 
 @pytest.mark.parametrize("kind", ["auto", "paper"])

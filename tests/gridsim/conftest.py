@@ -3,8 +3,8 @@ import pytest
 
 from gridsim.plant import Plant, Regime
 from launcher.api import build_scenario
-from launcher.planning import site_of
-from launcher.truths import Truths
+from launcher.prepare.planning import site_of
+from launcher.prepare.truths import Truths
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.grids import grid
 from gridsim.link import BACKLOG, Link, LinkFaults
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
 from powertalk.signals import SetPoint
 
 PLAN = make_plan(grid())

@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.grids import grid, ring
 from launcher.api import Run, load_scenario, run
-from launcher.planning import make_plan
-from launcher.replay import replay
+from launcher.prepare.planning import make_plan
+from launcher.running.replay import replay
 from launcher.scenario.schema import Fault
 from tests.launching import alive, until
 from tests.support import capacity_errors, demand_error, excess_cost, numbers, simulated, statuses

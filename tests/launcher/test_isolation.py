@@ -13,8 +13,8 @@ import zmq
 
 from benchmarks.grids import grid
 from launcher.api import Run
-from launcher.fleet import Fleet, RemoteAgent
-from launcher.planning import make_plan
+from launcher.prepare.fleet import Fleet, RemoteAgent
+from launcher.prepare.planning import make_plan
 from powertalk import wire
 from powertalk.bundle import Bundle, Credentials
 from tests.launching import until

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.grids import grid
 from launcher.api import Run, run
-from launcher.planning import make_plan
-from launcher.timetable import Timetable
+from launcher.prepare.planning import make_plan
+from launcher.running.timetable import Timetable
 from tests.support import powertalk
 
 REALTIME = ("--clock", "realtime", "--idle", "0")

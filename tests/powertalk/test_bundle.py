@@ -4,7 +4,7 @@ import pytest
 import zmq
 
 from benchmarks.grids import grid
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
 from powertalk.bundle import Bundle, Credentials
 from powertalk.errors import InputError
 

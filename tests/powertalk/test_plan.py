@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.grids import grid, ring
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
 from powertalk.codes import hadamard
 from powertalk.errors import InputError
 from powertalk.plan import Plan

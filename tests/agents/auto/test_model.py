@@ -4,7 +4,7 @@ import pytest
 from agents.auto.model import EpochModel
 from agents.auto.receiver import Hearing
 from benchmarks.grids import grid, ring
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
 from powertalk.balance import Network
 
 

@@ -10,10 +10,10 @@ from agents.paper.transceiver import Copy, demodulate, measure_swings
 from benchmarks.grids import grid, grid_data, ring
 from benchmarks.jsise_speed import dense_jsise, problem
 from launcher.api import build_scenario
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
+from launcher.prepare.truths import Truths
 from launcher.studies.batched import train
 from launcher.studies.bounds import Experiment, dense_sigma
-from launcher.truths import Truths
 
 PAPER = {"plan": "paper"}
 

@@ -6,13 +6,13 @@ import pytest
 
 from benchmarks.grids import grid, grid_data, ring
 from launcher.api import build_scenario
-from launcher.bundles import make_bundles
 from launcher.deploy.address import GridAddress
 from launcher.deploy.fleet_folder import agent_name, bundle_path, ders_by_host, write_fleet
 from launcher.deploy.hosts import Host, HostList
 from launcher.deploy.shipping import shipping_problems
-from launcher.fleet import Fleet
-from launcher.planning import make_plan
+from launcher.prepare.bundles import make_bundles
+from launcher.prepare.fleet import Fleet
+from launcher.prepare.planning import make_plan
 from powertalk.bundle import Bundle
 from powertalk.errors import InputError
 

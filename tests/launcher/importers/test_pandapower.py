@@ -3,7 +3,7 @@ import json
 import pytest
 
 from launcher.importers.convert import import_grid
-from launcher.steady_state import steady_state
+from launcher.prepare.steady_state import steady_state
 from powertalk.errors import InputError
 
 pp = pytest.importorskip("pandapower")

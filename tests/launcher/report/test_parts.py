@@ -3,13 +3,13 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from benchmarks.grids import grid, lattice, line, ring
+from launcher.prepare.truths import Truths
 from launcher.report.beliefs import Beliefs
 from launcher.report.incidents import Incidents
 from launcher.report.layout import positions
 from launcher.report.packing import MOST_EPOCHS, shown_epochs
 from launcher.report.voltages import Voltages
 from launcher.scenario.schema import Fault
-from launcher.truths import Truths
 from powertalk.errors import InputError
 
 

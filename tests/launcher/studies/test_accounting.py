@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.grids import grid
-from launcher.planning import make_plan, site_of
+from launcher.prepare.planning import make_plan, site_of
 from launcher.studies.lossless import lossless_costs, one_bus_powers
 from launcher.studies.play import Draws, play
 from launcher.studies.prices import score_costs

@@ -3,10 +3,10 @@ import pytest
 
 from benchmarks.grids import grid_data, ring
 from launcher.api import build_scenario, load_scenario
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
+from launcher.prepare.truths import Truths
 from launcher.studies.bounds import Experiment, closed_form_bound, constrained_bound
 from launcher.studies.reduced import reduce_to
-from launcher.truths import Truths
 
 
 def shared_and_hidden_buses():

@@ -2,9 +2,9 @@ import pytest
 
 from benchmarks.grids import grid, lattice, ring
 from launcher.api import load_scenario
+from launcher.prepare.truths import Truths
 from launcher.scenario.load import check_scenario
 from launcher.studies.resize import resized
-from launcher.truths import Truths
 
 
 @pytest.mark.parametrize("ders", [1, 2, 5, 7, 12, 14])

@@ -7,13 +7,13 @@ from benchmarks.grids import grid, grid_data, random_grid
 from gridsim.batch import IdealPlants
 from gridsim.plant import Plant, Regime
 from launcher.api import build_scenario, load_scenario
-from launcher.planning import make_plan
+from launcher.prepare.planning import make_plan
+from launcher.prepare.truths import Truths
 from launcher.studies.errors import score_errors
 from launcher.studies.play import Draws, play
 from launcher.studies.prices import score_costs
 from launcher.studies.settings import with_training
 from launcher.studies.trial import Block
-from launcher.truths import Truths
 from powertalk.signals import SetPoint
 from tests.support import simulated
 

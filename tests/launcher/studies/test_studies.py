@@ -11,7 +11,7 @@ import pytest
 
 from benchmarks.grids import grid_data
 from launcher.api import build_scenario
-from launcher.commands.parameters import EXAMPLES
+from launcher.scenario.examples import EXAMPLES
 from launcher.studies.folder import open_folder
 from powertalk.errors import InputError, PowertalkError
 from tests.support import simulated

@@ -5,8 +5,8 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from launcher.console import STATUS_STYLES, percent, printable, table
 from launcher.results.verdict import Verdict
+from launcher.terminal.console import STATUS_STYLES, percent, printable, table
 
 
 def print_summary(console: Console, verdict: Verdict, faults_scheduled: bool) -> None:

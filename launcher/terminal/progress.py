@@ -10,8 +10,8 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from launcher.console import STATUS_STYLES, percent, printable
-from launcher.observer import Observer
+from launcher.running.observer import Observer
+from launcher.terminal.console import STATUS_STYLES, percent, printable
 from powertalk.plan import Plan
 
 

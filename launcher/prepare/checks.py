@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridsim.plant import Plant, Regime
-from launcher.planning import make_plan, site_of
+from launcher.prepare.planning import make_plan, site_of
+from launcher.prepare.steady_state import steady_state
+from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Scenario
-from launcher.steady_state import steady_state
-from launcher.truths import Truths
 from powertalk.errors import CollapseError, InputError
 from powertalk.signals import SetPoint
 

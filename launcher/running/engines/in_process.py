@@ -8,8 +8,8 @@ from typing import Any
 from agents.agent import Agent
 from gridsim.driver import Driver
 from gridsim.grid import Grid, Outgoing
-from launcher.engines.base import Engine
-from launcher.observer import Observer
+from launcher.running.engines.base import Engine
+from launcher.running.observer import Observer
 from powertalk.bundle import Bundle
 from powertalk.signals import Measurement
 

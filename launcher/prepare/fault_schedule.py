@@ -7,8 +7,8 @@ import numpy as np
 
 from gridsim.link import LinkFaults
 from gridsim.truth import Truth
+from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Fault
-from launcher.truths import Truths
 from powertalk.balance import Network
 from powertalk.plan import Plan
 

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from launcher.chaos.draw import EPOCHS, draw_fault
-from launcher.fault_schedule import FaultSchedule
-from launcher.observer import Observer
-from launcher.options import RunOptions
+from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.results.run import Run
-from launcher.runner import Runner
+from launcher.running.observer import Observer
+from launcher.running.options import RunOptions
+from launcher.running.runner import Runner
 from launcher.scenario.schema import Fault, Scenario
+from launcher.studies.chaos.draw import EPOCHS, draw_fault
 from powertalk.errors import PowertalkError
 from powertalk.plan import Plan
 

@@ -5,12 +5,12 @@ from collections.abc import AsyncIterator
 from typing import Any
 
 from gridsim.record import EpochRecord
-from launcher.engines.base import Engine
-from launcher.fault_schedule import FaultSchedule, Moment
-from launcher.options import RunOptions
+from launcher.prepare.fault_schedule import FaultSchedule, Moment
 from launcher.results.epoch import epoch_result
+from launcher.running.engines.base import Engine
+from launcher.running.options import RunOptions
+from launcher.running.timetable import OPENING_S, Timetable
 from launcher.scenario.faults import format_fault
-from launcher.timetable import OPENING_S, Timetable
 from powertalk.plan import LONG_SLOTS
 
 #: A fault is set this long before its slot, so that the slot still starts on time.

@@ -4,8 +4,8 @@ from typing import Any, get_args
 
 import numpy as np
 
+from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Fault, FaultKind, Scenario
-from launcher.truths import Truths
 from powertalk.plan import Plan
 
 #: The fault strikes in one of the first two epochs, and one more shows the recovery.

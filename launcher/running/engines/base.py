@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from typing import Any
 
-from launcher.observer import Observer
+from launcher.running.observer import Observer
 
 
 class Engine(ABC):

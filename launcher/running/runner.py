@@ -6,20 +6,20 @@ import importlib.metadata
 from pathlib import Path
 from typing import Any, get_args
 
-from launcher.bundles import make_bundles
-from launcher.clock import SlotClock
-from launcher.engines.base import Engine
-from launcher.engines.in_process import InProcessEngine
-from launcher.engines.processes import ProcessEngine
-from launcher.fault_schedule import FaultSchedule
-from launcher.fleet import FLEET_FILE
-from launcher.observer import Observer
-from launcher.options import Clock, Confine, RunOptions
-from launcher.planning import make_plan
+from launcher.prepare.bundles import make_bundles
+from launcher.prepare.fault_schedule import FaultSchedule
+from launcher.prepare.fleet import FLEET_FILE
+from launcher.prepare.planning import make_plan
+from launcher.prepare.truths import Truths
 from launcher.results.folder import RunFolder, claim
 from launcher.results.verdict import Verdict
+from launcher.running.clock import SlotClock
+from launcher.running.engines.base import Engine
+from launcher.running.engines.in_process import InProcessEngine
+from launcher.running.engines.processes import ProcessEngine
+from launcher.running.observer import Observer
+from launcher.running.options import Clock, Confine, RunOptions
 from launcher.scenario.schema import Scenario
-from launcher.truths import Truths
 from powertalk.errors import InputError, PowertalkError, Problem
 from powertalk.plan import Plan
 

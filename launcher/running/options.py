@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from launcher.fleet import Fleet
+from launcher.prepare.fleet import Fleet
 
 Clock = Literal["lockstep", "realtime"]
 Confine = Literal["try", "require", "off"]

@@ -12,14 +12,14 @@ from typing import Any
 import zmq
 
 from gridsim.switchboard import WINDOW_PATIENCE
-from launcher.engines.base import Engine
-from launcher.engines.child import GRACE_S, Child
-from launcher.engines.grid_process import GridProcess
-from launcher.engines.roll_call import RollCall
-from launcher.observer import Observer
-from launcher.options import RunOptions
-from launcher.pace import fleet_pace
+from launcher.prepare.pace import fleet_pace
 from launcher.results.folder import RunFolder
+from launcher.running.engines.base import Engine
+from launcher.running.engines.child import GRACE_S, Child
+from launcher.running.engines.grid_process import GridProcess
+from launcher.running.engines.roll_call import RollCall
+from launcher.running.observer import Observer
+from launcher.running.options import RunOptions
 from powertalk.bundle import Bundle, Credentials
 from powertalk.errors import PowertalkError
 

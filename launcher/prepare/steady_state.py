@@ -4,9 +4,9 @@ import dataclasses
 from dataclasses import dataclass
 
 from gridsim.plant import Plant, Regime
-from launcher.planning import nominal_droop, site_of
+from launcher.prepare.planning import nominal_droop, site_of
+from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Scenario
-from launcher.truths import Truths
 from powertalk.errors import CollapseError
 from powertalk.signals import SetPoint
 

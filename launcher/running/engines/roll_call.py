@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from launcher.engines.child import Child
-from launcher.fleet import Fleet
+from launcher.prepare.fleet import Fleet
+from launcher.running.engines.child import Child
 
 
 class RollCall:

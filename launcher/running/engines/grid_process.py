@@ -6,7 +6,7 @@ from typing import Any
 
 import msgpack
 
-from launcher.engines.child import Child
+from launcher.running.engines.child import Child
 from powertalk.errors import PowertalkError
 from powertalk.wire import encode
 

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from launcher.runner import simulate
+from launcher.running.runner import simulate
 from launcher.scenario.schema import Scenario
 from powertalk.plan import Plan
 

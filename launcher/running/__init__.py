@@ -1,0 +1,1 @@
+"""Playing a run: the clock, the engines and what watches them."""
