@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any, Literal
 
 from powertalk.errors import InputError, Problem
 from powertalk.plan import Plan
+from powertalk.whole_files import replacing
 
 BUNDLE_FORMAT = 1
 
@@ -95,8 +95,5 @@ def checked_text(table: dict[str, Any], key: str, kind: tuple[str, str]) -> str:
 
 def write_private(path: Path, content: bytes) -> None:
     """Replace a file in one step, with one that only its owner can ever read."""
-    draft = path.with_name(f".{path.name}.new")
-    draft.unlink(missing_ok=True)
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+    with replacing(path, private=True) as file:
         file.write(content)
-    draft.replace(path)

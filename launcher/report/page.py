@@ -2,7 +2,6 @@
 
 import base64
 import contextlib
-import os
 from collections.abc import Iterable, Iterator
 from importlib.resources import files
 from os import PathLike
@@ -21,6 +20,7 @@ from launcher.results.run import Run
 from launcher.results.verdict import Verdict
 from launcher.scenario.wording import counted
 from powertalk.errors import InputError, PowertalkError, Problem
+from powertalk.whole_files import replacing
 
 REPORT = "report.html"
 ASSETS = Path(__file__).parent / "assets"
@@ -108,13 +108,8 @@ def _scripts() -> dict[str, Any]:
 
 
 def _write_whole(path: Path, pieces: Iterable[str]) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.new")
     try:
-        with draft.open("w", encoding="utf-8", errors="backslashreplace") as file:
-            file.writelines(pieces)
-        draft.replace(path)
+        with replacing(path) as file:
+            file.writelines(piece.encode(errors="backslashreplace") for piece in pieces)
     except OSError as error:
         raise PowertalkError(f"cannot write {path}: {error.strerror}") from error
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()

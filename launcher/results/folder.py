@@ -18,6 +18,7 @@ from launcher.scenario.save import archive_scenario
 from launcher.scenario.schema import Scenario
 from powertalk.bundle import Bundle
 from powertalk.errors import InputError, PowertalkError, Problem
+from powertalk.whole_files import replacing
 
 RESULT_FORMAT = 1
 RESULT, JOURNAL, TRACE = "result.json", "epochs.jsonl", "trace.csv"
@@ -87,10 +88,8 @@ class RunFolder:
 
     def write_processes(self, grid: int, endpoint: str, agents: dict[str, int]) -> None:
         pids = {"launcher": os.getpid(), "grid": grid, "endpoint": endpoint, "agents": agents}
-        with self._writing():
-            draft = self.path / ".processes.json.new"
-            draft.write_text(json.dumps(pids, indent=1))
-            draft.replace(self.path / "processes.json")
+        with self._writing(), replacing(self.path / "processes.json") as file:
+            file.write(json.dumps(pids, indent=1).encode())
 
     def add_epoch(self, result: dict[str, Any], record: EpochRecord) -> None:
         with self._writing():
@@ -111,18 +110,14 @@ class RunFolder:
 
     def _rewrite(self) -> None:
         """Streamed from the journal, so memory does not grow with the run; then swapped in."""
-        started, draft = time.monotonic(), self.path / f".{RESULT}.new"
-        try:
-            with draft.open("w") as result, (self.path / JOURNAL).open() as journal:
-                head = json.dumps(self.head, indent=1, allow_nan=False).removesuffix("\n}")
-                result.write(head + ',\n "epochs": [\n')
-                for number, line in enumerate(itertools.islice(journal, self.epochs)):
-                    result.write("," * bool(number) + line)
-                result.write("]}\n")
-                size = result.tell()
-            draft.replace(self.path / RESULT)
-        finally:
-            draft.unlink(missing_ok=True)
+        started = time.monotonic()
+        with replacing(self.path / RESULT) as result, (self.path / JOURNAL).open("rb") as journal:
+            head = json.dumps(self.head, indent=1, allow_nan=False).removesuffix("\n}")
+            result.write(head.encode() + b',\n "epochs": [\n')
+            for number, line in enumerate(itertools.islice(journal, self.epochs)):
+                result.write(b"," * bool(number) + line)
+            result.write(b"]}\n")
+            size = result.tell()
         if size > ALWAYS_REWRITE_BYTES:
             self.next_rewrite = started + REWRITE_SPACING * (time.monotonic() - started)
 

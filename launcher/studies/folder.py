@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from launcher.studies.tally import Tally
 from powertalk.errors import InputError, Problem
+from powertalk.whole_files import replacing
 
 STATE, STATE_FORMAT = "study.json", 1
 
@@ -38,7 +39,7 @@ class StudyFolder:
         self.stages: dict[str, Stage] = {}
         if (path / STATE).exists():
             self._resume()
-        elif any(file.name != f".{STATE}.new" for file in path.iterdir()):
+        elif any(not file.match(f".{STATE}*.new") for file in path.iterdir()):
             raise _refusal(path, "holds other files; nothing is overwritten, so name another")
         else:
             self.save()
@@ -67,12 +68,8 @@ class StudyFolder:
             raise _refusal(self.path, cause)
 
     def _replace(self, name: str, content: bytes) -> None:
-        draft = self.path / f".{name}.new"
-        with draft.open("wb") as file:
+        with replacing(self.path / name, durable=True) as file:
             file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self.path / name)
 
 
 @contextlib.contextmanager
