@@ -7,6 +7,7 @@ import numpy as np
 from agents.auto.method import AutoMethod
 from agents.estimate import Finding
 from agents.interfaces import Application, Context, Controller
+from agents.operation import Operation
 from agents.paper.method import PaperMethod
 from agents.self_check import SelfCheck
 from powertalk.arrays import Floats
@@ -40,7 +41,7 @@ class PowerTalk(Controller):
 
     def __init__(self, context: Context, application: Application) -> None:
         super().__init__(context)
-        self.plan, self.application = context.plan, application
+        self.plan, self.operation = context.plan, Operation(context, application)
         self.method = method_for(self.plan, context.index)
         self.faulty_epochs = 0
         self._begin(-1, 0.0)
@@ -48,16 +49,27 @@ class PowerTalk(Controller):
     def step(self, measurement: Measurement) -> SetPoint:
         if measurement.epoch != self.epoch:
             self._begin(measurement.epoch, measurement.capacity_w)
+        self.slot = measurement.slot
         if self.finding is None:
             self._listen(measurement)
             if measurement.slot < self.window_slot:
                 self.sent = self._train(measurement.slot + 1)
             else:
                 self.context.finding = self.finding = self._conclude(measurement)
-                self.sent = self._decide(self.finding, measurement)
-        elif self.finding.status == "ok" and measurement.applied:
-            self.sent = self.application.adjust(self.sent, measurement)
+                self.sent = self.operation.decide(self.finding, measurement)
+        else:
+            self.sent = self.operation.adjust(self.sent, measurement)
         return self.sent
+
+    def ahead(self) -> list[SetPoint]:
+        plan, first = self.plan, self.next_slot + 1
+        if plan.kind == "paper":
+            return []
+        if self.finding is not None:
+            rest = len(plan.slot_lengths_s(self.epoch)) - self.slot - 2
+            return [self.sent] * rest if self.operation.holds else []
+        last = min(slot for slot in plan.checkpoints(self.epoch) if slot >= self.next_slot)
+        return [self._train(slot) for slot in range(first, last + 1)]
 
     def _begin(self, epoch: int, capacity_w: float) -> None:
         plan = self.plan
@@ -105,31 +117,9 @@ class PowerTalk(Controller):
             return finding._replace(reason=reason)
         return finding
 
-    def _decide(self, finding: Finding, measurement: Measurement) -> SetPoint:
-        if finding.estimate:
-            self.application.observe(finding.estimate)
-            if finding.status == "ok":
-                return self.application.decide(finding.estimate)
-        # The others count on the plan's own droop from an agent that they could not hear.
-        if self.quiet or self.check.fault or self.plan.kind == "paper":
-            return self.plan.safe_droop
-        return self._keep_share(measurement)
-
-    def _keep_share(self, measurement: Measurement) -> SetPoint:
-        """A droop that gives, at rated voltage, the share that this converter carries now.
-
-        If all take it, the load is shared as in plain droop, but the backup is not set running.
-        """
-        site = self.plan.site
-        if not measurement.capacity_w or measurement.voltage_v < site.rated_v / 2:
-            return self.plan.safe_droop
-        share = measurement.voltage_v * measurement.current_a / measurement.capacity_w
-        drop_v = min(site.max_v - site.rated_v, site.rated_v - site.min_v)
-        reference_v = site.rated_v + min(max(share, 0.0), 1.0) * drop_v
-        return SetPoint("vsc", reference_v, 1 / (drop_v * site.rated_v))
-
     def memory(self) -> dict[str, Any]:
-        return self.method.memory()
+        return {"method": self.method.memory(), "operation": self.operation.memory()}
 
     def restore(self, memory: dict[str, Any]) -> None:
-        self.method.restore(memory)
+        self.method.restore(memory["method"])
+        self.operation.restore(memory["operation"])

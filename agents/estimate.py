@@ -42,7 +42,9 @@ class Estimate:
     load_conductance_s: float = 0.0
     """How much more current all loads draw for each volt more (`auto` only)."""
     undispatched_w: dict[str, float] = field(default_factory=dict)
-    """By bus, the capacity that stays on the safe droop (`auto` only)."""
+    """By bus, the capacity of the DERs that are silent but still on the grid (`auto` only)."""
+    soc: dict[str, float] = field(default_factory=dict)
+    """By DER, the state of charge that each battery sent over the line (`auto` only)."""
 
 
 class Finding(NamedTuple):

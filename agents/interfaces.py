@@ -1,5 +1,6 @@
 """The two places at which a user's class can take over an agent."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -36,6 +37,13 @@ class Controller:
 
     def step(self, measurement: Measurement) -> SetPoint:
         raise NotImplementedError("a controller needs a step method")
+
+    def ahead(self) -> Sequence[SetPoint]:
+        """The set-points that are already fixed for the slots after the one `step` just gave.
+
+        `step` still sees every measurement, but perhaps only once those slots are played.
+        """
+        return ()
 
     def memory(self) -> dict[str, Any]:
         """What a restart should keep, as plain data. Saved after each epoch's decision."""

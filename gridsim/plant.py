@@ -29,7 +29,7 @@ class Regime(NamedTuple):
 
     @classmethod
     def operation(cls, site: Site) -> "Regime":
-        return cls((0.0, 1.0), (site.rated_v - site.dead_band_v, site.rated_v + site.dead_band_v))
+        return cls((0.0, 1.0), site.idle_v)
 
     @classmethod
     def training(cls, plan: Plan) -> "Regime":

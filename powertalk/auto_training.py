@@ -68,6 +68,11 @@ class AutoTraining:
     def slots(self, epoch: int) -> int:
         return self.script(epoch).slots
 
+    def checkpoints(self, epoch: int) -> tuple[int, ...]:
+        """The last slot before each message that is made from readings."""
+        messages = self.script(epoch).message.tolist()
+        return tuple(messages.index(m) * len(self.code) - 1 for m in (VOLTAGE, FIRST_SOUNDING))
+
     def sounded_patterns(self, epoch: int) -> Floats:
         """The patterns whose responses this epoch carries. Routine epochs take turns."""
         count = int(self.script(epoch).message.max()) - FIRST_SOUNDING + 1

@@ -1,6 +1,5 @@
 """The plan: what all agents agree on beforehand. It holds no true value."""
 
-import dataclasses
 import hashlib
 import json
 from dataclasses import dataclass
@@ -10,11 +9,12 @@ from typing import Any, Literal
 import numpy as np
 
 from powertalk.auto_training import FIRST_SOUNDING, PILOT, AutoTraining, Script
+from powertalk.formats import oldest_format, plain
 from powertalk.paper_training import PaperTraining
-from powertalk.signals import SetPoint
-from powertalk.site import Nameplate, Site
+from powertalk.signals import OPENING_SLOT, SetPoint
+from powertalk.site import Site
 
-PLAN_FORMAT = 1
+PLAN_FORMAT = 2
 
 #: Operation is a few short slots, for a late decision and for trimming it, and then long ones.
 SHORT_SLOTS, LONG_SLOTS = 3, 3
@@ -55,6 +55,15 @@ class Plan:
         """What a converter should keep to in training, as shares of its capacity."""
         return self.training.power_range if isinstance(self.training, AutoTraining) else (0, 1)
 
+    def power_range(self, der: int) -> tuple[float, float]:
+        """One DER's `power_limits`."""
+        return self.site.ders[der].power_range or self.power_limits
+
+    def checkpoints(self, epoch: int) -> tuple[int, ...]:
+        """The slots up to which agents need their readings at once, to schedule what follows."""
+        talk = () if isinstance(self.training, PaperTraining) else self.training.checkpoints(epoch)
+        return (OPENING_SLOT, *talk, self.training_slots(epoch))
+
     def training_slots(self, epoch: int) -> int:
         """Also the number of the window slot."""
         return self.training.slots(epoch)
@@ -89,7 +98,7 @@ class Plan:
 
     @cached_property
     def _content(self) -> dict[str, Any]:
-        return {"format": PLAN_FORMAT, "kind": self.kind, **_plain(self)}
+        return {"format": oldest_format(self), "kind": self.kind, **plain(self)}
 
     def to_dict(self) -> dict[str, Any]:
         return {"hash": self.hash, **self._content}
@@ -99,31 +108,22 @@ class Plan:
         """Raises ValueError, KeyError or TypeError where the data is not a whole plan."""
         content = dict(data)
         stated_hash = content.pop("hash")
-        if content["format"] != PLAN_FORMAT:
+        if content["format"] not in range(1, PLAN_FORMAT + 1):
             raise ValueError(f"plan format {content['format']} needs a newer powertalk")
         if _digest(content) != stated_hash:
             raise ValueError("the plan does not match its hash: it was edited or damaged")
         del content["format"]
-        site, training = dict(content.pop("site")), dict(content.pop("training"))
-        site["ders"] = tuple(Nameplate(**der) for der in site["ders"])
+        site, training = Site.from_dict(content.pop("site")), dict(content.pop("training"))
         if content.pop("kind") == "paper":
-            return cls(Site(**site), training=PaperTraining(**_arrays(training)), **content)
+            return cls(site, training=PaperTraining(**_arrays(training)), **content)
         training["power_range"] = tuple(training["power_range"])
         for name in ("commissioning", "routine"):
             training[name] = Script(**_arrays(training[name]))
-        return cls(Site(**site), training=AutoTraining(**_arrays(training)), **content)
+        return cls(site, training=AutoTraining(**_arrays(training)), **content)
 
 
 def _digest(content: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-
-
-def _plain(value: Any) -> Any:
-    if dataclasses.is_dataclass(value):
-        return {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def _arrays(fields: dict[str, Any]) -> dict[str, Any]:

@@ -131,7 +131,8 @@ REPORT_FIELDS = {
     "silent": _is_texts,
     "lines": _is_lines,
     **dict.fromkeys(
-        ["capacity_w", "capacity_std_w", "demand_w", "demand_std_w", "undispatched_w"], _is_table
+        ["capacity_w", "capacity_std_w", "demand_w", "demand_std_w", "undispatched_w", "soc"],
+        _is_table,
     ),
     **dict.fromkeys(
         ["total_demand_w", "total_demand_std_w", "load_conductance_s", "chi_square"], _is_number

@@ -23,9 +23,9 @@ def epoch_result(
     plan, site, bus_ids = schedule.plan, schedule.plan.site, schedule.truths.bus_ids
     window = plan.training_slots(epoch)
     lengths_s = np.array(plan.slot_lengths_s(epoch))
-    cost = running_cost(site, record.power_w, record.backup_w)
+    cost = running_cost(site, record.course.power_w, record.course.backup_w)
 
-    capacity_w, least_total = np.empty_like(record.power_w), 0.0
+    capacity_w, least_total = np.empty_like(record.course.power_w), 0.0
     optimal_cost: float | None = None
     faults_before = None
     for start, end in itertools.pairwise([*schedule.boundaries(epoch), len(lengths_s)]):
@@ -40,7 +40,7 @@ def epoch_result(
     reachable_w = np.zeros(len(site.ders))
     for _, ders, part in estimated.parts():
         reachable_w[ders] = part.loads.demand_w.sum()
-    voltage_v = record.voltage_v[-1]
+    voltage_v = record.course.voltage_v[-1]
     result = {
         "epoch": epoch,
         "agents": {
@@ -52,21 +52,21 @@ def epoch_result(
             "duration_s": round(window * plan.slot_s, 9),
             "commissioning": plan.is_commissioning(epoch),
             "late_slots": sum(slot < window for slot in record.late_slots),
-            **_voltage_range(site, record.voltage_v[: window + 1]),
-            **_power_range(record.power_w[: window + 1], capacity_w[: window + 1]),
-            "saturated_slots": int(np.count_nonzero(record.limited[: window + 1])),
-            "backup_slots": int(np.count_nonzero(record.backup_w[: window + 1])),
+            **_voltage_range(site, record.course.voltage_v[: window + 1]),
+            **_power_range(record.course.power_w[: window + 1], capacity_w[: window + 1]),
+            "saturated_slots": int(record.course.limited[: window + 1].any(axis=1).sum()),
+            "backup_slots": int(np.count_nonzero(record.course.backup_w[: window + 1])),
         },
         "operation": {
             "voltage_v": _named(bus_ids, voltage_v),
-            "power_w": _named(site.der_ids, record.power_w[-1]),
-            "backup_w": float(record.backup_w[-1]),
+            "power_w": _named(site.der_ids, record.course.power_w[-1]),
+            "backup_w": float(record.course.backup_w[-1]),
             "cost": float(cost[-1]),
             "optimal_cost": optimal_cost,
             "droop_cost": _droop_cost(plan, last),
             "served_load_w": _served_w(last, voltage_v),
             "loss_w": last.network.loss_w(voltage_v),
-            **_voltage_range(site, record.voltage_v[window + 1 :]),
+            **_voltage_range(site, record.course.voltage_v[window + 1 :]),
         },
         "rci": float(cost @ lengths_s / least_total - 1) if least_total > 1e-6 else None,
         "truth": {

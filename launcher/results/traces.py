@@ -32,8 +32,9 @@ def trace_rows(plan: Plan, epoch: int, record: EpochRecord) -> str:
     """The true state in each slot."""
     lengths_s = np.array(plan.slot_lengths_s(epoch))
     time_s = epoch * plan.site.epoch_s + np.cumsum(lengths_s) - lengths_s
-    columns = (time_s, lengths_s, 1000 * record.lag_s, record.backup_w)
-    numbers = np.column_stack([*columns, record.voltage_v, record.power_w])
+    course = record.course
+    states = map(course.by_slot, (course.backup_w, course.voltage_v, course.power_w))
+    numbers = np.column_stack([time_s, lengths_s, 1000 * record.lag_s, *states])
     form, late = "%d,%d,%s,%d" + ",%.11g" * numbers.shape[1] + "\n", set(record.late_slots)
     return "".join(
         form % (epoch, slot, phase, slot in late, *row)

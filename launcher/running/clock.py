@@ -6,7 +6,7 @@ from typing import Any
 
 from gridsim.record import EpochRecord
 from launcher.prepare.fault_schedule import FaultSchedule, Moment
-from launcher.results.epoch import epoch_result
+from launcher.results.books import Books
 from launcher.running.engines.base import Engine
 from launcher.running.options import RunOptions
 from launcher.running.timetable import OPENING_S, Timetable
@@ -21,6 +21,7 @@ class SlotClock:
     def __init__(self, engine: Engine, schedule: FaultSchedule, options: RunOptions) -> None:
         self.engine, self.schedule, self.options = engine, schedule, options
         self.plan = schedule.plan
+        self.books = Books(schedule, options.clock == "realtime")
         self.paused: set[int] = set()
 
     async def epochs(self, count: int) -> AsyncIterator[tuple[dict[str, Any], EpochRecord]]:
@@ -29,7 +30,7 @@ class SlotClock:
         timetable = Timetable(self.plan, self.options.idle_s)
         for epoch in range(count):
             record = await self._run_epoch(epoch, timetable.next_epoch(epoch) if realtime else None)
-            result = epoch_result(self.schedule, epoch, record, realtime)
+            result = self.books.enter(epoch, record)
             for der, agent in enumerate(result["agents"].values()):
                 agent["pid"] = self.engine.pids[der]
                 if agent["status"] == "dead":

@@ -10,8 +10,8 @@ from agents.interfaces import Context
 from agents.paper.method import PaperMethod
 from agents.paper.transceiver import talk_references_v
 from gridsim.batch import IdealPlants, States
-from gridsim.grid import NOISE_STREAM, stream
 from gridsim.plant import Plant, Regime
+from gridsim.streams import NOISE_STREAM, stream
 from gridsim.truth import Truth
 from launcher.studies.trial import Block, Trial
 from powertalk.arrays import Floats

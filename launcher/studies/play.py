@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gridsim.grid import stream
+from gridsim.streams import stream
 from gridsim.truth import Truth
 from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Profile, Scenario

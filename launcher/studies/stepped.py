@@ -36,10 +36,10 @@ async def _play(engine: InProcessEngine, plan: Plan, epoch: int, truth: Truth) -
     return Trial(
         truth,
         np.array(lengths_s),
-        record.voltage_v[:after],
-        record.power_w[:after],
-        record.backup_w[:after],
-        bool(record.limited[:after].any()),
+        record.course.voltage_v[:after],
+        record.course.power_w[:after],
+        record.course.backup_w[:after],
+        bool(record.course.limited[:after].any()),
         dict(enumerate(map(Conclusion, findings))),
-        (record.power_w[after:], record.backup_w[after:]),
+        (record.course.power_w[after:], record.course.backup_w[after:]),
     )

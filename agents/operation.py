@@ -1,0 +1,42 @@
+"""What a converter holds once training is over."""
+
+from typing import Any
+
+from agents.estimate import Finding
+from agents.interfaces import Application, Context
+from powertalk.signals import Measurement, SetPoint
+
+
+class Operation:
+    def __init__(self, context: Context, application: Application) -> None:
+        self.context, self.application = context, application
+        self.dispatched = False
+
+    def decide(self, finding: Finding, measurement: Measurement) -> SetPoint:
+        """The setting for this epoch's operation. `measurement` is the window slot's."""
+        self.dispatched = finding.status == "ok"
+        if finding.estimate:
+            self.application.observe(finding.estimate)
+            if self.dispatched:
+                return self.application.decide(finding.estimate)
+        return self.unaided(measurement)
+
+    def unaided(self, measurement: Measurement) -> SetPoint:
+        """The setting of an agent that has no estimate to act on."""
+        return self.context.plan.safe_droop
+
+    @property
+    def holds(self) -> bool:
+        """Whether `adjust` will change nothing, so that the setting can be sent far ahead."""
+        return not self.dispatched or type(self.application).adjust is Application.adjust
+
+    def adjust(self, set_point: SetPoint, measurement: Measurement) -> SetPoint:
+        if self.dispatched and measurement.applied:
+            return self.application.adjust(set_point, measurement)
+        return set_point
+
+    def memory(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, memory: dict[str, Any]) -> None:
+        pass

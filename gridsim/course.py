@@ -1,0 +1,42 @@
+"""What the true grid did in one epoch, step by step."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from powertalk.arrays import Floats, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Arrays have a row for each step: a stretch of one slot in which nothing changes."""
+
+    slot: Indices
+    length_s: Floats
+    voltage_v: Floats
+    load_w: Floats
+    """What each bus's loads took."""
+    power_w: Floats
+    capacity_w: Floats
+    limited: Mask
+    stored_wh: Floats
+    """At the end of the step; NaN for a DER that is no battery."""
+    backup_w: Floats
+
+    def by_slot(self, values: Floats) -> Floats:
+        """The mean over each slot of values that have a row for each step."""
+        firsts = np.flatnonzero(np.diff(self.slot, prepend=-1))
+        if len(firsts) == len(self.slot):
+            return values
+        share = self.length_s / np.add.reduceat(self.length_s, firsts)[self.slot]
+        means: Floats = np.add.reduceat((values.T * share).T, firsts)
+        return means
+
+    def to_wire(self) -> list[Any]:
+        arrays = (getattr(self, field.name) for field in fields(self))
+        return [(array.dtype.str, array.shape, array.tobytes()) for array in arrays]
+
+    @classmethod
+    def from_wire(cls, data: list[Any]) -> "Course":
+        return cls(*(np.frombuffer(raw, kind).reshape(shape) for kind, shape, raw in data))

@@ -1,0 +1,32 @@
+"""A converter's data sheet. It is public; the errors of any one converter are not."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """Errors are standard deviations over converters. All zero is ideal hardware."""
+
+    voltage_gain: float = 0.0
+    voltage_offset: float = 0.0
+    """As a share of rated voltage."""
+    current_gain: float = 0.0
+    """The control loop uses the same sensor, so this is also the droop slope's error."""
+    adc_bits: int = 0
+    """0 is no rounding."""
+    set_point_step: float = 0.0
+    """Of the reference, as a share of rated voltage."""
+    loop_ms: float = 0.0
+    """The voltage loop's time constant."""
+    ripple: float = 0.0
+    """Amplitude at six times the mains frequency, as a share of rated voltage."""
+
+
+IDEAL = Hardware()
+
+#: docs/field.md gives each figure's source.
+GRADES = {
+    "ideal": IDEAL,
+    "calibrated": Hardware(5e-4, 2.5e-4, 5e-3, 12, 2.5e-4, 1.0, 7.5e-4),
+    "uncalibrated": Hardware(3e-3, 1.5e-3, 1.5e-2, 12, 2.5e-4, 1.0, 7.5e-4),
+}
