@@ -16,7 +16,7 @@ from benchmarks.grids import grid, grid_data, random_grid
 from benchmarks.timing import training_rate
 from gridsim.plant import Plant, Regime
 from launcher.api import build_scenario, save_scenario
-from launcher.prepare.planning import site_of
+from launcher.prepare.public import site_of
 from launcher.prepare.truths import Truths
 from launcher.terminal.console import make_console, table
 from powertalk.signals import SetPoint

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridsim.plant import Plant, Regime
-from launcher.prepare.planning import make_plan, site_of
+from launcher.prepare.planning import make_plan
+from launcher.prepare.public import site_of
 from launcher.prepare.steady_state import steady_state
 from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Scenario

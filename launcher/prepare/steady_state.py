@@ -4,7 +4,8 @@ import dataclasses
 from dataclasses import dataclass
 
 from gridsim.plant import Plant, Regime
-from launcher.prepare.planning import nominal_droop, site_of
+from launcher.prepare.planning import nominal_droop
+from launcher.prepare.public import site_of
 from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Scenario
 from powertalk.errors import CollapseError

@@ -3,7 +3,7 @@ import pytest
 
 from gridsim.plant import Plant, Regime
 from launcher.api import build_scenario
-from launcher.prepare.planning import site_of
+from launcher.prepare.public import site_of
 from launcher.prepare.truths import Truths
 
 

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from benchmarks.grids import grid
-from launcher.prepare.planning import make_plan, site_of
+from launcher.prepare.planning import make_plan
+from launcher.prepare.public import site_of
 from launcher.studies.lossless import lossless_costs, one_bus_powers
 from launcher.studies.play import Draws, play
 from launcher.studies.prices import score_costs
