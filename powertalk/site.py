@@ -15,6 +15,11 @@ from powertalk.hardware import IDEAL, Hardware
 #: A price for each epoch. A fixed price has none.
 Tariff = tuple[float, ...]
 
+#: An idle window has room for training if it spans this share of each side of the band.
+ROOMY_WINDOW = 0.4
+#: A backup with a narrower one is told of training, and then idles over this share.
+TRAINING_WINDOW = 0.9
+
 
 @dataclass(frozen=True)
 class Battery:
@@ -94,6 +99,18 @@ class Site:
         return (
             self.source_v or self.rated_v - self.dead_band_v,
             self.storage_v or self.rated_v + self.dead_band_v,
+        )
+
+    @property
+    def training_idle_v(self) -> tuple[float, float]:
+        """The idle window in the training of `auto`. A roomy one is kept throughout."""
+        below_v, above_v = self.rated_v - self.min_v, self.max_v - self.rated_v
+        low_v, high_v = self.idle_v
+        if min((self.rated_v - low_v) / below_v, (high_v - self.rated_v) / above_v) >= ROOMY_WINDOW:
+            return low_v, high_v
+        return (
+            min(low_v, self.rated_v - TRAINING_WINDOW * below_v),
+            max(high_v, self.rated_v + TRAINING_WINDOW * above_v),
         )
 
     @property
