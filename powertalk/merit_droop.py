@@ -11,6 +11,11 @@ WINDOW_SHARE = 0.8
 START, RAMP = 0.2, 0.4
 
 
+def default_idle_v(rated_v: float, min_v: float, max_v: float) -> tuple[float, float]:
+    """The backup's idle window where a scenario sets none, as `Site.idle_v`."""
+    return rated_v - 0.4 * (rated_v - min_v), rated_v + 0.6 * (max_v - rated_v)
+
+
 def rival_site(site: Site) -> Site:
     """The site with a backup window that suits merit-order droop."""
     return dataclasses.replace(
