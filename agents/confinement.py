@@ -31,6 +31,7 @@ NETWORK_VERSION, SIGNALS_VERSION = 4, 6
 PR_SET_SECCOMP, SECCOMP_FILTER, PR_SET_NO_NEW_PRIVS = 22, 2, 38
 CAPABILITY_VERSION = 0x20080522
 
+OWN_PACKAGES = ("agents", "powertalk", "daqp", "msgpack", "numpy", "scipy", "zmq")
 SYSTEM_PATHS = ("/lib", "/lib64", "/usr/lib", "/usr/local/lib", "/etc/ld.so.cache", "/dev/urandom")
 
 
@@ -84,7 +85,7 @@ def _code_roots(packages: Iterable[str]) -> set[Path]:
     """Libraries only. The rest of `sys.path` may be a project folder, with scenarios in it."""
     roots = [*SYSTEM_PATHS, *site.getsitepackages(), site.getusersitepackages()]
     roots += [sysconfig.get_path("stdlib"), f"{sys.base_prefix}/lib"]
-    for package in ("agents", "powertalk", "numpy", "scipy", "zmq", "msgpack", *packages):
+    for package in (*OWN_PACKAGES, *packages):
         if spec := importlib.util.find_spec(package):
             roots += spec.submodule_search_locations or [spec.origin or ""]
     return {Path(root).resolve() for root in roots if root and os.access(root, os.R_OK)}

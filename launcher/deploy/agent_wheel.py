@@ -14,7 +14,7 @@ from pathlib import Path
 import agents
 
 NAME = "powertalk_agent"
-DEPENDENCIES = ("click", "msgpack", "numpy", "pyzmq", "scipy")
+DEPENDENCIES = ("click", "daqp", "msgpack", "numpy", "pyzmq", "scipy")
 PACKAGES = ("powertalk", "agents")
 #: Enough of the launcher for `python -m launcher agent`.
 COMMAND = ("__init__.py", "__main__.py", "cli.py", "commands/__init__.py", "commands/agent.py")

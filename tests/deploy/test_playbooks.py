@@ -126,7 +126,8 @@ def install_powertalk_from_a_wheel(lab):
 def check_the_host_holds_the_agent_and_no_more(lab):
     code = lab.pi.root / "opt/powertalk"
     installed = {path.name.partition("-")[0] for path in code.rglob("site-packages/*.dist-info")}
-    assert installed == {"click", "msgpack", "numpy", "pip", "powertalk_agent", "pyzmq", "scipy"}
+    dependencies = {"click", "daqp", "msgpack", "numpy", "pyzmq", "scipy"}
+    assert installed == {*dependencies, "pip", "powertalk_agent"}
     assert not list(code.rglob("launcher/examples"))
     bundles = {p.stem: p.stat().st_mode & 0o777 for p in lab.pi.root.glob("etc/powertalk/*")}
     assert bundles == {agent_name(ODD_ID): 0o600, "2": 0o600}

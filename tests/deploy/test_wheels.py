@@ -14,6 +14,6 @@ def test_every_dependency_has_a_wheel_for_raspberry_pi_os(tmp_path, package_inde
         wheels = [parse_wheel_filename(path.name) for path in (tmp_path / pi.python).iterdir()]
         machines = {name: {tag.platform[-7:] for tag in tags} for name, _, _, tags in wheels}
         assert machines == {
-            **{name: {"aarch64"} for name in ("msgpack", "numpy", "pyzmq", "scipy")},
+            **{name: {"aarch64"} for name in ("daqp", "msgpack", "numpy", "pyzmq", "scipy")},
             **{name: {"any"} for name in ("click", "pip")},
         }
