@@ -22,9 +22,10 @@ WHEEL = "Wheel-Version: 1.0\nGenerator: powertalk\nRoot-Is-Purelib: true\nTag: p
 
 
 def agent_requirements() -> list[str]:
-    """With the bounds that the project declares."""
+    """With the bounds that the project declares. An editable install's list can lag its code."""
     declared = importlib.metadata.requires("powertalk") or []
-    return [each for each in declared if re.split(r"[^\w-]", each)[0] in DEPENDENCIES]
+    by_name = {re.split(r"[^\w-]", each)[0]: each for each in declared if ";" not in each}
+    return [by_name.get(name, name) for name in DEPENDENCIES]
 
 
 def write_agent_wheel(folder: Path) -> Path:
