@@ -11,6 +11,7 @@ from agents.interfaces import Context, Controller
 from agents.plugins import build_controller
 from powertalk.bundle import Bundle
 from powertalk.signals import Measurement, SetPoint
+from powertalk.watchdog import watchdog_line
 from powertalk.wire import checked_report
 
 Report = dict[str, Any]
@@ -24,6 +25,7 @@ class Agent:
         self.memory = memory
         """What to give the next `Agent` after a restart. Renewed with each decision."""
         self.context = Context(bundle.der_id, bundle.plan)
+        self.battery = self.plan.site.ders[self.context.index].battery is not None
         self.controller: Controller | None = None
         self.epoch, self.window_slot = -1, 0
         self.reported = self.failed = False
@@ -37,7 +39,7 @@ class Agent:
             self.reported = self.failed = False
             context.finding, context.notes = None, []
         if self.failed:
-            return self.plan.safe_droop, None
+            return self._safe(measurement), None
         try:
             controller = self.controller or self._start()
             set_point = self._checked(controller.step(measurement))
@@ -49,8 +51,12 @@ class Agent:
         except (Exception, SystemExit) as error:
             self.failed = True
             finding = Finding("fallback", f"its code raised {type(error).__name__}: {error}"[:500])
-            report = self._report(finding, self.plan.safe_droop)
-            return self.plan.safe_droop, report | {"traceback": traceback.format_exc()[-8000:]}
+            safe = self._safe(measurement)
+            return safe, self._report(finding, safe) | {"traceback": traceback.format_exc()[-8000:]}
+
+    def _safe(self, measurement: Measurement) -> SetPoint:
+        slot, own = measurement.slot + 1, self.context.index
+        return watchdog_line(self.plan, self.epoch, slot, own, measurement.soc)
 
     def _start(self) -> Controller:
         controller = build_controller(self.context, self.bundle.plugin)
@@ -62,11 +68,17 @@ class Agent:
     def _checked(self, set_point: object) -> SetPoint:
         if not isinstance(set_point, SetPoint):
             raise TypeError(f"a SetPoint was due, not {set_point!r}")
-        if not set_point.is_possible(self.plan.site.rated_v):
+        rated_v = self.plan.site.rated_v
+        if not set_point.is_possible(rated_v, self.battery):
+            if set_point.is_possible(rated_v, battery=True):
+                raise ValueError(
+                    f"{set_point!r} takes power, which only a battery can; "
+                    f"give DER {self.bundle.der_id!r} a storage_wh to make it one"
+                )
             raise ValueError(f"no converter can take {set_point!r}")
         if self.bundle.plugin is None:
             return set_point
-        return SetPoint(set_point.mode, *map(float, set_point[1:]))
+        return SetPoint.from_values([set_point.mode, *map(float, set_point[1:])])
 
     def _report(self, finding: Finding, set_point: SetPoint) -> Report:
         report: Report = {

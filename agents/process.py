@@ -17,7 +17,7 @@ from agents.rehearsal import rehearse
 from powertalk.bundle import Bundle, write_private
 from powertalk.errors import InputError, Problem
 from powertalk.lifeline import exit_with_launcher
-from powertalk.signals import Measurement
+from powertalk.signals import Charge, Measurement
 from powertalk.wire import PROTOCOL, encode, unpack
 
 log = logging.getLogger("agent")
@@ -69,13 +69,16 @@ class _Session:
         self.bundle, self.connection, self.memory_file = bundle, connection, memory_file
         self.agent = Agent(bundle)
         self.run = ""
+        self.charge: Charge | None = None
         self.pack = msgpack.Packer().pack
 
     def handle_next(self) -> bool:
         """Act on one message. False when it ends the run."""
         match unpack(self.connection.receive()):
+            case ["charge", *fields]:
+                self.charge = Charge(*fields)
             case ["slot", tick, *fields]:
-                set_point, report = self.agent.answer(Measurement._make(fields))
+                set_point, report = self.agent.answer(Measurement(*fields).with_charge(self.charge))
                 if report is not None:
                     self._publish(report)
                 self.connection.send(self.pack(("set", tick, *set_point)))

@@ -1,5 +1,6 @@
 """The grid, slot by slot, with no I/O: set-points go in and each agent's own reading comes out."""
 
+from functools import partial
 from typing import Any
 
 from gridsim.link import HEALTHY, Link, LinkFaults, Reading
@@ -7,7 +8,8 @@ from gridsim.streams import LINK_STREAM, stream
 from gridsim.truth import Truth
 from gridsim.world import Sensed, World
 from powertalk.plan import Plan
-from powertalk.signals import OPENING_SLOT
+from powertalk.signals import OPENING_SLOT, Charge, SetPoint
+from powertalk.watchdog import watchdog_line
 
 #: Readings to send, each with the index of its DER.
 Outgoing = list[tuple[int, Reading]]
@@ -44,7 +46,9 @@ class Grid:
     def play_slot(self) -> Outgoing:
         self.slot += 1
         links, length_s = self.links, self.lengths_s[self.slot]
-        applied = [link.take_setting(length_s) for link in links]
+        applied = [
+            k.take_setting(length_s, partial(self._safe, der)) for der, k in enumerate(links)
+        ]
         if not all(applied) and any(k.live > on for k, on in zip(links, applied, strict=True)):
             self.late_slots.append(self.slot)
         return self._measure(self.world.play([[link.setting for link in links]]), applied)
@@ -58,9 +62,22 @@ class Grid:
         if epoch == self.epoch and self.links[der].live:
             self.links[der].report = report
 
+    def _safe(self, der: int) -> SetPoint:
+        charge = self.charges[der]
+        return watchdog_line(self.plan, self.epoch, self.slot, der, charge and charge.soc)
+
     def _measure(self, sensed: Sensed, applied: list[bool]) -> Outgoing:
         self.tick += 1
-        values = zip(*(column[0].tolist() for column in sensed[:4]), applied, strict=True)
+        truth: Any = self.world.truth
+        self.charges: list[Charge | None] = [
+            None
+            if soc != soc
+            else Charge(soc, float(truth.storage_wh[n]), float(truth.charge_w[n]))
+            for n, soc in enumerate(sensed.soc[0].tolist())
+        ]
+        values = zip(
+            *(column[0].tolist() for column in sensed[:4]), applied, self.charges, strict=True
+        )
         return [
             (der, delivered)
             for der, (link, own) in enumerate(zip(self.links, values, strict=True))

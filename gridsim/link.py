@@ -1,15 +1,16 @@
 """The path between one converter and its agent, with that path's faults and the watchdog."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from powertalk.plan import Plan
-from powertalk.signals import OPENING_SLOT, SetPoint
+from powertalk.signals import OPENING_SLOT, Charge, SetPoint
 
 #: A measurement as it travels: its tick, then the fields of `Measurement`.
-Reading = tuple[int, int, int, float, float, float, bool, bool]
+Reading = tuple[int, int, int, float, float, float, bool, bool, Charge | None]
 
 #: A paused or stuck agent is owed at most this many measurements; older or newer ones are lost.
 BACKLOG = 64
@@ -65,7 +66,7 @@ class Link:
         self.unanswered.clear()
         self.held.clear()
 
-    def take_setting(self, slot_s: float) -> bool:
+    def take_setting(self, slot_s: float, safe: Callable[[], SetPoint] | None = None) -> bool:
         """Set the converter for a slot. False if nothing came, so it holds or goes safe."""
         if self.coming is not None:
             self.setting, self.coming, self.silent_s = self.coming, None, 0.0
@@ -73,7 +74,7 @@ class Link:
         self.missed += 1
         self.silent_s += slot_s
         if self.silent_s > self.watchdog_s:
-            self.setting = self.safe
+            self.setting = safe() if safe else self.safe
         return False
 
     def deliver(self, reading: Reading) -> list[Reading]:
@@ -120,8 +121,8 @@ class Link:
         return True
 
     def _distorted(self, reading: Reading) -> Reading:
-        tick, epoch, slot, voltage_v, current_a, capacity_w, limited, applied = reading
+        tick, epoch, slot, voltage_v, current_a, capacity_w, limited, applied, charge = reading
         if not self.faults.stuck:
             self.last_v = voltage_v + self.faults.bias_v
         slot += self.faults.offset_slots
-        return tick, epoch, slot, self.last_v, current_a, capacity_w, limited, applied
+        return tick, epoch, slot, self.last_v, current_a, capacity_w, limited, applied, charge

@@ -74,7 +74,10 @@ class Switchboard:
         self.awaited.clear()
         self.deadline = deadline
         # Packed first: sent in one burst, they wake ZeroMQ's own thread less often.
-        for der, frame in [(der, self.pack(("slot", *reading))) for der, reading in outgoing]:
+        frames = [(der, self.pack(("slot", *each[:-1])), each[-1]) for der, each in outgoing]
+        for der, frame, charge in frames:
+            if charge:
+                self.send(der, self.pack(("charge", *charge)))
             if self.send(der, frame) and (deadline or not self.seats[der].lagging):
                 self.awaited.add(der)
         if deadline is None:
@@ -132,7 +135,10 @@ class Switchboard:
             if frame.more:
                 self.socket.recv_multipart(copy=False)
                 raise wire.WireError("a message of several frames")
-            message = wire.decode_from_agent(frame.bytes, self.grid.plan.site.rated_v)
+            site = self.grid.plan.site
+            message = wire.decode_from_agent(
+                frame.bytes, site.rated_v, bool(site.ders[der].battery)
+            )
         except wire.WireError as error:
             self.complain(der, f"ignored {error}")
             return

@@ -71,13 +71,13 @@ def unpack(frame: bytes) -> list[Any]:
     return items
 
 
-def decode_from_agent(frame: bytes, rated_v: float) -> AgentMessage:
+def decode_from_agent(frame: bytes, rated_v: float, battery: bool = False) -> AgentMessage:
     """Whatever the bytes, returns a message that is safe to act on or raises WireError."""
     items = unpack(frame)
     name = items[0]
-    if name == "set" and len(items) == 6 and type(items[1]) is int:
-        set_point = SetPoint._make(items[2:])
-        if NUMBERS.issuperset(map(type, items[3:])) and set_point.is_possible(rated_v):
+    if name == "set" and len(items) in (6, 8) and type(items[1]) is int:
+        set_point = SetPoint.from_values(items[2:])
+        if NUMBERS.issuperset(map(type, items[3:])) and set_point.is_possible(rated_v, battery):
             return Answer(items[1], set_point)
         raise WireError("a set-point that no converter can take")
     match items:

@@ -9,9 +9,12 @@ import numpy as np
 
 from gridsim.record import EpochRecord
 from powertalk.plan import Plan
-from powertalk.signals import Measurement, SetPoint
+from powertalk.signals import Charge, Measurement, SetPoint
 
-MEASUREMENT_COLUMNS = ("life", *Measurement._fields, *SetPoint._fields)
+MEASUREMENT_COLUMNS = (
+    *("life", *Measurement._fields, *SetPoint._fields),
+    *("charge_v", "charge_slope", *Charge._fields),
+)
 
 
 def trace_columns(plan: Plan, bus_ids: Sequence[str]) -> list[str]:
@@ -44,5 +47,8 @@ def trace_rows(plan: Plan, epoch: int, record: EpochRecord) -> str:
 
 def measurement_rows(journal: Iterable[Any]) -> str:
     """What one agent was told and what it answered, to the last bit, for replay."""
-    form = "%d,%d,%d,%r,%r,%r,%d,%d,%s,%r,%r,%r\n"
-    return "".join(form % (life, *reading[1:], *answer) for life, reading, answer in journal)
+    form = "%d,%d,%d,%r,%r,%r,%d,%d,%s,%r,%r,%r,%s,%s,%s,%s,%s\n"
+    return "".join(
+        form % (life, *reading[1:8], *(*answer, "", "")[:6], *(reading[8] or ("", "", "")))
+        for life, reading, answer in journal
+    )

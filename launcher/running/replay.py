@@ -11,7 +11,7 @@ from agents.agent import Agent
 from launcher.results.traces import MEASUREMENT_COLUMNS
 from powertalk.bundle import Bundle
 from powertalk.errors import InputError, Problem
-from powertalk.signals import Measurement, SetPoint
+from powertalk.signals import Charge, Measurement, SetPoint
 
 #: On the same machine a replay is exact. Another processor rounds differently.
 TOLERANCE = 1e-6
@@ -53,6 +53,8 @@ def replay(folder: Path) -> list[ReplayedEpoch]:
 
 
 def _same(one: SetPoint, other: SetPoint) -> bool:
+    if len(one) != len(other):
+        return False
     numbers = zip(one[1:], other[1:], strict=True)
     return one.mode == other.mode and all(math.isclose(a, b, rel_tol=TOLERANCE) for a, b in numbers)
 
@@ -62,7 +64,7 @@ def _rows(path: Path) -> Iterator[tuple[int, Measurement, SetPoint]]:
     try:
         with path.open(newline="") as file:
             rows = csv.reader(line for line in file if line.endswith("\n"))
-            if tuple(next(rows, ())) != MEASUREMENT_COLUMNS:
+            if tuple(next(rows, ())) not in (MEASUREMENT_COLUMNS, MEASUREMENT_COLUMNS[:12]):
                 raise ValueError("these are not the columns that a run writes")
             for row in rows:
                 number = rows.line_num
@@ -71,7 +73,10 @@ def _rows(path: Path) -> Iterator[tuple[int, Measurement, SetPoint]]:
                 measured = Measurement(
                     int(epoch), int(slot), *readings, limited == "1", applied == "1"
                 )
-                yield int(life), measured, SetPoint._make([mode, *map(float, setting)])
+                if any(setting[5:]):
+                    measured = measured.with_charge(Charge(*map(float, setting[5:])))
+                values = map(float, filter(None, setting[:5]))
+                yield int(life), measured, SetPoint.from_values([mode, *values])
     except OSError as error:
         raise InputError(Problem(str(path), "", error.strerror or str(error))) from error
     except (ValueError, TypeError, csv.Error) as error:

@@ -42,7 +42,7 @@ class InProcessEngine(Engine):
         grid = self.grid
         for der, reading in outgoing:
             agent = self.agents[der]
-            set_point, report = agent.answer(Measurement._make(reading[1:]))
+            set_point, report = agent.answer(Measurement(*reading[1:8]).with_charge(reading[8]))
             if report is not None:
                 grid.take_report(der, agent.epoch, report)
             spare_s = deadline - time.monotonic() if deadline else grid.slot_s

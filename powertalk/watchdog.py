@@ -1,0 +1,12 @@
+"""Where a converter goes when its agent is silent, dead or broken."""
+
+from powertalk.merit_droop import merit_line
+from powertalk.plan import Plan
+from powertalk.signals import SetPoint
+
+
+def watchdog_line(plan: Plan, epoch: int, slot: int, der: int, soc: float | None) -> SetPoint:
+    """Plain droop while the others train; under `auto`, the merit-order line in operation."""
+    if plan.kind == "paper" or slot <= plan.training_slots(epoch):
+        return plan.safe_droop
+    return merit_line(plan.site.at(epoch), der, soc)
