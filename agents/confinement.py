@@ -2,20 +2,26 @@
 
 Landlock limits files, TCP ports and signals. A seccomp filter closes the routes between processes
 that Landlock leaves open. Both bind this thread and those it starts later, so confine first.
+Raspberry Pi OS has no Landlock. There the systemd unit hides the files, which the agent checks.
 """
 
 import ctypes
 import importlib.util
+import itertools
+import logging
 import os
 import platform
 import site
 import struct
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
+from agents.file_reach import open_doors, readable_data
 from agents.syscall_filter import syscall_filter
+
+log = logging.getLogger("agent")
 
 #: From linux/landlock.h. The call numbers are the same on every architecture.
 CREATE_RULESET, ADD_RULE, RESTRICT_SELF = 444, 445, 446
@@ -35,14 +41,26 @@ OWN_PACKAGES = ("agents", "powertalk", "daqp", "msgpack", "numpy", "scipy", "zmq
 SYSTEM_PATHS = ("/lib", "/lib64", "/usr/lib", "/usr/local/lib", "/etc/ld.so.cache", "/dev/urandom")
 
 
-def confine(state: Path, port: int, packages: Iterable[str], hidden: Iterable[Path]) -> list[str]:
+def is_confined(in_force: Collection[str]) -> bool:
+    """Whether what `confine` returned keeps an agent from both files and other processes."""
+    return "seccomp" in in_force and ("landlock-files" in in_force or "unit-files" in in_force)
+
+
+def confine(
+    state: Path,
+    port: int,
+    packages: Iterable[str],
+    hidden: Iterable[Path],
+    bundle: Path | None = None,
+) -> list[str]:
     """Keep Python, `packages`, the `state` folder and one TCP port. Returns what is in force."""
     if sys.platform != "linux":
         return []
     libc = ctypes.CDLL(None, use_errno=True)
     if libc.prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0):
         return []
-    in_force = _landlock(libc, state, port, packages, [path.resolve() for path in hidden])
+    code_roots, hidden = _code_roots(packages), [path.resolve() for path in hidden]
+    in_force = _landlock(libc, state, port, code_roots, hidden)
     if program := syscall_filter(platform.machine()):
         code = ctypes.create_string_buffer(program)
         header = struct.pack("HP", len(program) // 8, ctypes.addressof(code))
@@ -51,11 +69,26 @@ def confine(state: Path, port: int, packages: Iterable[str], hidden: Iterable[Pa
     if in_force:
         # Root's capabilities would be a way round both.
         libc.capset(struct.pack("Ii", CAPABILITY_VERSION, 0), bytes(24))
+    own = [state, bundle] if bundle else [state]
+    if "landlock-files" not in in_force and _is_walled_in(code_roots, own, hidden):
+        in_force.insert(0, "unit-files")
     return in_force
 
 
+def _is_walled_in(code_roots: set[Path], own: list[Path], hidden: list[Path]) -> bool:
+    """Whether the files that Landlock would have closed are out of reach without it."""
+    interpreter = {Path(sys.executable).resolve(), Path(sys.prefix, "pyvenv.cfg")}
+    scripts = {Path(sysconfig.get_path("scripts"))} if sys.prefix != sys.base_prefix else set()
+    mine = {path.resolve() for path in (*own, Path("/proc/self"))}
+    doors = open_doors(Path("/"), code_roots | interpreter | scripts, mine)
+    door = next(itertools.chain(doors, *map(readable_data, hidden)), None)
+    if door:
+        log.info("there is no Landlock, and nothing else keeps this agent from %s", door)
+    return door is None
+
+
 def _landlock(
-    libc: ctypes.CDLL, state: Path, port: int, packages: Iterable[str], hidden: list[Path]
+    libc: ctypes.CDLL, state: Path, port: int, code_roots: set[Path], hidden: list[Path]
 ) -> list[str]:
     version = libc.syscall(CREATE_RULESET, None, 0, 1)
     if version < 1:
@@ -66,7 +99,7 @@ def _landlock(
     ruleset = libc.syscall(CREATE_RULESET, struct.pack("QQQ", known, network, scopes), 24, 0)
     if ruleset < 0:
         return []
-    rules = [rule for root in _code_roots(packages) for rule in _readable(root, hidden)]
+    rules = [rule for root in code_roots for rule in _readable(root, hidden)]
     rules.append((state, READ_FILE | READ_DIR | WRITE_FILE | REMOVE_FILE | MAKE_FILE | TRUNCATE))
     rules.append((Path(os.devnull), READ_FILE | WRITE_FILE))
     for path, rights in rules:
