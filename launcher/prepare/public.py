@@ -1,30 +1,61 @@
 """The public part of a scenario."""
 
-from launcher.scenario.schema import Scenario
-from launcher.scenario.setting_checks import DEAD_BAND_SHARE
-from powertalk.site import Nameplate, Site
+import dataclasses
+
+from launcher.scenario.idle_window import dead_band_v, thresholds_v
+from launcher.scenario.schema import Conditions, Der, HardwareKeys, Scenario
+from launcher.scenario.tariffs import Tariffs
+from powertalk.hardware import GRADES, IDEAL, Hardware
+from powertalk.site import Battery, Nameplate, Site
 
 #: The paper's settings are for this voltage; defaults keep them in proportion.
 PAPER_RATED_V = 400
 
 
 def site_of(scenario: Scenario) -> Site:
-    """What is public. No capacity, load or line passes this function."""
+    """What is public. No capacity, storage size, load, activity or line passes this function."""
     grid, sensor, backup = scenario.grid, scenario.measurement, scenario.backup
     proportion = grid.rated_v / PAPER_RATED_V
+    tariffs = Tariffs(scenario)
+    source_v, storage_v = thresholds_v(scenario)
+    cost, export_price = (backup.cost, backup.export_price) if backup else (0.0, None)
     return Site(
         grid.rated_v,
         *grid.band_v,
-        dead_band_v=scenario.dispatch.dead_band_v or DEAD_BAND_SHARE * grid.rated_v,
+        dead_band_v=dead_band_v(scenario),
         noise_v=0.1 * proportion if sensor.noise_v is None else sensor.noise_v,
         sample_hz=sensor.sample_khz * 1000,
         settle_s=sensor.settle_ms / 1000,
         epoch_s=scenario.dispatch.epoch_s,
-        ders=tuple(
-            Nameplate(der.id, der.bus, der.cost, der.cost_quadratic, der.rating_w)
-            for der in scenario.ders
-        ),
+        ders=tuple(_nameplate(scenario, der, tariffs) for der in scenario.ders),
         backup_bus=backup.bus if backup else None,
-        backup_cost=backup.cost if backup else 0.0,
+        backup_cost=tariffs.first(cost),
         reduced=len({der.bus for der in scenario.ders}) < len(scenario.buses),
+        source_v=source_v,
+        storage_v=storage_v,
+        mains_hz=float((scenario.field or Conditions()).mains_hz),
+        export_price=None if export_price is None else tariffs.first(export_price),
+        backup_tariff=tariffs.of(cost),
+        export_tariff=tariffs.of(export_price),
     )
+
+
+def _nameplate(scenario: Scenario, der: Der, tariffs: Tariffs) -> Nameplate:
+    return Nameplate(
+        der.id,
+        der.bus,
+        tariffs.first(der.cost),
+        der.cost_quadratic,
+        der.rating_w,
+        power_range=der.power_range if scenario.training.plan == "auto" else None,
+        hardware=_overlaid(_overlaid(IDEAL, scenario.field or Conditions()), der),
+        battery=Battery(der.efficiency, der.reserve) if der.storage_wh else None,
+        tariff=tariffs.of(der.cost),
+    )
+
+
+def _overlaid(hardware: Hardware, keys: HardwareKeys) -> Hardware:
+    """A grade replaces every figure, and then each figure that is given replaces its own."""
+    figures = {each.name: getattr(keys, each.name) for each in dataclasses.fields(Hardware)}
+    given = {name: figure for name, figure in figures.items() if figure is not None}
+    return dataclasses.replace(GRADES[keys.hardware] if keys.hardware else hardware, **given)

@@ -7,8 +7,8 @@ from pathlib import Path
 from launcher.scenario.draft import Draft, Findings, Key
 from launcher.scenario.files import locate, no_such_file
 from launcher.scenario.profiles.series import SeriesReader
-from launcher.scenario.schema import LOAD_KEYS, Profile, Scenario
-from launcher.scenario.setting_checks import watts_in
+from launcher.scenario.schema import PRICE_KEYS, VARYING_KEYS, Scenario
+from launcher.scenario.setting_checks import profiles_in
 from launcher.scenario.spelling import TABLE_KEYS
 from launcher.scenario.tables.entries import add_table
 from launcher.scenario.wording import counted, quoted, shown
@@ -46,10 +46,10 @@ def inline_tables(draft: Draft, folder: Path) -> None:
 
 def anchor_paths(draft: Draft, folder: Path) -> None:
     """Make the paths of profiles and class files absolute."""
-    for entry in (*draft.data["bus"], *draft.data["der"]):
+    for entry in (*draft.data["bus"], *draft.data["der"], draft.data.get("backup")):
         if not isinstance(entry, dict):
             continue
-        for key in ("capacity_w", *LOAD_KEYS):
+        for key in VARYING_KEYS:
             file = entry[key].get("file") if isinstance(entry.get(key), dict) else None
             if isinstance(file, str | Path) and str(file).strip():
                 entry[key]["file"] = _absolute(folder, str(file))
@@ -76,11 +76,9 @@ def check_profiles(scenario: Scenario, draft: Draft) -> Findings:
     reader = SeriesReader(scenario.dispatch.epoch_s)
     knows_length = draft.trusts("epochs") and draft.trusts("dispatch", "epoch_s")
     too_short = set()
-    for key, profile in watts_in(scenario):
-        if not isinstance(profile, Profile):
-            continue
+    for key, profile in profiles_in(scenario):
         try:
-            series = reader.read(profile)
+            series = reader.read(profile, is_price=key[-1] in PRICE_KEYS)
         except InputError as error:
             _report_on_profile(draft, key, error)
             continue

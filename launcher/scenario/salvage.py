@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from launcher.scenario.draft import Draft, Key
-from launcher.scenario.schema import LOAD_KEYS, Scenario
+from launcher.scenario.schema import VARYING_KEYS, Scenario
 from launcher.scenario.spelling import ENTRIES, SETTINGS
 from launcher.scenario.wording import nearest, shown
 
@@ -35,9 +35,9 @@ DEMANDS = {
     "dict_type": "must be a table",
     "tuple_type": "must be a list of two numbers",
     "greater_than": "must be more than {gt:,g}",
-    "greater_than_equal": "must be at least {ge:,.0f}",
+    "greater_than_equal": "must be at least {ge:,.10g}",
     "less_than": "must be less than {lt:,.0f}",
-    "less_than_equal": "must be at most {le:,.0f}",
+    "less_than_equal": "must be at most {le:,.10g}",
     "literal_error": "must be {expected}",
 }
 
@@ -62,7 +62,7 @@ def salvage(draft: Draft) -> Scenario:
 
 
 def sound_part(scenario: Scenario, draft: Draft) -> Scenario | None:
-    """The scenario less its rejected faults, loads and capacities.
+    """The scenario less its rejected faults, loads, capacities and prices.
 
     None if the network or the plan is in doubt, as checks on those would then mislead.
     """
@@ -72,15 +72,18 @@ def sound_part(scenario: Scenario, draft: Draft) -> Scenario | None:
     if not doubted:
         return scenario
     entries: dict[str, list[Any]] = {"bus": list(scenario.buses), "der": list(scenario.ders)}
+    backup = scenario.backup
     for key in doubted:
         match key:
-            case (str(section), int(index), str(name), *_) if name in (*LOAD_KEYS, "capacity_w"):
+            case (str(section), int(index), str(name), *_) if name in VARYING_KEYS:
                 if section in entries:
                     update = {name: STAND_INS[section].get(name, 0.0)}
                     entries[section][index] = entries[section][index].model_copy(update=update)
+            case ("backup", *_) if backup:
+                backup = backup.model_copy(update={"cost": 0.0, "export_price": None})
     faults = tuple(scenario.faults[index] for index in sound_faults(draft))
     parts = {"buses": tuple(entries["bus"]), "ders": tuple(entries["der"]), "faults": faults}
-    return scenario.model_copy(update=parts)
+    return scenario.model_copy(update=parts | {"backup": backup})
 
 
 def sound_faults(draft: Draft) -> list[int]:
@@ -89,7 +92,11 @@ def sound_faults(draft: Draft) -> list[int]:
 
 def _can_do_without(key: Key) -> bool:
     match key:
-        case ("fault" | "seed" | "format", *_) | ("backup", "cost" | "capacity_w"):
+        case ("fault" | "seed" | "format", *_) | (
+            "backup",
+            "cost" | "export_price" | "capacity_w",
+            *_,
+        ):
             return True
         case ("bus" | "der" | "line", int(), name, *_):
             return name not in ("id", "bus", "from", "to", "rating_w")

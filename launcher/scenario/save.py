@@ -9,7 +9,7 @@ import tomli_w
 
 from launcher.scenario.profiles.series import Series, SeriesReader
 from launcher.scenario.references import CLASS_IN_FILE, CLASS_KEYS
-from launcher.scenario.schema import Profile, Scenario
+from launcher.scenario.schema import Profile, Scenario, default_cost
 from launcher.scenario.setting_checks import watts_in
 from launcher.scenario.spelling import ENTRIES
 
@@ -85,6 +85,8 @@ def _as_data(scenario: Scenario, *, with_defaults: bool) -> dict[str, Any]:
         data = settings | {section: brief[section] for section in ENTRIES if section in brief}
     for der, written in zip(scenario.ders, data.get("der", ()), strict=True):
         written.pop("id", None)
+        if der.cost == default_cost(der.storage_wh):
+            written.pop("cost", None)
         if der.id != der.bus:
             written["id"] = der.id
     return data

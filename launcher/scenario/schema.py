@@ -1,16 +1,14 @@
 """Every key of a scenario, with its unit, default and meaning."""
 
-from collections.abc import Mapping
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
+from pydantic import Field
 
 from launcher.scenario.limits import MAX_EPOCHS, MAX_SLOTS
 from launcher.scenario.values import (
     Count,
     Id,
     Integer,
-    Moment,
     NonNegative,
     NotBoolean,
     Number,
@@ -18,70 +16,27 @@ from launcher.scenario.values import (
     Positive,
     PositiveOrInfinite,
     Probability,
+    Share,
+    Table,
     Text,
 )
+from launcher.scenario.varying import Price, Watts
+from launcher.scenario.varying import Profile as Profile
+from launcher.scenario.varying import Uniform as Uniform
 
 FORMAT = 1
 
 Slots = Annotated[int, Field(ge=1, le=MAX_SLOTS), NotBoolean]
 Epochs = Annotated[int, Field(ge=1, le=MAX_EPOCHS), NotBoolean]
 
-
-class Table(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        allow_inf_nan=False,
-        populate_by_name=True,
-        use_attribute_docstrings=True,
-    )
-
-
-class Profile(Table):
-    """A value that follows a column of a table."""
-
-    file: Text
-    """CSV or xlsx file, relative to the scenario."""
-    column: Text
-    """The column's name."""
-    scale: Number | None = None
-    """Multiplies the column, to give watts. Default: 1, or the kW or MW in the column's name."""
-    start: Moment | None = None
-    """The time of epoch 0, as `2016-06-21 12:00` or `12:00`. Default: the first row's."""
-    date_order: Literal["day-first", "month-first"] | None = None
-    """How to read a date such as 01/02/2024. Default: as the other rows show."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark in a number such as 1,234. Default: as the other numbers show."""
-    sheet: Text | None = None
-    """The sheet of an xlsx file. Default: the one that has the column."""
-
-
-class Uniform(Table):
-    """A value drawn afresh in each epoch, from the scenario's seed."""
-
-    min: Number
-    """Lower end, in watts."""
-    max: Number
-    """Upper end, in watts."""
-
-
-def varying_form(value: object) -> type[Profile | Uniform] | None:
-    """Which kind of varying value this is meant to be, if any."""
-    if isinstance(value, Profile | Uniform):
-        return type(value)
-    if isinstance(value, Mapping):
-        return Uniform if value.keys() & {"min", "max"} and "file" not in value else Profile
-    return None
-
-
-# The tag picks one form, so that a mistake gives one message and not one for each form.
-Watts = Annotated[
-    Annotated[Number, Tag("Number")]
-    | Annotated[Profile, Tag("Profile")]
-    | Annotated[Uniform, Tag("Uniform")],
-    Discriminator(lambda value: getattr(varying_form(value), "__name__", "Number")),
-]
 LOAD_KEYS = ("load_z_w", "load_i_w", "load_p_w")
+PRICE_KEYS = ("cost", "export_price")
+#: The keys that may hold a profile.
+VARYING_KEYS = ("capacity_w", *LOAD_KEYS, *PRICE_KEYS)
+BATTERY_KEYS = ("charge_w", "soc", "efficiency", "reserve")
+
+#: A converter that is further out than this is broken. Such a figure was meant as a percentage.
+Error = Annotated[float, Field(ge=0, le=0.2), NotBoolean]
 
 
 class Grid(Table):
@@ -106,6 +61,46 @@ class Measurement(Table):
     """Time at the start of a slot in which no sample counts."""
 
 
+class HardwareKeys(Table):
+    """The figures of `powertalk.hardware.Hardware`, for all DERs or for one."""
+
+    hardware: Literal["ideal", "calibrated", "uncalibrated"] | None = None
+    """The grade: `ideal`, `calibrated` or `uncalibrated`. Default: `"ideal"`."""
+    voltage_gain: Error | None = None
+    """Standard deviation of the voltage sensors' gains, as a share. Default: the grade's."""
+    voltage_offset: Error | None = None
+    """The same of their offsets, as a share of `rated_v`. Default: the grade's."""
+    current_gain: Error | None = None
+    """The same of the current sensors' gains, and so of droop slopes. Default: the grade's."""
+    adc_bits: Annotated[Integer, Field(ge=0, le=32)] | None = None
+    """Resolution of a sample; 0 is no rounding. Default: the grade's."""
+    set_point_step: Error | None = None
+    """Step of the voltage reference, as a share of `rated_v`. Default: the grade's."""
+    loop_ms: NonNegative | None = None
+    """Time constant of the voltage loop. Default: the grade's."""
+    ripple: Error | None = None
+    """Amplitude at six times `mains_hz`, as a share of `rated_v`. Default: the grade's."""
+
+
+class Conditions(HardwareKeys):
+    """The [field] table: real hardware, and loads that move."""
+
+    mains_hz: Literal[50, 60] = 50
+    """Mains frequency, 50 or 60."""
+    step_s: Positive | None = None
+    """Loads and capacities move in steps of this length, in training too. Default: one an epoch."""
+    load_jitter: Error = 0.0
+    """Standard deviation of each load from slot to slot, as a share of it."""
+    switching: Share = 0.0
+    """The share of each load that is appliances switching on and off; 0.5 is like a home."""
+    switching_per_min: Annotated[Positive, Field(le=6000)] = 1.0
+    """Switching steps a minute on each bus."""
+    drift: Share = 0.0
+    """The most that clouds take from a capacity that is a profile or a range, as a share of it."""
+    drift_s: Annotated[Positive, Field(ge=0.1)] = 60.0
+    """Time in which the cloud cover changes."""
+
+
 class Training(Table):
     plan: Literal["auto", "paper"] = "auto"
     """`auto` is short and safe; `paper` is the published method."""
@@ -125,6 +120,8 @@ class Training(Table):
     """`auto` only: least and most power in training, as shares of capacity."""
     commission_every: Epochs | None = None
     """`auto` only: epochs between long trainings. Default: the first epoch alone is long."""
+    train_every: Epochs | None = None
+    """`auto` only: epochs from one training to the next. Default: sized by what it costs."""
     slots: Slots | None = None
     """`paper` only: most training slots. Default: 600, or more where the DERs need them."""
     payload_gain: Positive | None = None
@@ -135,9 +132,13 @@ class Training(Table):
 
 class Dispatch(Table):
     epoch_s: Positive = 300.0
-    """Time from one training to the next."""
+    """Length of an epoch, in which prices hold and agents decide once."""
     dead_band_v: Positive | None = None
-    """The backup is idle this close to `rated_v`. Default: 0.0625% of `rated_v`."""
+    """The backup is idle this close to `rated_v`. Default: see below."""
+    source_v: Positive | None = None
+    """The backup gives power below this voltage. Default: see below."""
+    storage_v: Positive | None = None
+    """The backup takes power above this voltage. Default: see below."""
 
 
 class Backup(Table):
@@ -145,8 +146,10 @@ class Backup(Table):
     """Where the backup source and storage are."""
     capacity_w: PositiveOrInfinite = float("inf")
     """Most power given or taken; `inf` is a connection to the utility."""
-    cost: NonNegative = 12.0
-    """Cost of each watt given or taken."""
+    cost: Price = 12.0
+    """Price of each kWh that it gives; with no `export_price`, also of each that it takes."""
+    export_price: Price | None = None
+    """Earned for each kWh that it takes."""
 
 
 class Bus(Table):
@@ -158,6 +161,8 @@ class Bus(Table):
     """Constant-current load at rated voltage."""
     load_p_w: Watts = 0.0
     """Constant-power load. A negative load is fixed generation."""
+    switching: Share | None = None
+    """The share of this bus's load that switches on and off. Default: `field.switching`."""
 
 
 class Line(Table):
@@ -169,19 +174,38 @@ class Line(Table):
     """Resistance, out and back. Parallel lines add their conductances."""
 
 
-class Der(Table):
+def default_cost(storage_wh: float | None) -> float:
+    """Wear of 1 a kWh would outweigh any real tariff, and the battery would never be used."""
+    return 0.0 if storage_wh else 1.0
+
+
+class Der(HardwareKeys):
     bus: Id
     """Where the DER is. Several may share a bus."""
     id: Id = Field(default_factory=lambda known: known.get("bus", ""))
     """The DER's name. Default: its bus's."""
     capacity_w: Watts
-    """Power available. Only this DER's own agent is told."""
-    cost: NonNegative = 1.0
-    """Cost of each watt."""
+    """Power available, or a battery's most discharge. Only this DER's own agent is told."""
+    storage_wh: Positive | None = None
+    """Makes the DER a battery that holds this much energy."""
+    charge_w: NonNegative | None = None
+    """Battery: most charging power. Default: `capacity_w`."""
+    soc: Share = 0.5
+    """Battery: state of charge at the start, from 0 to 1."""
+    efficiency: Probability = 0.9
+    """Battery: efficiency of the round trip."""
+    reserve: Annotated[float, Field(ge=0, lt=1), NotBoolean] = 0.0
+    """Battery: the state of charge below which it does not discharge."""
+    cost: Price = Field(default_factory=lambda known: default_cost(known.get("storage_wh")))
+    """Price of each kWh that it gives; for a battery, its wear. Default: 1, or 0 for a battery."""
     cost_quadratic: NonNegative = 0.0
-    """Cost of each watt squared."""
+    """Added to the price for each watt that it gives."""
     rating_w: Positive | None = None
     """Nameplate rating. It is public, and sizes the training."""
+    power_range: tuple[Number, Number] | None = None
+    """Least and most power in training, as shares of capacity. Default: `training.power_range`."""
+    drift: Share | None = None
+    """The most that clouds take from this capacity, as a share of it. Default: `field.drift`."""
     application: Text | None = None
     """Your class that turns an estimate into a set-point: `file.py:Class` or `module:Class`."""
     controller: Text | None = None
@@ -250,10 +274,11 @@ class Scenario(Table):
     format: Annotated[int, Field(ge=1, le=FORMAT), NotBoolean] = FORMAT
     """The version of this file format."""
     seed: Count = 1
-    """Seeds the noise, the random ranges and the random faults."""
+    """Seeds all that is random: noise, hardware errors, ranges, switching, clouds and faults."""
     epochs: Epochs = 1
     """How many epochs a run has."""
     grid: Grid
+    field: Conditions | None = None
     measurement: Measurement = Measurement()
     training: Training = Training()
     dispatch: Dispatch = Dispatch()

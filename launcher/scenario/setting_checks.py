@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 
 from launcher.scenario.draft import Draft, Findings, Key
+from launcher.scenario.idle_window import DEAD_BAND_SHARE
 from launcher.scenario.schema import LOAD_KEYS, Profile, Scenario, Training, Uniform
 
 PLAN_OF_KEY = {
     "power_range": "auto",
     "commission_every": "auto",
+    "train_every": "auto",
     "slots": "paper",
     "payload_gain": "paper",
     "centre_v": "paper",
 }
 PAPER_SLOT_MS = 50.0
-DEAD_BAND_SHARE = 0.25 / 400
 
 
 def check_settings(scenario: Scenario, draft: Draft) -> Findings:
@@ -42,6 +43,19 @@ def watts_in(scenario: Scenario) -> Iterator[tuple[Key, float | Profile | Unifor
             yield ("bus", index, name), getattr(bus, name)
     for index, der in enumerate(scenario.ders):
         yield ("der", index, "capacity_w"), der.capacity_w
+
+
+def prices_in(scenario: Scenario) -> Iterator[tuple[Key, float | Profile | None]]:
+    for index, der in enumerate(scenario.ders):
+        yield ("der", index, "cost"), der.cost
+    if scenario.backup:
+        yield ("backup", "cost"), scenario.backup.cost
+        yield ("backup", "export_price"), scenario.backup.export_price
+
+
+def profiles_in(scenario: Scenario) -> list[tuple[Key, Profile]]:
+    values = [*watts_in(scenario), *prices_in(scenario)]
+    return [(key, value) for key, value in values if isinstance(value, Profile)]
 
 
 def _check_voltages(scenario: Scenario) -> Findings:

@@ -8,16 +8,19 @@ from pydantic import BaseModel
 
 from launcher.scenario import schema
 from launcher.scenario.draft import Draft, Key
+from launcher.scenario.values import Table
+from launcher.scenario.varying import varying_form
 from launcher.scenario.wording import listed, nearest, shown
 
-SETTINGS: dict[str, type[schema.Table]] = {
+SETTINGS: dict[str, type[Table]] = {
     "grid": schema.Grid,
+    "field": schema.Conditions,
     "measurement": schema.Measurement,
     "training": schema.Training,
     "dispatch": schema.Dispatch,
     "backup": schema.Backup,
 }
-ENTRIES: dict[str, type[schema.Table]] = {
+ENTRIES: dict[str, type[Table]] = {
     "bus": schema.Bus,
     "line": schema.Line,
     "der": schema.Der,
@@ -26,7 +29,7 @@ ENTRIES: dict[str, type[schema.Table]] = {
 }
 # The keys of [grid] that name a table, and the entries that its rows become.
 TABLE_KEYS = {"buses": "bus", "lines": "line", "ders": "der"}
-UNIT_SUFFIXES = {"v", "w", "s", "ms", "khz", "ohm"}
+UNIT_SUFFIXES = {"v", "w", "wh", "s", "hz", "ms", "khz", "ohm"}
 
 
 @cache
@@ -47,18 +50,18 @@ def respell(draft: Draft) -> None:
     data = draft.data = _respelled(draft, (), draft.data, schema.Scenario)
     for section, model in SETTINGS.items():
         if section in data:
-            data[section] = _respelled(draft, (section,), data[section], model)
+            data[section] = respelled_entry(draft, (section,), data[section], model)
     for section, model in ENTRIES.items():
         entries = data[section] = _as_list(draft, section)
         for index, entry in enumerate(entries):
             entries[index] = respelled_entry(draft, (section, index), entry, model)
 
 
-def respelled_entry(draft: Draft, key: Key, entry: object, model: type[schema.Table]) -> Any:
+def respelled_entry(draft: Draft, key: Key, entry: object, model: type[Table]) -> Any:
     table = _respelled(draft, key, entry, model)
     if isinstance(table, dict):
-        for name in ("capacity_w", *schema.LOAD_KEYS):
-            if form := schema.varying_form(table.get(name)):
+        for name in schema.VARYING_KEYS:
+            if form := varying_form(table.get(name)):
                 table[name] = _respelled(draft, (*key, name), table[name], form)
     return table
 
@@ -74,7 +77,7 @@ def _as_list(draft: Draft, section: str) -> list[Any]:
     return []
 
 
-def _respelled(draft: Draft, key: Key, table: object, model: type[schema.Table]) -> Any:
+def _respelled(draft: Draft, key: Key, table: object, model: type[Table]) -> Any:
     if isinstance(table, BaseModel):
         table = {name: value for name, value in table if value is not None}
     if not isinstance(table, Mapping):
@@ -98,7 +101,7 @@ def _respelled(draft: Draft, key: Key, table: object, model: type[schema.Table])
     return known
 
 
-def _meant_key(name: str, model: type[schema.Table], given: Collection[str]) -> str | None:
+def _meant_key(name: str, model: type[Table], given: Collection[str]) -> str | None:
     keys = keys_of(model)
     if name not in keys.values() and _home_of(name) and model is not schema.Fault:
         return None
@@ -115,7 +118,7 @@ def _home_of(name: str) -> str | None:
     return next((f"under [{home}]" for home in homes if home != "backup"), None)
 
 
-def _advice(name: str, meant: str | None, model: type[schema.Table]) -> str:
+def _advice(name: str, meant: str | None, model: type[Table]) -> str:
     if meant:
         return f"did you mean {meant}?"
     if home := _home_of(name):

@@ -1,12 +1,14 @@
-"""The capacities and loads of each epoch."""
+"""The capacities and loads of each epoch, and of each step within it."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
+from launcher.scenario.activity import cloud_factors, switching_factors
 from launcher.scenario.profiles.series import Series, SeriesReader
-from launcher.scenario.schema import LOAD_KEYS, Profile, Scenario, Uniform
+from launcher.scenario.schema import LOAD_KEYS, Conditions, Der, Profile, Scenario, Uniform
 from launcher.scenario.wording import counted, listed
 from powertalk.arrays import Floats
 
@@ -16,7 +18,7 @@ SPAWN_KEY = 0
 
 @dataclass(frozen=True)
 class EpochValues:
-    """Watts, in the order of the scenario's DERs and buses."""
+    """Watts, in the order of the scenario's DERs and buses. `Timeline.steps` adds a first axis."""
 
     capacity_w: Floats
     load_z_w: Floats
@@ -28,7 +30,7 @@ class Timeline:
     """Gives any epoch's values, whatever was asked before.
 
     `notes` says what was filled, clipped or assumed in the profiles. `varies` is false when
-    every epoch is the same.
+    every epoch is the same, and `moves` when every step of an epoch is.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -58,9 +60,44 @@ class Timeline:
         if len(starts := sorted({series.start for series in scales if series.start})) > 1:
             notes.append(f"each profile is taken from its own start: {listed(starts)}")
         self.notes: list[str] = list(dict.fromkeys(notes))
-        self.varies: bool = bool(ranges or scales)
+
+        field = self._field = scenario.field or Conditions()
+        self._epoch_s = scenario.dispatch.epoch_s
+        self.step_edges_s: Floats = _step_edges_s(self._epoch_s, field.step_s or self._epoch_s)
+        """From the epoch's start to its end, which may cut the last step short."""
+        self._switching = np.array(
+            [field.switching if bus.switching is None else bus.switching for bus in scenario.buses]
+        )
+        self._drift = np.array([drift_of(der, field) for der in scenario.ders])
+        is_active = self._switching.any() or self._drift.any()
+        self.moves: bool = bool(field.step_s and (scales or is_active))
+        self.varies: bool = bool(ranges or scales or self.moves)
 
     def at(self, epoch: int) -> EpochValues:
+        """As the epoch starts, with no switching and no clouds."""
+        return self._split(self._watts_at(epoch))
+
+    def steps(self, epoch: int) -> EpochValues:
+        """A row for each step of `field.step_s`; with none, the one row of `at`."""
+        watts = np.tile(self._watts_at(epoch), (len(self.step_edges_s) - 1, 1))
+        if not self.moves:
+            return self._split(watts)
+        field, edges_s = self._field, epoch * self._epoch_s + self.step_edges_s
+        for series, places, scales in self._followed:
+            watts[:, places] = series.means(edges_s)[:, None] * scales
+        time_s = edges_s[:-1]
+        if self._drift.any():
+            watts[:, : self._ders] *= cloud_factors(self._seed, time_s, self._drift, field.drift_s)
+        if self._switching.any():
+            factors = switching_factors(
+                self._seed, time_s, self._switching, field.switching_per_min
+            )
+            loads_w = watts[:, self._ders :]
+            # A negative load is generation, which has no appliances.
+            loads_w *= np.where(loads_w > 0, np.tile(factors, len(LOAD_KEYS)), 1)
+        return self._split(watts)
+
+    def _watts_at(self, epoch: int) -> Floats:
         watts = self._fixed_w.copy()
         if self._drawn.size:
             stream = np.random.SeedSequence(self._seed, spawn_key=(SPAWN_KEY, epoch))
@@ -68,8 +105,25 @@ class Timeline:
             watts[self._drawn] = self._least_w + self._span_w * shares
         for series, places, scales in self._followed:
             watts[places] = series.at(epoch) * scales
-        loads_w = watts[self._ders :].reshape(len(LOAD_KEYS), -1)
-        return EpochValues(np.maximum(watts[: self._ders], 0.0), *loads_w)
+        return watts
+
+    def _split(self, watts: Floats) -> EpochValues:
+        loads_w = np.split(watts[..., self._ders :], len(LOAD_KEYS), axis=-1)
+        return EpochValues(np.maximum(watts[..., : self._ders], 0.0), *loads_w)
+
+
+def drift_of(der: Der, field: Conditions) -> float:
+    """A fixed capacity is a machine's, and a battery sees no clouds."""
+    if der.drift is not None:
+        return der.drift
+    follows_weather = isinstance(der.capacity_w, Profile | Uniform) and not der.storage_wh
+    return field.drift if follows_weather else 0.0
+
+
+def _step_edges_s(epoch_s: float, step_s: float) -> Floats:
+    # Rounded, so that 300 s in steps of 0.1 s leaves no sliver.
+    steps = max(math.ceil(round(epoch_s / step_s, 6)), 1)
+    return np.append(step_s * np.arange(steps), epoch_s)
 
 
 def _notes_on(series: Series, profile: Profile, *, is_capacity: bool) -> list[str]:

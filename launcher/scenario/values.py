@@ -7,13 +7,23 @@ from datetime import date, time
 from numbers import Integral
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from launcher.scenario.limits import MAX_ID_LENGTH, MAX_MAGNITUDE, MIN_POSITIVE
 from launcher.scenario.wording import quoted, shown
 
 # Control characters, lone surrogates, and line and paragraph separators.
 UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        populate_by_name=True,
+        use_attribute_docstrings=True,
+    )
 
 
 def _refuse_boolean(value: object) -> object:
@@ -87,6 +97,7 @@ PositiveOrInfinite = Annotated[
     float, Field(gt=0, allow_inf_nan=True), NotBoolean, BeforeValidator(_refuse_nan)
 ]
 Probability = Annotated[float, Field(gt=0, le=1), NotBoolean]
+Share = Annotated[float, Field(ge=0, le=1), NotBoolean]
 Integer = Annotated[int, NotBoolean]
 Count = Annotated[int, Field(ge=0, lt=2**63), NotBoolean]
 

@@ -1,5 +1,6 @@
 """One column of a profile's file, as a value for each epoch."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,7 +19,7 @@ from launcher.scenario.tables.sheets import Sheet, read_sheets
 from launcher.scenario.tables.table import Table
 from launcher.scenario.tables.units import WATTS, names_energy, power_unit_in
 from launcher.scenario.wording import counted, listed, quoted
-from powertalk.arrays import Floats
+from powertalk.arrays import Floats, Indices
 from powertalk.errors import InputError, Problem
 
 GAP_WORDS = ("", "-", "--", "nan", "NaN", "na", "n/a", "#n/a", "null", "none", "None", "<na>")
@@ -35,19 +36,36 @@ class Series:
 
     label: str
     values: Floats
-    starts_at_epoch: Floats
+    starts_s: Floats
+    """When each value begins to hold, from the start of the run."""
+    epoch_s: float
     epochs: int
-    watts_per_unit: float
+    unit_scale: float
     start: str | None
     notes: tuple[str, ...]
 
     def at(self, epoch: int) -> float:
         if not 0 <= epoch < self.epochs:
             raise refusal(self.label, f"has {counted(self.epochs, 'epoch')}, and no epoch {epoch}")
-        return float(self.values[self.starts_at_epoch.searchsorted(epoch, side="right") - 1])
+        return float(self.values[self._rows_at(np.array(epoch * self.epoch_s))])
+
+    def means(self, edges_s: Floats) -> Floats:
+        """The mean from each edge to the next, which keeps the energy."""
+        first = self._rows_at(edges_s[:-1])
+        last = self._rows_at(edges_s[1:] - 2 * TIME_TOLERANCE_S)
+        if (last <= first).all():
+            return self.values[first]
+        changes_s = self.starts_s[first[0] + 1 : last[-1] + 1]
+        cuts_s = np.union1d(edges_s, changes_s)
+        areas = self.values[self._rows_at(cuts_s[:-1])] * np.diff(cuts_s)
+        means = np.add.reduceat(areas, cuts_s.searchsorted(edges_s[:-1])) / np.diff(edges_s)
+        return np.where(last <= first, self.values[first], means)
+
+    def _rows_at(self, time_s: Floats) -> Indices:
+        return self.starts_s.searchsorted(time_s + TIME_TOLERANCE_S, side="right") - 1
 
     def scale_for(self, profile: Profile) -> float:
-        return self.watts_per_unit if profile.scale is None else profile.scale
+        return self.unit_scale if profile.scale is None else profile.scale
 
 
 class SeriesReader:
@@ -58,7 +76,7 @@ class SeriesReader:
         self._sheets: dict[str, tuple[Sheet, ...]] = {}
         self._series: dict[Profile, Series | InputError] = {}
 
-    def read(self, profile: Profile) -> Series:
+    def read(self, profile: Profile, *, is_price: bool = False) -> Series:
         unscaled = profile.model_copy(update={"scale": None})
         if unscaled not in self._series:
             try:
@@ -67,6 +85,8 @@ class SeriesReader:
                 self._series[unscaled] = error
         if isinstance(series := self._series[unscaled], InputError):
             raise series
+        if is_price:
+            return dataclasses.replace(series, unit_scale=1.0)
         if profile.scale is None and names_energy(profile.column):
             advice = "give the scale that makes it watts, such as 4000 for kWh in 15 minutes"
             raise refusal(profile.file, f"{quoted(profile.column)} is energy, not power; {advice}")
@@ -97,21 +117,30 @@ class SeriesReader:
                 f"{label}: filled {counted(blanks.size, 'blank value')} with {source}; {first}"
             )
         starts, epochs, start = self._schedule(path, clock, profile.start, len(values))
-        return Series(label, _filled(values), starts, epochs, WATTS.get(unit, 1), start, (*notes,))
+        return Series(
+            label,
+            _filled(values),
+            starts,
+            self._epoch_s,
+            epochs,
+            WATTS.get(unit, 1),
+            start,
+            (*notes,),
+        )
 
     def _schedule(
         self, path: Path, clock: Clock | None, start: str | None, rows: int
     ) -> tuple[Floats, int, str | None]:
-        """The epoch at which each row begins, how many epochs there are, and when they start."""
+        """The time at which each row begins, how many epochs there are, and when they start."""
         if clock is None:
             if start is not None:
                 raise refusal(path, "has no time column, so its profile cannot have a start")
-            return np.arange(rows, dtype=float), rows, None
+            return self._epoch_s * np.arange(rows), rows, None
         try:
             start_s = 0.0 if start is None else clock.elapsed_at(start)
         except ValueError as error:
             raise refusal(path, str(error), "start") from None
-        starts = (clock.elapsed_s - start_s - TIME_TOLERANCE_S) / self._epoch_s
+        starts = clock.elapsed_s - start_s
         epochs = math.ceil((clock.end_s - start_s - TIME_TOLERANCE_S) / self._epoch_s)
         return starts, epochs, describe(clock.wall_at(start_s))
 

@@ -40,7 +40,7 @@ def rename(path, key, value):
         ({"training": {"plan": "paper", "slot_s": 0.05}}, "did you mean slot_ms?"),
         ({"grid.seed": 3}, "grid.seed: unknown key; it belongs at the top of the file"),
         ({"training.epoch_s": 3}, "it belongs under [dispatch]"),
-        ({"backup.colour": "red"}, "the keys here are bus, capacity_w and cost"),
+        ({"backup.colour": "red"}, "the keys here are bus, capacity_w, cost and export_price"),
         ({"der.0.capacity_w": {"min": 0, "mx": 5}}, "capacity_w.mx: unknown key; did you mean max"),
         ({"der": {"bus": "a", "capacity_w": 1}}, "write [[der]], in double brackets"),
         ({"grid": REMOVE}, "grid: is missing; it needs rated_v"),
@@ -173,8 +173,8 @@ def test_an_object_is_checked_even_where_pydantic_was_bypassed():
     der = Der(bus="1", capacity_w=5)
     scenario = Scenario(grid=Grid(rated_v=48), buses=[Bus(id="1")], ders=[der])
     assert check_scenario(scenario) == scenario
-    spoiled = scenario.model_copy(update={"ders": (der.model_copy(update={"cost": -1}),)})
-    with pytest.raises(InputError, match=r"mine: .*cost: must be at least 0, not -1"):
+    spoiled = scenario.model_copy(update={"ders": (der.model_copy(update={"cost_quadratic": -1}),)})
+    with pytest.raises(InputError, match=r"mine: .*quadratic: must be at least 0, not -1"):
         check_scenario(spoiled, origin="mine")
 
 
