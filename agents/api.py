@@ -3,10 +3,11 @@
 from agents.dispatch import EconomicDispatch
 from agents.estimate import Estimate, Finding, LineEstimate
 from agents.interfaces import Application, Context, Controller
-from powertalk.signals import Measurement, SetPoint
+from powertalk.signals import Charge, Measurement, SetPoint
 
 __all__ = [
     "Application",
+    "Charge",
     "Context",
     "Controller",
     "EconomicDispatch",

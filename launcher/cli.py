@@ -1,12 +1,14 @@
 """The `powertalk` command."""
 
 import importlib
+import io
 import os
 import sys
 
 import click
 
 from powertalk.errors import PowertalkError
+from powertalk.installation import require_own_agents
 
 # Imported on use, so that `powertalk agent` runs on a host without the launcher's dependencies.
 SUBCOMMANDS = {
@@ -59,7 +61,9 @@ def powertalk() -> None:
 def main() -> None:
     # Read when numpy loads. The matrices are small, and threads only slow them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _never_fail_on_a_letter()
     try:
+        require_own_agents()
         powertalk(prog_name="powertalk")
     except PowertalkError as error:
         for line in str(error).splitlines():
@@ -69,3 +73,9 @@ def main() -> None:
         place = f"{error.filename}: " if error.filename else ""
         click.echo(f"error: {place}{error.strerror or error}", err=True)
         sys.exit(1)
+
+
+def _never_fail_on_a_letter() -> None:
+    """Piped output takes the locale's encoding, which may lack the letters of a user's ids."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")

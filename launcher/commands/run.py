@@ -10,7 +10,8 @@ import click
 from launcher.commands.parameters import Seconds
 from launcher.prepare.checks import RUN_CHECKS
 from launcher.prepare.fleet import Fleet
-from launcher.report.page import write_report
+from launcher.results.run import Run
+from launcher.running.attendance import require_an_agent
 from launcher.running.observer import Observer
 from launcher.running.options import RunOptions
 from launcher.running.runner import Runner
@@ -20,7 +21,7 @@ from launcher.scenario.wording import counted
 from launcher.terminal.console import make_console
 from launcher.terminal.progress import watch
 from launcher.terminal.summary import print_summary
-from powertalk.errors import PowertalkError
+from powertalk.errors import InputError, PowertalkError
 
 OPTIONS = [
     click.option(
@@ -87,7 +88,7 @@ def run_options(function: Callable[..., None]) -> Callable[..., None]:
     "--fleet", type=click.Path(path_type=Path), help="A folder made by `powertalk deploy`."
 )
 def command(scenario: str | None, fleet: Path | None, **settings: Any) -> None:
-    """Run SCENARIO: a file, or the bundled `feeder` (the default), `village` or `paper`."""
+    """Run SCENARIO: a file, or a bundled example such as `feeder` (the default) or `village`."""
     run_and_summarise(scenario_path(scenario), Fleet.load(fleet) if fleet else None, **settings)
 
 
@@ -116,10 +117,15 @@ def run_and_summarise(
             asyncio.run(_run_until_signalled(runner, observer))
     except (KeyboardInterrupt, asyncio.CancelledError):
         raise PowertalkError(f"interrupted; {_what_is_kept(runner)}") from None
+    except InputError:
+        raise
     except PowertalkError as error:
         raise PowertalkError(f"{error}\n{_what_is_kept(runner)}") from error
+    require_an_agent(runner.verdict, Run(folder))
     print_summary(console, runner.verdict, bool(scenario.faults))
     if report:
+        from launcher.report.page import write_report  # Slow to import.
+
         write_report(folder)
     opening = f"; open {folder / 'report.html'}" * report
     console.print(f"Results are in {folder}{opening}", soft_wrap=True)
@@ -136,6 +142,15 @@ def _what_is_kept(runner: Runner) -> str:
 async def _run_until_signalled(runner: Runner, observer: Observer) -> None:
     task = asyncio.current_task()
     assert task is not None
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
-    await runner.run(observer)
+    loop = asyncio.get_running_loop()
+
+    def cancel(*_: object) -> None:
+        loop.call_soon_threadsafe(task.cancel)
+
+    # Not the loop's `add_signal_handler`, which Windows lacks.
+    before = {number: signal.signal(number, cancel) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        await runner.run(observer)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

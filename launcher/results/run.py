@@ -1,6 +1,7 @@
 """Reading a run folder."""
 
 import csv
+import dataclasses
 import json
 from functools import cached_property
 from os import PathLike
@@ -9,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from agents.estimate import Estimate
+from launcher.results.columns import Column, series, table
 from launcher.results.folder import JOURNAL, RESULT, RESULT_FORMAT, TRACE
 from launcher.scenario.load import load_scenario
 from launcher.scenario.schema import Scenario
-from powertalk.arrays import Floats
 from powertalk.errors import InputError, Problem
 from powertalk.plan import Plan
+
+ESTIMATE_KEYS = {field.name for field in dataclasses.fields(Estimate)}
 
 
 class Run:
@@ -33,7 +37,7 @@ class Run:
             raise InputError(Problem(str(path), "format", cause))
         journal = self.folder / JOURNAL
         if journal.exists():
-            whole_lines = journal.read_text().split("\n")[:-1]
+            whole_lines = journal.read_text(encoding="utf-8").split("\n")[:-1]
             result["epochs"] += map(json.loads, whole_lines[len(result["epochs"]) :])
         return result
 
@@ -54,33 +58,43 @@ class Run:
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(Problem(str(path), "", f"is not a usable plan: {error}")) from error
 
-    def series(self, *keys: str) -> Floats:
-        """One number from each epoch, such as `series("operation", "cost")`; NaN where absent."""
-        values = []
-        for epoch in self.epochs:
-            value: Any = epoch
-            for key in keys:
-                value = value.get(key) if isinstance(value, dict) else None
-            values.append(value)
-        if values and keys and all(keys[0] not in epoch for epoch in self.epochs):
-            raise KeyError(keys[0])
-        return np.array(values, dtype=float)
+    def series(self, *keys: str) -> Column:
+        """One value from each epoch, such as `series("operation", "cost")`.
 
-    def trace(self) -> dict[str, np.ndarray[Any, Any]]:
+        Numbers are NaN where an epoch has none, and text is empty. Raises KeyError, with the
+        keys that there are, for one that no epoch has.
+        """
+        return series(self.epochs, keys, self._may_lack)
+
+    def table(self) -> dict[str, Column]:
+        """Columns such as `operation.cost`, with a row for each epoch, for `pandas.DataFrame`."""
+        return table(self.epochs)
+
+    def _may_lack(self, keys: tuple[str, ...]) -> bool:
+        """Whether these keys name an estimate, which an agent that never had one leaves out."""
+        match keys:
+            case ("agents", _, key):
+                return key in ESTIMATE_KEYS
+            case ("agents", _, key, name) if key in ESTIMATE_KEYS:
+                truth = self.epochs[0]["truth"]
+                return name in truth["capacity_w"] or name in truth["demand_w"]
+        return False
+
+    def trace(self) -> dict[str, Column]:
         """The columns of trace.csv by name, each with an item for every slot of the run."""
         return read_columns(self.folder / TRACE, text=("phase",))
 
 
-def read_columns(path: Path, text: tuple[str, ...]) -> dict[str, np.ndarray[Any, Any]]:
+def read_columns(path: Path, text: tuple[str, ...]) -> dict[str, Column]:
     try:
         with path.open(encoding="utf-8", newline="") as file:
             names = next(csv.reader(file))
             rows = [line for line in file if line.endswith("\n")]
         kinds = [(f"f{n}", "U10" if name in text else float) for n, name in enumerate(names)]
-        table = np.loadtxt(rows, kinds, delimiter=",", ndmin=1) if rows else np.empty(0, kinds)
+        cells = np.loadtxt(rows, kinds, delimiter=",", ndmin=1) if rows else np.empty(0, kinds)
     except (OSError, ValueError, StopIteration) as error:
         raise InputError(Problem(str(path), "", f"cannot be read: {error}")) from error
-    return {name: table[f"f{n}"] for n, name in enumerate(names)}
+    return {name: cells[f"f{n}"] for n, name in enumerate(names)}
 
 
 def _read_json(path: Path) -> dict[str, Any]:
