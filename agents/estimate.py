@@ -45,6 +45,8 @@ class Estimate:
     """By bus, the capacity of the DERs that are silent but still on the grid (`auto` only)."""
     soc: dict[str, float] = field(default_factory=dict)
     """By DER, the state of charge that each battery sent over the line (`auto` only)."""
+    offset_v: dict[str, float] = field(default_factory=dict)
+    """By DER, how much its sensor reads above its bus's estimated voltage (`auto` only)."""
 
 
 class Finding(NamedTuple):

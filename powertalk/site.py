@@ -18,7 +18,7 @@ Tariff = tuple[float, ...]
 #: An idle window has room for training if it spans this share of each side of the band.
 ROOMY_WINDOW = 0.4
 #: A backup with a narrower one is told of training, and then idles over this share.
-TRAINING_WINDOW = 0.9
+TRAINING_WINDOW = 0.8
 
 
 @dataclass(frozen=True)
