@@ -1,0 +1,95 @@
+"""Where a battery's two lines stand on the ladder.
+
+A battery charges while a watt costs less than its *charge price*, and discharges while a watt is
+worth more than its *discharge price*, `charge price / round-trip efficiency + wear`. Each price
+picks a gap of the ladder. Charging takes the upper half of its gap and discharging the lower, and
+in each half a fuller battery's line stands higher, which keeps equal batteries level.
+"""
+
+import math
+from typing import NamedTuple
+
+from powertalk.ladder import Ladder, Slice, least_ramp_v
+from powertalk.signals import SetPoint
+from powertalk.site import Battery, Nameplate
+
+#: As shares of a gap's height: a line's ramp, and how far the line moves from empty to full.
+RAMP, FLEET_TILT, LONE_TILT = 0.15, 0.3, 0.1
+#: Of the everyday range of prices, this share at each end is never a battery's own.
+PRICE_MARGIN = 0.01
+
+
+class BatteryLines(NamedTuple):
+    discharge_v: float
+    discharge_ramp_v: float
+    discharge_gap: Slice
+    charge_v: float
+    charge_ramp_v: float
+    charge_gap: Slice
+
+    @property
+    def curve(self) -> SetPoint:
+        return SetPoint.two_sided(
+            SetPoint.droop(self.discharge_v, self.discharge_ramp_v),
+            charging_line(self.charge_v, self.charge_ramp_v),
+        )
+
+
+def charging_line(reference_v: float, ramp_v: float) -> SetPoint:
+    """No power at `reference_v`, and its capacity taken `ramp_v` above it."""
+    return SetPoint("vsc", reference_v, 1 / ((reference_v + ramp_v) * ramp_v))
+
+
+def battery_lines(
+    ladder: Ladder, plate: Nameplate, soc: float, charge_price: float, split: float | None = None
+) -> BatteryLines:
+    """Where a site has several batteries, none charges above `split` and none discharges below it.
+
+    Power flows only down the voltage, so no battery can then charge another.
+    """
+    discharge_price = charge_price / _sheet(plate).efficiency + plate.cost
+    tilt = LONE_TILT
+    if len(ladder.batteries) > 1:
+        split = everyday_split(ladder) if split is None else split
+        charge_price, discharge_price = min(charge_price, split), max(discharge_price, split)
+        tilt = FLEET_TILT
+    upper, lower = ladder.gap(charge_price), ladder.gap(max(discharge_price, charge_price))
+    level, least_v = _usable_share(plate, soc), least_ramp_v(ladder.site, plate)
+    return BatteryLines(
+        middle_v(lower) - tilt * (1 - level) * lower.height_v,
+        max(RAMP * lower.height_v, least_v),
+        lower,
+        middle_v(upper) + tilt * level * upper.height_v,
+        max(RAMP * upper.height_v, least_v),
+        upper,
+    )
+
+
+def middle_v(gap: Slice) -> float:
+    return gap.top_v - gap.height_v / 2
+
+
+def everyday_split(ladder: Ladder) -> float:
+    return sum(ladder.everyday) / 2
+
+
+def price_by_charge(ladder: Ladder, plate: Nameplate, soc: float) -> float:
+    """The charge price of DC bus signalling, which knows the state of charge and no future.
+
+    It runs from just above what a surplus is worth, when full, to just below the price at which
+    discharging would no longer beat the dearest supply, when empty.
+    """
+    cheap, dear = ladder.everyday
+    margin = PRICE_MARGIN * (dear - cheap)
+    full = math.nextafter(cheap + margin, math.inf)
+    empty = max((dear - margin - plate.cost) * _sheet(plate).efficiency, full)
+    return empty + (full - empty) * _usable_share(plate, soc)
+
+
+def _usable_share(plate: Nameplate, soc: float) -> float:
+    reserve = _sheet(plate).reserve
+    return min(max((soc - reserve) / (1 - reserve), 0.0), 1.0) if reserve < 1 else 0.0
+
+
+def _sheet(plate: Nameplate) -> Battery:
+    return plate.battery or Battery()
