@@ -3,6 +3,7 @@
 from agents.dispatch import EconomicDispatch
 from agents.estimate import Estimate, Finding, LineEstimate
 from agents.interfaces import Application, Context, Controller
+from powertalk.merit_droop import merit_line
 from powertalk.signals import Charge, Measurement, SetPoint
 
 __all__ = [
@@ -16,4 +17,5 @@ __all__ = [
     "LineEstimate",
     "Measurement",
     "SetPoint",
+    "merit_line",
 ]

@@ -16,6 +16,7 @@ SUBCOMMANDS = {
     "init": "init",
     "check": "check",
     "flow": "flow",
+    "compare": "compare",
     "report": "report",
     "replay": "replay",
     "chaos": "chaos",

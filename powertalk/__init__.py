@@ -21,6 +21,7 @@ _NAMES_BY_MODULE = {
         "LineEstimate",
         "Measurement",
         "SetPoint",
+        "merit_line",
     ),
     "launcher.api": (
         "Run",

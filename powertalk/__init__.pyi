@@ -11,6 +11,7 @@ from agents.api import (
     LineEstimate,
     Measurement,
     SetPoint,
+    merit_line,
 )
 from launcher.api import (
     Run,
@@ -40,6 +41,7 @@ __all__ = [
     "SetPoint",
     "build_scenario",
     "load_scenario",
+    "merit_line",
     "run",
     "save_scenario",
     "write_report",

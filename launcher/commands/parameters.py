@@ -1,9 +1,15 @@
 """Kinds of argument that several commands take."""
 
 import math
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
+
+MAX_SEEDS, MAX_WORKERS = 10_000, 1024
+
+Command = Callable[..., None]
 
 
 class Seconds(click.FloatRange):
@@ -17,3 +23,28 @@ class Seconds(click.FloatRange):
         if math.isnan(seconds):
             self.fail("nan is not a time", param, ctx)
         return seconds
+
+
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Several options as one decorator."""
+
+    def decorate(function: Command) -> Command:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+worker_options = together(
+    click.option(
+        "--workers", type=click.IntRange(1, MAX_WORKERS), help="Processes. Default: all cores."
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+)
+where_options = together(
+    click.option(
+        "--out", type=click.Path(path_type=Path), help="Its folder. Default: under studies/."
+    ),
+    worker_options,
+)

@@ -1,13 +1,12 @@
 import asyncio
 import shlex
 import signal
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from launcher.commands.parameters import Seconds
+from launcher.commands.parameters import Seconds, together
 from launcher.prepare.checks import RUN_CHECKS
 from launcher.prepare.fleet import Fleet
 from launcher.results.run import Run
@@ -23,7 +22,7 @@ from launcher.terminal.progress import watch
 from launcher.terminal.summary import print_summary
 from powertalk.errors import InputError, PowertalkError
 
-OPTIONS = [
+run_options = together(
     click.option(
         "--out", type=click.Path(path_type=Path), help="Run folder. Default: under runs/."
     ),
@@ -71,13 +70,7 @@ OPTIONS = [
         help="How long to wait for the agents to join.",
     ),
     click.option("--report/--no-report", default=True, help="Write report.html (the default)."),
-]
-
-
-def run_options(function: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(OPTIONS):
-        function = option(function)
-    return function
+)
 
 
 @click.command("run")

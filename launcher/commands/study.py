@@ -1,22 +1,21 @@
 """The studies are imported on use, as they bring in matplotlib and scipy."""
 
 import math
-import signal
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from launcher.commands.parameters import together, where_options
 from launcher.scenario.examples import scenario_name, scenario_path
 from launcher.scenario.limits import MAX_DERS, MAX_MAGNITUDE
-from powertalk.errors import InputError, PowertalkError, Problem
+from powertalk.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from launcher.scenario.schema import Scenario
     from launcher.studies.study import Study
 
-MAX_TRIALS, MAX_WORKERS, MAX_VALUES = 10**9, 1024, 50
+MAX_TRIALS, MAX_VALUES = 10**9, 50
 
 
 class Numbers(click.ParamType):  # type: ignore[type-arg]  # Older clicks take no argument.
@@ -41,7 +40,7 @@ class Numbers(click.ParamType):  # type: ignore[type-arg]  # Older clicks take n
         return numbers
 
 
-SHARED = [
+shared_options = together(
     click.argument("scenario", required=False),
     click.option(
         "--trials",
@@ -49,14 +48,8 @@ SHARED = [
         help="At each point. Default: by study and plan.",
     ),
     click.option("--seed", type=click.IntRange(min=0), help="Overrides the scenario's."),
-    click.option(
-        "--out", type=click.Path(path_type=Path), help="Study folder. Default: under studies/."
-    ),
-    click.option(
-        "--workers", type=click.IntRange(1, MAX_WORKERS), help="Processes. Default: all cores."
-    ),
-    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
-]
+    where_options,
+)
 amplitudes = click.option(
     "--amplitude-v", type=Numbers(), help="Amplitudes to try. Default: across the droop's range."
 )
@@ -64,12 +57,6 @@ slots = click.option(
     "--slot-ms", type=Numbers(), help="Slot lengths to try. Default: around the plan's default."
 )
 der = click.option("--der", metavar="ID", help="Whose agent is scored. Default: the first DER's.")
-
-
-def shared_options(function: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(SHARED):
-        function = option(function)
-    return function
 
 
 @click.group("study")
@@ -136,21 +123,18 @@ def tune(
 
 
 def _conduct(
-    make: Callable[["Scenario"], "Study"], scenario: str | None, seed: int | None, **where: Any
+    make: Callable[["Scenario"], "Study"],
+    scenario: str | None,
+    seed: int | None,
+    trials: int | None,
+    **where: Any,
 ) -> None:
     from launcher.prepare.checks import RUN_CHECKS
     from launcher.scenario.load import load_scenario
     from launcher.studies.study import conduct
+    from launcher.studies.workshop import Where
     from launcher.terminal.console import make_console
 
-    if where["workers"] and where["scheduler"] is not None:
-        raise InputError(Problem("", "--workers", "a cluster brings its own; drop this option"))
     path = scenario_path(scenario)
     study = make(load_scenario(path, seed=seed, checks=RUN_CHECKS))
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        conduct(study, scenario_name(path), make_console(), **where)
-    except KeyboardInterrupt:
-        raise PowertalkError("interrupted") from None
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    conduct(study, scenario_name(path), make_console(), Where(**where), trials)

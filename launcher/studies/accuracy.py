@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
-from rich.table import Table
 
 from launcher.prepare.planning import make_plan
 from launcher.prepare.truths import Truths
@@ -25,7 +24,7 @@ from launcher.studies.settings import (
 from launcher.studies.study import Outcome
 from launcher.studies.sweep import Sweeper
 from launcher.studies.tally import Tally
-from launcher.terminal.console import table
+from launcher.terminal.console import Sheet, table
 from powertalk.errors import InputError, Problem
 from powertalk.paper_training import PaperTraining
 
@@ -100,7 +99,7 @@ def error_rows(tally: Tally, plan: str) -> Iterator[Row]:
         }
 
 
-def error_table(rows: list[Row], key: str, heading: str) -> Table:
+def error_table(rows: list[Row], key: str, heading: str) -> Sheet:
     lines = []
     for value in dict.fromkeys(row[key] for row in rows):
         here = {row["quantity"]: row for row in rows if row[key] == value}

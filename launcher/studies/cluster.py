@@ -1,4 +1,4 @@
-"""Workers on a Dask cluster. Dask itself plays again the blocks of a worker that dies."""
+"""Workers on a Dask cluster. Dask itself plays again the jobs of a worker that dies."""
 
 import contextlib
 import importlib.metadata
@@ -9,9 +9,7 @@ from concurrent.futures import CancelledError
 from functools import lru_cache
 from typing import Any
 
-from launcher.studies.tally import Tally
-from launcher.studies.trial import Block
-from launcher.studies.workers import Pool, Score, Workers, tally_block
+from launcher.studies.workers import Pool, Result, Task, Workers
 from powertalk.errors import InputError, PowertalkError, Problem
 
 CONNECT_S = 10
@@ -46,13 +44,11 @@ def cluster_workers(address: str, say: Callable[[str], None]) -> Iterator[Worker
         if not threads(-1):
             say("the cluster has no worker yet; waiting for one")
         yield Pool(
-            lambda score, block: client.submit(
-                _tally_there, version, _Job(score, block), pure=False
-            ),
+            lambda task: client.submit(_do_there, version, task, pure=False),
             lambda: threads(time.monotonic() // RECOUNT_S),
         )
     except dask.KilledWorker:
-        raise PowertalkError("one block of trials killed several workers; see their logs") from None
+        raise PowertalkError("one job killed several workers; see their logs") from None
     except (Exception, CancelledError) as error:
         if client.status == "running" and not isinstance(error, CancelledError | ConnectionError):
             raise
@@ -61,17 +57,10 @@ def cluster_workers(address: str, say: Callable[[str], None]) -> Iterator[Worker
         client.close()
 
 
-class _Job:
-    """Keeps Dask from searching a block's tuples for tasks."""
-
-    def __init__(self, score: Score, block: Block) -> None:
-        self.score, self.block = score, block
-
-
-def _tally_there(version: str, job: _Job) -> Tally:
+def _do_there(version: str, task: Task[Result]) -> Result:
     if (there := importlib.metadata.version("powertalk")) != version:
         raise PowertalkError(f"a worker has powertalk {there}, and this host has {version}")
-    return tally_block(job.score, job.block)
+    return task.do()
 
 
 def _refusal(cause: str) -> InputError:

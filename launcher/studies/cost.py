@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from rich.table import Table
-
 from launcher.scenario.schema import Scenario
 from launcher.studies.figures import cost_figure, percent
 from launcher.studies.folder import Row
@@ -20,7 +18,7 @@ from launcher.studies.settings import (
 from launcher.studies.study import Outcome
 from launcher.studies.sweep import Sweeper
 from launcher.studies.tally import Tally
-from launcher.terminal.console import table
+from launcher.terminal.console import Sheet, table
 
 MEASURES = {
     "rci_lossless": "RCI, lossless",
@@ -81,7 +79,7 @@ def with_margin(row: Row, name: str) -> str:
     return f"{mean:.{decimals}%} ± {margin:.{decimals}%}"
 
 
-def cost_table(rows: list[Row], measures: dict[str, str]) -> Table:
+def cost_table(rows: list[Row], measures: dict[str, str]) -> Sheet:
     lines = [
         [
             *(f"{value:g}" for value in setting_of(row)),

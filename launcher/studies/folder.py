@@ -2,23 +2,25 @@
 
 import contextlib
 import csv
-import fcntl
 import hashlib
 import io
 import json
 import math
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from launcher.studies.lock import LOCK, locked
 from launcher.studies.tally import Tally
 from powertalk.errors import InputError, Problem
 from powertalk.whole_files import replacing
 
-STATE, STATE_FORMAT = "study.json", 1
+#: Format 2 is laid out as format 1. Its sums come from a later `auto` and a later optimum.
+STATE, STATE_FORMAT = "study.json", 2
+SET_ASIDE, KEPT = "study.format-1.json", "runs"
 
-#: A row of results. Its only words are the study's own, so no cell can be a formula.
+FORMULA_STARTS = tuple("=+-@\t\r")
+
 Row = dict[str, Any]
 
 
@@ -37,9 +39,11 @@ class StudyFolder:
     def __init__(self, path: Path, definition: dict[str, Any]) -> None:
         self.path, self.definition = path, json.loads(json.dumps(definition))
         self.stages: dict[str, Stage] = {}
+        self.format = STATE_FORMAT
+        """Of the sums in `stages`."""
         if (path / STATE).exists():
             self._resume()
-        elif any(not file.match(f".{STATE}*.new") for file in path.iterdir()):
+        elif any(not _is_ours(file) for file in path.iterdir()):
             raise _refusal(path, "holds other files; nothing is overwritten, so name another")
         else:
             self.save()
@@ -47,6 +51,29 @@ class StudyFolder:
     def save(self) -> None:
         state = {"format": STATE_FORMAT, "study": self.definition, "stages": self.stages}
         self._replace(STATE, json.dumps(state).encode())
+
+    def start_afresh(self) -> None:
+        """Set aside the sums of an earlier format, to which today's must not be added."""
+        self._replace(SET_ASIDE, (self.path / STATE).read_bytes())
+        self.stages, self.format = {}, STATE_FORMAT
+        self.save()
+
+    def keep(self, job: int, result: Any) -> None:
+        """The result of a whole run, for `recall` after an interruption."""
+        (self.path / KEPT).mkdir(exist_ok=True)
+        self._replace(f"{KEPT}/{job}.json", json.dumps(result).encode())
+
+    def recall(self, job: int) -> Any:
+        """None, unless that job's result is there and whole."""
+        try:
+            return json.loads((self.path / KEPT / f"{job}.json").read_bytes())
+        except (OSError, ValueError):
+            return None
+
+    def discard_if_empty(self) -> None:
+        """Leave the folder free for the same command with its input mended."""
+        if not self.stages and all(f.name == STATE or _is_ours(f) for f in self.path.iterdir()):
+            (self.path / STATE).unlink()
 
     def publish(self, name: str, content: bytes) -> Path:
         """A result that is there already stays: it is the same, unless the user has edited it."""
@@ -57,14 +84,19 @@ class StudyFolder:
     def _resume(self) -> None:
         try:
             state = json.loads((self.path / STATE).read_bytes())
-            before = {"format": state["format"], **state["study"]}
+            self.format, before = int(state["format"]), dict(state["study"])
             for name, (blocks, tallies) in state["stages"].items():
                 self.stages[name] = Stage(int(blocks), list(map(Tally.from_plain, tallies)))
         except (ValueError, KeyError, TypeError, AttributeError):
             raise _refusal(self.path, f"its {STATE} is damaged; name another folder") from None
-        now = {"format": STATE_FORMAT, **self.definition}
+        if self.format > STATE_FORMAT:
+            raise _refusal(self.path, "holds a study of a newer powertalk; name another folder")
+        now = dict(self.definition)
+        if self.format < STATE_FORMAT:
+            del now["powertalk"]
         if changed := [key for key in now if before.get(key) != now[key]]:
-            cause = f"holds a study that differs in: {', '.join(changed)}; name another folder"
+            study = "a study" + " of an earlier release" * (self.format < STATE_FORMAT)
+            cause = f"holds {study} that differs in: {', '.join(changed)}; name another folder"
             raise _refusal(self.path, cause)
 
     def _replace(self, name: str, content: bytes) -> None:
@@ -77,21 +109,13 @@ def open_folder(path: Path, definition: dict[str, Any]) -> Iterator[StudyFolder]
     """A new or empty folder, or the one in which this same study was begun."""
     try:
         path.mkdir(parents=True, exist_ok=True)
-        lock = os.open(path, os.O_RDONLY)
     except OSError as error:
         cause = "is not a folder" if isinstance(error, FileExistsError) else str(error.strerror)
         raise _refusal(path, cause) from None
-    try:
-        try:
-            # Some network file systems lock no folder, and a study can do without.
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise _refusal(path, "a study is running there now") from None
-        except OSError:
-            pass
+    with locked(path) as free:
+        if not free:
+            raise _refusal(path, "a study is running there now")
         yield StudyFolder(path, definition)
-    finally:
-        os.close(lock)
 
 
 def as_csv(rows: Sequence[Row]) -> bytes:
@@ -106,7 +130,12 @@ def as_csv(rows: Sequence[Row]) -> bytes:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.8g}"
-    return value
+    # Users' names stay text in a spreadsheet.
+    return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
+
+
+def _is_ours(file: Path) -> bool:
+    return file.name == LOCK or file.match(f".{STATE}*.new")
 
 
 def _refusal(path: Path, cause: str) -> InputError:

@@ -1,27 +1,23 @@
-"""What every study has in common, from its folder to its closing words."""
+"""What the studies over trials have in common, from their size to their closing words."""
 
-import contextlib
-import hashlib
-import importlib.metadata
-import re
+import dataclasses
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from matplotlib.figure import Figure
 from rich.console import Console
-from rich.table import Table
 
 from launcher.scenario.schema import Scenario
-from launcher.studies.cluster import cluster_workers
-from launcher.studies.figures import as_png
-from launcher.studies.folder import Row, as_csv, digest, open_folder
+from launcher.studies.figures import as_image
+from launcher.studies.folder import SET_ASIDE, STATE_FORMAT, Row, as_csv
 from launcher.studies.play import profiles_of
-from launcher.studies.sweep import Sweeper
-from launcher.studies.workers import local_workers, usable_cores
-from launcher.terminal.console import printable
+from launcher.studies.sweep import OutdatedError, Sweeper
+from launcher.studies.workshop import Where, workshop
+from launcher.terminal.console import Sheet, printable, say
 from powertalk.errors import PowertalkError
 
+#: These studies price nothing, so a change of the optimum leaves their sums as they are.
+UNPRICED = ("accuracy", "scale")
 #: By default a scenario with profiles gets a trial for each of its epochs, up to this many.
 PROFILE_TRIALS = 100
 
@@ -29,7 +25,7 @@ PROFILE_TRIALS = 100
 class Outcome(NamedTuple):
     rows: list[Row]
     figure: Figure
-    table: Table
+    table: Sheet
     remarks: Sequence[str] = ()
     failure: str = ""
     """Why the study, though complete, has not found what it was to find."""
@@ -48,60 +44,37 @@ class Study(Protocol):
     def run(self, sweeper: Sweeper) -> Outcome: ...
 
 
-def conduct(
-    study: Study,
-    name: str,
-    console: Console,
-    *,
-    out: Path | None,
-    trials: int | None,
-    workers: int | None,
-    scheduler: str | None,
-) -> None:
-    def say(text: str) -> None:
-        console.print(printable(text), soft_wrap=True)
-
+def conduct(study: Study, name: str, console: Console, where: Where, trials: int | None) -> None:
     scenario = study.scenario
     profiled = min(scenario.epochs, PROFILE_TRIALS) if profiles_of(scenario) else 0
     trials = trials or max(study.default_trials[scenario.training.plan], profiled)
-    definition = {
-        "kind": study.kind,
-        "powertalk": importlib.metadata.version("powertalk"),
-        "scenario": _fingerprint(scenario),
-        "seed": scenario.seed,
-        "trials": trials,
-        **study.options,
-    }
-    plain_name = re.sub(r"[^\w-]+", "-", name)[:50]
-    path = out or Path("studies", f"{plain_name}-{study.kind}-{digest(definition)[:8]}")
     if scenario.faults or any(der.application or der.controller for der in scenario.ders):
-        say("a study leaves out the scenario's faults and its own classes")
-    with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(
-            cluster_workers(scheduler, say)
-            if scheduler is not None
-            else local_workers(workers or usable_cores())
-        )
-        folder = stack.enter_context(open_folder(path, definition))
-        try:
-            outcome = study.run(Sweeper(folder, pool, console, trials, scenario.seed))
-        except BaseException:
-            say(f"Progress is saved in {path}; the same command resumes it.")
-            raise
+        say(console, "a study leaves out the scenario's faults and its own classes")
+    options = {"trials": trials, **study.options}
+    with workshop(study.kind, name, scenario, options, where, console) as (folder, pool):
+        outcome = _run(study, Sweeper(folder, pool, console, trials, scenario.seed))
         title = f"{printable(name)}: {study.kind}, plan {scenario.training.plan}, {trials:,} trials"
         table = folder.publish(f"{study.kind}.csv", as_csv(outcome.rows))
-        figure = folder.publish(f"{study.kind}.png", as_png(outcome.figure, title))
+        figure = folder.publish(f"{study.kind}.png", as_image(outcome.figure, title))
     console.print(outcome.table)
-    say("\n".join(["", *outcome.remarks, f"Results are in {table} and {figure}"]))
+    say(console, "\n".join(["", *outcome.remarks, f"Results are in {table} and {figure}"]))
     if outcome.failure:
         raise PowertalkError(outcome.failure)
 
 
-def _fingerprint(scenario: Scenario) -> str:
-    """Changes with any value of the scenario or its profiles, and not with where they lie."""
-    text = scenario.model_dump_json(exclude={"seed"})
-    files = {profile.file: profile for profile in profiles_of(scenario)}
-    for file, profile in files.items():
-        content = hashlib.sha256(Path(file).read_bytes()).hexdigest()
-        text = text.replace(profile.model_dump_json(include={"file"})[1:-1], content)
-    return hashlib.sha256(text.encode()).hexdigest()
+def _run(study: Study, sweeper: Sweeper) -> Outcome:
+    """Sums of format 1 are carried on where today's trials give the same numbers."""
+    folder, console = sweeper.folder, sweeper.console
+    unchanged = study.scenario.training.plan == "paper" and study.kind in UNPRICED
+    if folder.format == STATE_FORMAT or unchanged:
+        return study.run(sweeper)
+    earlier = "an earlier release, whose `auto` and optimum differ from today's"
+    try:
+        outcome = study.run(dataclasses.replace(sweeper, may_add=False))
+    except OutdatedError:
+        folder.start_afresh()
+        say(console, f"This study was begun by {earlier}, so it starts again.")
+        say(console, f"The earlier sums are kept in {folder.path / SET_ASIDE}.")
+        return study.run(sweeper)
+    say(console, f"These results are from {earlier}. For new ones, give another --out.")
+    return outcome

@@ -1,28 +1,32 @@
 """Playing the same trials at many points, with progress shown and saved."""
 
-import contextlib
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from rich.console import Console
-from rich.progress import Progress
 
 from launcher.scenario.schema import Scenario
 from launcher.scenario.wording import counted
 from launcher.studies.folder import Stage, StudyFolder
 from launcher.studies.play import BLOCK_TRIALS, Draws
-from launcher.studies.tally import Tally
+from launcher.studies.tally import Sample, Tally
 from launcher.studies.trial import Block
-from launcher.studies.workers import Score, Workers
+from launcher.studies.workers import Workers
+from launcher.terminal.progress import counting
 from powertalk.plan import Plan
 
 SAVE_EVERY_S = 1.0
-#: Piped output gets this many lines of progress for each sweep.
-PIPED_LINES = 10
+
+Score = Callable[[Block], Iterable[Sample]]
+
+
+class OutdatedError(Exception):
+    """The folder's sums are unfinished, and today's trials would not match those in them."""
 
 
 class Point(NamedTuple):
@@ -38,6 +42,8 @@ class Sweeper:
     console: Console
     trials: int
     seed: int
+    may_add: bool = True
+    """Whether new trials may be added to the folder's sums."""
 
     def sweep(self, name: str, points: Sequence[Point], score: Score) -> list[Tally]:
         """A tally for each point. A sweep of this name that was begun before is continued."""
@@ -46,13 +52,15 @@ class Sweeper:
         total = len(points) * math.ceil(self.trials / BLOCK_TRIALS[points[0].plan.kind])
         if done == total:
             return stages[name].tallies
+        if not self.may_add:
+            raise OutdatedError
         resuming = f"; resuming at {done / total:.0%}" * bool(done)
         size = f"{counted(len(points), 'point')} of {counted(self.trials, 'trial')}"
         self.console.print(f"{name}: {size}{resuming}")
         next_save = 0.0
         try:
-            with _progress(self.console, name, done, total) as advance:
-                for tally in self.workers.tally(score, self._blocks(points, done)):
+            with counting(self.console, name, done, total) as advance:
+                for tally in self.workers.map(partial(_tally, score), self._blocks(points, done)):
                     tallies, point = list(stages[name].tallies), done % len(points)
                     tallies[point] = tallies[point].plus(tally)
                     done += 1
@@ -86,17 +94,6 @@ class Sweeper:
         return itertools.islice(from_round(rounds), within, None)
 
 
-@contextlib.contextmanager
-def _progress(
-    console: Console, name: str, done: int, total: int
-) -> Iterator[Callable[[int], None]]:
-    def say(done: int) -> None:
-        if done * PIPED_LINES // total > (done - 1) * PIPED_LINES // total:
-            console.print(f"{name}: {done / total:.0%}")
-
-    if not console.is_terminal:
-        yield say
-        return
-    with Progress(console=console, transient=True) as progress:
-        task = progress.add_task(name, total=total, completed=done)
-        yield lambda done: progress.update(task, completed=done)
+def _tally(score: Score, block: Block) -> Tally:
+    # The trials of a block of `auto` share one commissioning.
+    return Tally.of(score(block), independent=block.plan.kind == "paper")

@@ -1,4 +1,4 @@
-"""Where blocks of trials are played: here, in processes of this host, or on a Dask cluster."""
+"""Where jobs are done: here, in processes of this host, or on a Dask cluster."""
 
 import contextlib
 import multiprocessing
@@ -9,50 +9,56 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from functools import cache
-from typing import Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from launcher.studies.tally import Sample, Tally
-from launcher.studies.trial import Block
 from powertalk.errors import PowertalkError
 
-Score = Callable[[Block], Iterable[Sample]]
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 
-#: Blocks in flight for each worker: enough to keep all busy while one block is slow.
+#: Jobs in flight for each worker: enough to keep all busy while one job is slow.
 DEPTH = 4
+#: `ProcessPoolExecutor` refuses more processes than this there.
+MOST_ON_WINDOWS = 61
+
+
+class Task(Generic[Result]):
+    """A function with its job. Not a tuple or a partial, which Dask would search for tasks."""
+
+    def __init__(self, function: Callable[[Job], Result], job: Job) -> None:
+        self.function, self.job = function, job
+
+    def do(self) -> Result:
+        _use_one_thread()
+        return self.function(self.job)
 
 
 class Pending(Protocol):
-    def result(self) -> Tally: ...
+    def result(self) -> Any: ...
 
 
 class Workers:
-    """This process alone. Subclasses share the blocks out."""
+    """This process alone. Subclasses share the jobs out."""
 
-    def tally(self, score: Score, blocks: Iterable[Block]) -> Iterator[Tally]:
-        """Each block's tally, in the order of the blocks."""
-        return (tally_block(score, block) for block in blocks)
+    def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
+        """Each job's result, in the order of the jobs."""
+        return (Task(function, job).do() for job in jobs)
 
 
 class Pool(Workers):
-    def __init__(self, submit: Callable[[Score, Block], Pending], size: Callable[[], int]) -> None:
+    def __init__(self, submit: Callable[[Task[Any]], Pending], size: Callable[[], int]) -> None:
         self.submit, self.size = submit, size
 
-    def tally(self, score: Score, blocks: Iterable[Block]) -> Iterator[Tally]:
+    def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
         flying: deque[Pending] = deque()
-        for block in blocks:
-            flying.append(self.submit(score, block))
+        for job in jobs:
+            flying.append(self.submit(Task(function, job)))
             while len(flying) >= DEPTH * max(self.size(), 1):
                 yield flying.popleft().result()
         while flying:
             yield flying.popleft().result()
-
-
-def tally_block(score: Score, block: Block) -> Tally:
-    _use_one_thread()
-    # The trials of a block of `auto` share one commissioning.
-    return Tally.of(score(block), independent=block.plan.kind == "paper")
 
 
 def usable_cores() -> int:
@@ -65,26 +71,36 @@ def local_workers(count: int) -> Iterator[Workers]:
         yield Workers()
         return
     before = set(multiprocessing.active_children())
+    count = min(count, MOST_ON_WINDOWS) if os.name == "nt" else count
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
 
-    def submit(score: Score, block: Block) -> Pending:
-        # Workers start here and inherit the mask, so Ctrl-C reaches the parent alone.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            return pool.submit(tally_block, score, block)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    def submit(task: Task[Any]) -> Pending:
+        with _interrupts_held():
+            return pool.submit(task.do)
 
     try:
         yield Pool(submit, lambda: count)
     except BaseException as error:
         for child in set(multiprocessing.active_children()) - before:
-            child.kill()
+            child.terminate()
         if isinstance(error, BrokenExecutor):
             raise PowertalkError("a worker died; if memory ran out, use fewer --workers") from None
         raise
     finally:
         pool.shutdown()
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker that starts in here inherits the mask, so it is deaf to Ctrl-C from its birth."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 @cache
@@ -99,4 +115,5 @@ def _follow_parent() -> None:
             parent.join()
             os._exit(1)
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

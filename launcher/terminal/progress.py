@@ -2,17 +2,21 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rich.console import Console, Group
 from rich.live import Live
+from rich.progress import Progress
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from launcher.running.observer import Observer
 from launcher.terminal.console import STATUS_STYLES, percent, printable
 from powertalk.plan import Plan
+
+#: Piped output gets this many lines of progress for each count.
+PIPED_LINES = 10
 
 
 class Lines(Observer):
@@ -61,3 +65,19 @@ def watch(console: Console, plan: Plan, epochs: int) -> Iterator[Observer]:
         return
     with Live(Text("starting"), console=console, transient=True, refresh_per_second=8) as live:
         yield Panel(live, plan, epochs)
+
+
+@contextlib.contextmanager
+def counting(console: Console, name: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
+    """Shows how many of `total` are done, as the function that it yields is told."""
+
+    def say(done: int) -> None:
+        if done * PIPED_LINES // total > (done - 1) * PIPED_LINES // total:
+            console.print(f"{name}: {done / total:.0%}")
+
+    if not console.is_terminal:
+        yield say
+        return
+    with Progress(console=console, transient=True) as progress:
+        task = progress.add_task(name, total=total, completed=done)
+        yield lambda done: progress.update(task, completed=done)

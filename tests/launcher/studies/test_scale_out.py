@@ -160,7 +160,7 @@ def test_blocks_are_drawn_only_as_results_come_back():
 
     drawn = []
     blocks = (drawn.append(number) for number in range(10**9))
-    tallies = Pool(lambda score, block: Done, lambda: 3).tally(None, blocks)
+    tallies = Pool(lambda task: Done, lambda: 3).map(None, blocks)
     for _ in range(100):
         next(tallies)
     assert len(drawn) < 100 + 3 * DEPTH

@@ -1,0 +1,80 @@
+"""The comparison is imported on use, as it brings in matplotlib."""
+
+from typing import Any
+
+import click
+
+from launcher.commands.parameters import MAX_SEEDS, where_options
+from launcher.scenario.examples import scenario_name, scenario_path
+
+CLASS = "FILE:CLASS[,KEY=VALUE,...]"
+
+
+@click.command("compare")
+@click.argument("name", metavar="[SCENARIO]", required=False)
+@click.option(
+    "--controller",
+    "controllers",
+    multiple=True,
+    metavar=CLASS,
+    help="A Controller of yours, with its options. May be repeated.",
+)
+@click.option(
+    "--application",
+    "applications",
+    multiple=True,
+    metavar=CLASS,
+    help="An Application of yours, with its options. May be repeated.",
+)
+@click.option(
+    "--der",
+    "der_ids",
+    multiple=True,
+    metavar="ID",
+    help="Give your classes to this DER alone, and leave the others on auto. May be repeated.",
+)
+@click.option(
+    "--seeds",
+    type=click.IntRange(1, MAX_SEEDS),
+    default=5,
+    show_default=True,
+    help="How many worlds each plays.",
+)
+@click.option("--seed", type=click.IntRange(min=0), help="The first. Default: the scenario's.")
+@click.option("--epochs", type=click.IntRange(min=1), help="Overrides the scenario's.")
+@click.option(
+    "--fault",
+    "faults",
+    multiple=True,
+    metavar="KIND,KEY=VALUE,...",
+    help="Add a fault to every run. May be repeated.",
+)
+@where_options
+def command(
+    name: str | None,
+    controllers: tuple[str, ...],
+    applications: tuple[str, ...],
+    der_ids: tuple[str, ...],
+    seeds: int,
+    seed: int | None,
+    epochs: int | None,
+    faults: tuple[str, ...],
+    **where: Any,
+) -> None:
+    """Compare your classes with auto, merit-order droop, plain droop and the optimum.
+
+    All meet the same seeds and worlds. After an interruption the same command resumes.
+    """
+    from launcher.prepare.checks import RUN_CHECKS
+    from launcher.scenario.load import load_scenario
+    from launcher.studies.compare.comparison import compare
+    from launcher.studies.compare.entrants import Role, entrants
+    from launcher.studies.workshop import Where
+    from launcher.terminal.console import make_console
+
+    path = scenario_path(name)
+    scenario = load_scenario(path, epochs=epochs, seed=seed, faults=faults, checks=RUN_CHECKS)
+    classes: list[tuple[Role, str]] = [("controller", text) for text in controllers]
+    classes += [("application", text) for text in applications]
+    field = entrants(scenario, classes, der_ids)
+    compare(scenario, scenario_name(path), field, seeds, Where(**where), make_console())

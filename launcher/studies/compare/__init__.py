@@ -1,0 +1,1 @@
+"""`powertalk compare`: users' classes beside `auto`, the two droops and the optimum."""

@@ -1,0 +1,75 @@
+"""A comparison from end to end."""
+
+from rich.console import Console
+
+from launcher.scenario.schema import Scenario
+from launcher.scenario.wording import counted
+from launcher.studies.compare.entrants import AUTO, OPTIMUM, Entrant
+from launcher.studies.compare.figure import comparison_figure
+from launcher.studies.compare.scores import (
+    YARDSTICKS,
+    Heat,
+    epoch_rows,
+    play_heat,
+    run_row,
+    try_building,
+)
+from launcher.studies.compare.standings import Standings
+from launcher.studies.figures import as_image
+from launcher.studies.folder import Row, as_csv
+from launcher.studies.runs import Parcel, gather
+from launcher.studies.workshop import Where, workshop
+from launcher.terminal.console import printable, say
+
+
+def compare(
+    scenario: Scenario,
+    name: str,
+    entrants: list[Entrant],
+    count: int,
+    where: Where,
+    console: Console,
+) -> None:
+    """Every entrant plays the same `count` seeds, from the scenario's own up."""
+    seeds = range(scenario.seed, scenario.seed + count)
+    parcels = {entrant.name: Parcel.of(entrant.scenario) for entrant in entrants}
+    heats = {(who, seed): Heat(parcel, seed) for seed in seeds for who, parcel in parcels.items()}
+    options = {"seeds": count, "controllers": [entrant.definition() for entrant in entrants]}
+    size = f"{counted(count, 'seed')} of {counted(scenario.epochs, 'epoch')}"
+    with workshop("compare", name, scenario, options, where, console) as (folder, workers):
+        list(workers.map(try_building, parcels.values()))
+        results = gather(folder, workers, console, play_heat, list(heats.values()))
+        played = dict(zip(heats, results, strict=True))
+
+        runs: list[Row] = []
+        epochs: list[Row] = []
+        epoch_s = scenario.dispatch.epoch_s
+        for who in (*parcels, *YARDSTICKS, OPTIMUM):
+            for seed in seeds:
+                # Every run prices the yardsticks in its own world.
+                head, run = (
+                    {"controller": who, "seed": seed},
+                    played[who if who in parcels else AUTO, seed],
+                )
+                runs.append(head | run_row(who, run))
+                epochs += [head | row for row in epoch_rows(who, run, epoch_s)]
+        standings = Standings(runs)
+        tables = {"compare": runs, "summary": list(standings.rows()), "epochs": epochs}
+        for stem, rows in tables.items():
+            folder.publish(f"{stem}.csv", as_csv(rows))
+        figure = comparison_figure(standings, epochs, epoch_s)
+        for kind in ("png", "svg"):
+            folder.publish(f"compare.{kind}", as_image(figure, f"{printable(name)}: {size}", kind))
+
+    spread = "Means with 95% intervals" if count > 1 else "One seed gives no interval"
+    say(console, f"\n{name}: {size}, training included. {spread}.\n")
+    console.print(standings.table())
+    say(console, "\n".join(["", *standings.verdicts()]))
+    for who in parcels:
+        if raised := [text for seed in seeds if (text := played[who, seed]["raised"])]:
+            say(
+                console,
+                f"warning: {who} failed in {len(raised)} of {counted(count, 'run')}. {raised[0]}",
+                "red",
+            )
+    say(console, f"Results are in {folder.path}: see compare.csv and compare.png")

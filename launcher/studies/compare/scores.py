@@ -1,0 +1,90 @@
+"""Playing one entrant in one seed's world, and what is kept of that run."""
+
+import contextlib
+import io
+from typing import Any, NamedTuple
+
+from agents.interfaces import Context
+from agents.plugins import BuildError, build_controller
+from launcher.prepare.bundles import make_bundles
+from launcher.prepare.classes import unbuilt
+from launcher.prepare.planning import make_plan
+from launcher.studies.compare.entrants import MERIT_DROOP, OPTIMUM, PLAIN_DROOP
+from launcher.studies.folder import Row
+from launcher.studies.runs import Epoch, Parcel, play_run
+
+#: The name of each yardstick's account in an epoch, and the prefix of its keys in a summary.
+YARDSTICKS = {MERIT_DROOP: "merit_droop", PLAIN_DROOP: "droop"}
+
+
+class Heat(NamedTuple):
+    parcel: Parcel
+    seed: int
+
+
+def try_building(parcel: Parcel) -> None:
+    """Raises InputError if a class cannot be built, so that no run is played in vain."""
+    scenario, failures = parcel.scenario(), []
+    for bundle in make_bundles(scenario, make_plan(scenario)):
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):
+                build_controller(Context(bundle.der_id, bundle.plan), bundle.plugin)
+        except BuildError as error:
+            failures.append((bundle, str(error)))
+    if failures:
+        raise unbuilt(failures)
+
+
+def play_heat(heat: Heat) -> dict[str, Any]:
+    epochs, summary = play_run(heat.parcel.scenario(seed=heat.seed))
+    agents = [(der, agent) for epoch in epochs for der, agent in epoch["agents"].items()]
+    raised = (f"DER {der}: {agent['reason']}" for der, agent in agents if "traceback" in agent)
+    return {
+        "summary": summary,
+        "epochs": [{"accounts": each["accounts"], "ok_share": _ok_share(each)} for each in epochs],
+        "raised": next(raised, ""),
+    }
+
+
+def _ok_share(epoch: Epoch) -> float:
+    statuses = [agent["status"] for agent in epoch["agents"].values()]
+    return statuses.count("ok") / len(statuses)
+
+
+def run_row(name: str, played: dict[str, Any]) -> Row:
+    """The whole run's figures for an entrant, or for a yardstick that was priced in its run."""
+    summary = played["summary"]
+    prefix = f"{YARDSTICKS[name]}_" if name in YARDSTICKS else ""
+    key = "optimal_cost" if name == OPTIMUM else f"{prefix}cost"
+    cost, least, money = summary[key], summary["optimal_cost"], summary["currency"]
+    row = {
+        "cost": cost,
+        "optimal_cost": least,
+        "cost_increase": None if summary["cost_increase"] is None else cost / least - 1,
+        "currency_cost": money[key],
+        "currency_excess": money[key] - money["optimal_cost"],
+        "outside_band_s": summary[f"{prefix}outside_band_s"],
+        "outside_band_share": summary[f"{prefix}outside_band_s"] / summary["duration_s"],
+        "unserved_wh": summary[f"{prefix}unserved_wh"],
+        "ok_share": None if prefix else summary["ok_share"],
+    }
+    if name == OPTIMUM:
+        return row | dict.fromkeys(
+            ["outside_band_s", "outside_band_share", "unserved_wh", "ok_share"]
+        )
+    return row
+
+
+def epoch_rows(name: str, played: dict[str, Any], epoch_s: float) -> list[Row]:
+    rows = []
+    for number, epoch in enumerate(played["epochs"]):
+        account = epoch["accounts"][YARDSTICKS.get(name, "agents")]
+        rows.append({
+            "epoch": number,
+            "time_s": number * epoch_s,
+            "cost": account["optimal_cost" if name == OPTIMUM else "cost"],
+            "optimal_cost": account["optimal_cost"],
+            "outside_band_s": None if name == OPTIMUM else account["outside_band_s"],
+            "ok_share": None if name in (*YARDSTICKS, OPTIMUM) else epoch["ok_share"],
+        })  # fmt: skip
+    return rows
