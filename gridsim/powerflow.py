@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powertalk.arrays import Floats, Indices, sum_at
+from powertalk.arrays import Floats, Indices, Mask, sum_at
 from powertalk.balance import Loads, Network, Solve
 from powertalk.errors import CollapseError
 
@@ -19,7 +19,10 @@ BOLD_STEP, TIMID_STEP = 0.05, 0.004
 
 
 class Devices(NamedTuple):
-    """Each gives `conductance * (reference - v) * v` watts, clipped to `low_w..high_w`."""
+    """Each gives `conductance * (reference - v) * v` watts, clipped to `low_w..high_w`.
+
+    All but `bus` may have a row for each of many cases.
+    """
 
     bus: Indices
     reference_v: Floats
@@ -28,11 +31,23 @@ class Devices(NamedTuple):
     high_w: Floats
 
     def wanted_w(self, voltage_v: Floats) -> Floats:
-        own_v = voltage_v[self.bus]
+        own_v = voltage_v.take(self.bus, -1)
         return self.conductance_s * (self.reference_v - own_v) * own_v
 
     def power_w(self, voltage_v: Floats) -> Floats:
         return np.minimum(np.maximum(self.wanted_w(voltage_v), self.low_w), self.high_w)
+
+    def cases(self, rows: int | Indices) -> "Devices":
+        return Devices(self.bus, *(each[rows] for each in self[1:]))
+
+
+def is_short_of_supply(loads: Loads, devices: Devices) -> Mask:
+    """The cases that must collapse. Finding that out by descent would take a real-time slot."""
+    passive = np.minimum(loads.z_w, loads.i_w).min(axis=-1) >= 0
+    # Running sums are added in one order, however many cases there are.
+    net_w = np.concatenate([devices.high_w, -loads.p_w], axis=-1).cumsum(axis=-1)[..., -1]
+    short: Mask = passive & (net_w <= 0)
+    return short
 
 
 def solve_power_flow(

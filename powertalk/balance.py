@@ -17,12 +17,16 @@ Solve = Callable[[Floats], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Loads:
-    """ZIP loads by bus, in watts at rated voltage. Leading axes, if any, are trials."""
+    """ZIP loads by bus, in watts at rated voltage. Leading axes, if any, are cases."""
 
     rated_v: float
     z_w: Floats
     i_w: Floats
     p_w: Floats
+
+    @property
+    def kinds_w(self) -> tuple[Floats, Floats, Floats]:
+        return self.z_w, self.i_w, self.p_w
 
     @cached_property
     def conductance_s(self) -> Floats:
@@ -36,11 +40,25 @@ class Loads:
     def demand_w(self) -> Floats:
         return self.z_w + self.i_w + self.p_w
 
+    @cached_property
+    def total_w(self) -> Floats:
+        total_w: Floats = self.demand_w.sum(axis=-1)
+        return total_w
+
     def current_a(self, voltage_v: Floats) -> Floats:
         return self.conductance_s * voltage_v + self.fixed_current_a + self.p_w / voltage_v
 
     def at(self, buses: Indices) -> "Loads":
-        return Loads(self.rated_v, self.z_w[buses], self.i_w[buses], self.p_w[buses])
+        return Loads(self.rated_v, *(each[..., buses] for each in self.kinds_w))
+
+    def cases(self, rows: int | Indices) -> "Loads":
+        return Loads(self.rated_v, *(each[rows] for each in self.kinds_w))
+
+    def repeated(self, cases: int) -> "Loads":
+        """With a row for each case, unless they have that already."""
+        if self.p_w.ndim > 1:
+            return self
+        return Loads(self.rated_v, *(each[None].repeat(cases, 0) for each in self.kinds_w))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +108,15 @@ class Network:
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from error
         return solve
+
+    def row_solver(self, shunt_s: Floats) -> Solve:
+        """`solver` for currents in rows. A row's result is the same whatever rows are with it."""
+        if self.buses > DENSE_BUSES:
+            solve = self.solver(shunt_s)
+            return lambda current_a: np.array([solve(row) for row in current_a])
+        inverse = np.linalg.inv(self.laplacian + np.diag(shunt_s))
+        # One product of two matrices would round each row according to its place.
+        return lambda current_a: (inverse @ current_a[..., None])[..., 0]
 
     def islands(self) -> list[Indices]:
         """The sets of buses that lines join."""

@@ -106,16 +106,33 @@ class FaultSchedule:
     def _struck(self, truth: Truth, fault: Fault) -> Truth:
         number = self.truths.bus_number
         if fault.kind == "trip":
-            capacity_w = truth.capacity_w.copy()
-            capacity_w[self._der(fault)] = 0
-            return dataclasses.replace(truth, capacity_w=capacity_w)
+            return _tripped(truth, self._der(fault))
         if fault.kind == "load_step":
-            p_w = truth.loads.p_w.copy()
-            p_w[number[fault.bus or ""]] += fault.load_w or 0.0
-            return dataclasses.replace(truth, loads=dataclasses.replace(truth.loads, p_w=p_w))
+            return _loaded(truth, number[fault.bus or ""], fault.load_w or 0.0)
         network, pair = truth.network, [number[fault.from_bus or ""], number[fault.to_bus or ""]]
         others = ~np.isin(network.ends, pair).all(axis=1)
         ends, conductance_s = network.ends[others], network.conductance_s[others]
         if fault.r_ohm is not None:
             ends, conductance_s = np.vstack([ends, pair]), np.append(conductance_s, 1 / fault.r_ohm)
         return dataclasses.replace(truth, network=Network(network.buses, ends, conductance_s))
+
+
+def _tripped(truth: Truth, der: int) -> Truth:
+    running = np.arange(len(truth.der_bus)) != der
+    storage, motion = truth.storage, truth.motion
+    if storage:
+        storage = storage._replace(charge_w=storage.charge_w * running)
+    if motion:
+        watts = motion.watts._replace(capacity_w=motion.watts.capacity_w * running)
+        motion = motion._replace(watts=watts)
+    capacity_w = truth.capacity_w * running
+    return dataclasses.replace(truth, capacity_w=capacity_w, storage=storage, motion=motion)
+
+
+def _loaded(truth: Truth, bus: int, load_w: float) -> Truth:
+    added_w = load_w * (np.arange(truth.network.buses) == bus)
+    loads, motion = dataclasses.replace(truth.loads, p_w=truth.loads.p_w + added_w), truth.motion
+    if motion:
+        watts = motion.watts._replace(load_p_w=motion.watts.load_p_w + added_w)
+        motion = motion._replace(watts=watts)
+    return dataclasses.replace(truth, loads=loads, motion=motion)

@@ -1,0 +1,64 @@
+"""The limits in force, in training and in operation."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsim.truth import Truth
+from powertalk.arrays import Floats
+from powertalk.plan import Plan
+from powertalk.site import Site
+
+#: An unlimited backup is one of this many times the grid's own power.
+UNLIMITED_BACKUP = 1e4
+UNBOUNDED = (-math.inf, math.inf)
+
+
+class Regime(NamedTuple):
+    power_range: tuple[float | Floats, float | Floats]
+    """The converters' least and most power, in capacities. A battery has its own limits too."""
+    idle_v: tuple[float, float]
+    """The backup's idle window."""
+    ramps_from_v: tuple[float, float] | None = None
+    """The backup is as steep as if it rose from here to full power at the band's edges.
+
+    None is the idle window of operation.
+    """
+
+    @classmethod
+    def operation(cls, site: Site) -> "Regime":
+        ranges = [UNBOUNDED if plate.battery else (0.0, 1.0) for plate in site.ders]
+        return cls(_by_der(ranges), site.idle_v)
+
+    @classmethod
+    def training(cls, plan: Plan) -> "Regime":
+        site = plan.site
+        if plan.kind == "paper":
+            return cls(UNBOUNDED, (site.min_v, site.max_v))
+        ranges = [
+            (plate.power_range or UNBOUNDED) if plate.battery else plan.power_range(der)
+            for der, plate in enumerate(site.ders)
+        ]
+        return cls(_by_der(ranges), site.training_idle_v, site.training_idle_v)
+
+    def backup_devices(self, site: Site, truth: Truth) -> list[tuple[float, ...]]:
+        """Its source and its storage, each as the fields of `Devices`."""
+        if truth.backup_bus is None:
+            return []
+        own_w = 1 + truth.capacity_w.sum() + np.abs(truth.loads.demand_w).sum()
+        if truth.motion:
+            own_w += sum(np.abs(each).sum(axis=1).max() for each in truth.motion.watts)
+        capacity_w = min(truth.backup_capacity_w, UNLIMITED_BACKUP * own_w)
+        low_v, high_v = self.ramps_from_v or site.idle_v
+        source_s = capacity_w / (site.min_v * (low_v - site.min_v))
+        storage_s = capacity_w / (site.max_v * (site.max_v - high_v))
+        return [
+            (truth.backup_bus, self.idle_v[0], source_s, 0.0, capacity_w),
+            (truth.backup_bus, self.idle_v[1], storage_s, -capacity_w, 0.0),
+        ]
+
+
+def _by_der(ranges: list[tuple[float, float]]) -> tuple[Floats, Floats]:
+    least, most = np.array(ranges, dtype=float).reshape(-1, 2).T
+    return least, most

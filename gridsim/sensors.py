@@ -1,0 +1,144 @@
+"""What each converter reads in a slot: the mean of its samples from the settling time to the end.
+
+    voltage = ADC(gain_v * (mean of v, with its lag and ripple) + offset_v) + noise
+    current = gain_a * (mean of i, with its lag) + noise
+
+docs/field.md derives each term.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsim.converters import Errors
+from gridsim.course import Course
+from gridsim.streams import NOISE_STREAM, RIPPLE_STREAM, stream
+from powertalk.arrays import Floats, Indices, Mask
+from powertalk.plan import Plan
+from powertalk.signals import CURRENT_NOISE
+
+#: A three-phase bridge has this many pulses in each period of the mains.
+PULSES = 6
+#: The ADC spans from nothing to this many times the top of the band.
+ADC_RANGE = 1.2
+#: Phases over which the ripple's dither is averaged.
+DITHER_PHASES = 1024
+
+
+class Sensed(NamedTuple):
+    """Each array has a row for each slot and a column for each DER."""
+
+    voltage_v: Floats
+    current_a: Floats
+    capacity_w: Floats
+    limited: Mask
+    soc: Floats
+    """NaN for a DER that is no battery."""
+
+
+class Sensors:
+    def __init__(self, plan: Plan, seed: int, errors: Errors | None) -> None:
+        """With no `errors` the hardware is ideal, and only noise is left."""
+        self.plan, self.seed, self.errors = plan, seed, errors
+        site, sheets = plan.site, [plate.hardware for plate in plan.site.ders]
+        self._loop_s = np.array([sheet.loop_ms / 1000 for sheet in sheets])
+        self._ripple_v = np.array([sheet.ripple * site.rated_v for sheet in sheets])
+        self._ripple_phase = stream(seed, RIPPLE_STREAM).uniform(0, math.tau)
+        bits = np.array([sheet.adc_bits for sheet in sheets])
+        self._top_v = np.where(bits > 0, ADC_RANGE * site.max_v, np.inf)
+        self._bottom_v = np.where(bits > 0, 0, -np.inf)
+        self._bit_v = ADC_RANGE * site.max_v / 2.0**bits
+        self._undithered = np.where(bits > 0, self._undithered_share(), 0)
+        self._rounding_v = self._bit_v * np.sqrt((bits > 0) * (1 - self._undithered**2) / 12)
+        self._target = self._remainder = np.zeros((2, len(sheets)))
+        """Of voltage and current: where the loop is heading, and how far from there it is."""
+
+    def begin_epoch(self, epoch: int, slot_start_s: Floats, slot_lengths_s: Floats) -> None:
+        """The opening, whose slot number is -1, is a training slot that ends at the epoch's start."""
+        site, opening_s = self.plan.site, self.plan.slot_s
+        lengths_s = np.append(slot_lengths_s, opening_s)
+        samples = np.maximum(site.sample_hz * (lengths_s - site.settle_s), 1.0)
+        self._window_s = np.minimum(samples / site.sample_hz, lengths_s)
+        self._opens_s = lengths_s - self._window_s
+        shape = (2, len(lengths_s), len(site.ders))
+        voltage_noise, current_noise = stream(self.seed, NOISE_STREAM, epoch).normal(size=shape)
+        sample_noise_v = np.hypot(site.noise_v, self._rounding_v)
+        self._noise_v = voltage_noise * (sample_noise_v / np.sqrt(samples)[:, None])
+        self._current_noise = current_noise * CURRENT_NOISE / site.rated_v
+        if self.errors:
+            start_s = epoch * site.epoch_s + np.append(slot_start_s, -opening_s) + self._opens_s
+            self._ripple = self._mean_ripple(start_s)[:, None]
+
+    def read_opening(self, true: Floats, capacity_w: Floats) -> tuple[Floats, Floats]:
+        """`true` is (1, 2, DERs): a voltage and a current that have stood for long."""
+        self._target, self._remainder = true[0], np.zeros_like(true[0])
+        return self._readings(slice(-1, None), true, capacity_w)
+
+    def read(self, course: Course, offset_s: Floats, true: Floats, soc: Floats) -> Sensed:
+        """Of whole slots. `true` is (steps, 2, DERs): each converter's voltage and current."""
+        slots = slice(int(course.slot[0]), int(course.slot[-1]) + 1)
+        capacity_w, limited = course.capacity_w, course.limited
+        is_split = len(true) > slots.stop - slots.start
+        if is_split or self.errors:
+            unsampled_s = np.clip(self._opens_s[course.slot] - offset_s, 0, course.length_s)
+            window_s = self._window_s[course.slot]
+            lag = self._lag(true, unsampled_s, course.length_s) / window_s[:, None, None]
+            if is_split:
+                firsts = np.flatnonzero(np.diff(course.slot, prepend=-1))
+                lasts = np.append(firsts[1:], len(true)) - 1
+                share = (course.length_s - unsampled_s) / window_s
+                true = _means(true, share, firsts, course.slot - slots.start)
+                lag = np.add.reduceat(lag, firsts)
+                limited = np.logical_or.reduceat(limited & (share > 0)[:, None], firsts)
+                capacity_w, soc = capacity_w[lasts], soc[lasts]
+            true = true + lag
+        return Sensed(*self._readings(slots, true, capacity_w), capacity_w, limited, soc)
+
+    def _readings(self, slots: slice, mean: Floats, capacity_w: Floats) -> tuple[Floats, Floats]:
+        voltage_v, current_a = mean[:, 0], mean[:, 1]
+        current_noise_a = self._current_noise[slots] * capacity_w
+        if not self.errors:
+            return voltage_v + self._noise_v[slots], current_a + current_noise_a
+        voltage_v = voltage_v + (voltage_v > 0) * self._ripple[slots] * self._ripple_v
+        voltage_v = self.errors.gain_v * voltage_v + self.errors.offset_v
+        rounding_v = np.rint(voltage_v / self._bit_v) * self._bit_v - voltage_v
+        voltage_v += self._undithered * rounding_v + self._noise_v[slots]
+        voltage_v = np.minimum(np.maximum(voltage_v, self._bottom_v), self._top_v)
+        return voltage_v, self.errors.gain_a * current_a + current_noise_a
+
+    def _lag(self, true: Floats, unsampled_s: Floats, length_s: Floats) -> Floats:
+        """The integral, over each step's samples, of what is left of the steps before it."""
+        if not self._loop_s.any():
+            return np.zeros_like(true)
+        rate = -1 / np.maximum(self._loop_s, np.finfo(float).eps)
+        at_first, at_end = (np.exp(s[:, None, None] * rate) for s in (unsampled_s, length_s))
+        jumps = np.concatenate([self._target[None], true[:-1]]) - true
+        remainder = self._remainder
+        for jump, kept in zip(jumps, at_end, strict=True):
+            jump += remainder
+            remainder = jump * kept
+        self._target, self._remainder = true[-1], remainder
+        integral: Floats = jumps * (self._loop_s * (at_first - at_end))
+        return integral
+
+    def _mean_ripple(self, start_s: Floats) -> Floats:
+        """The mean over each slot's samples of a sine of amplitude 1."""
+        ripple_hz = PULSES * self.plan.site.mains_hz
+        turns = ripple_hz * (start_s + self._window_s / 2) % 1
+        return np.sin(math.tau * turns + self._ripple_phase) * np.sinc(ripple_hz * self._window_s)
+
+    def _undithered_share(self) -> Floats:
+        """Of the rounding error, what averaging leaves: the dither's characteristic function."""
+        per_volt = math.tau / self._bit_v
+        swing = np.sin(np.linspace(0, math.tau, DITHER_PHASES, endpoint=False))
+        of_ripple = np.cos(np.outer(per_volt * self._ripple_v, swing)).mean(axis=1)
+        share: Floats = of_ripple * np.exp(-((per_volt * self.plan.site.noise_v) ** 2) / 2)
+        return share
+
+
+def _means(values: Floats, share: Floats, firsts: Indices, group: Indices) -> Floats:
+    """Weighted means by group. A group of one keeps its value to the last bit."""
+    start = values[firsts]
+    means: Floats = start + np.add.reduceat((values - start[group]) * share[:, None, None], firsts)
+    return means

@@ -1,0 +1,62 @@
+"""An epoch cut into steps: stretches of one slot in which no load and no capacity changes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsim.streams import JITTER_STREAM, stream
+from gridsim.truth import Truth
+from powertalk.arrays import Floats, Indices
+from powertalk.balance import Loads
+
+#: A change that is this close to a slot's edge happens at that edge.
+SLIVER_S = 1e-7
+
+
+class Conditions(NamedTuple):
+    """The loads and capacities of some steps. Where nothing moves, one row serves all."""
+
+    loads: Loads
+    capacity_w: Floats
+
+
+class Steps:
+    def __init__(self, slot_lengths_s: Floats, truth: Truth, seed: int, epoch: int) -> None:
+        self.slot_start_s = np.concatenate([[0.0], np.cumsum(slot_lengths_s[:-1])])
+        motion = truth.motion
+        changes_s = motion.starts_s[1:] if motion else np.empty(0)
+        self.slot, self.offset_s = self._cut(slot_lengths_s, changes_s)
+        """Each step's slot, and when in that slot it starts."""
+        first = np.searchsorted(self.slot, np.arange(len(slot_lengths_s) + 1))
+        self.first: list[int] = first.tolist()
+        """The first step of each slot, and then the number of steps."""
+        end_s = np.roll(self.offset_s, -1)
+        end_s[first[1:] - 1] = slot_lengths_s
+        self.length_s = end_s - self.offset_s
+        start_s = self.slot_start_s[self.slot] + self.offset_s
+        self._row = np.searchsorted(changes_s, start_s + 2 * SLIVER_S)
+        self._jitter: Floats | None = None
+        if motion and motion.load_jitter:
+            shape = (len(self.slot), truth.network.buses)
+            factors = stream(seed, JITTER_STREAM, epoch).normal(1, motion.load_jitter, shape)
+            # A short slot has one draw, even where a profile's step falls inside it.
+            is_short = np.diff(first)[self.slot] <= 2
+            self._jitter = factors[np.where(is_short, first[self.slot], np.arange(shape[0]))]
+
+    def conditions(self, truth: Truth, steps: slice) -> Conditions:
+        if not (motion := truth.motion):
+            return Conditions(truth.loads, truth.capacity_w)
+        rows = self._row[steps]
+        capacity_w, *loads_w = (each.take(rows, 0, mode="clip") for each in motion.watts)
+        if self._jitter is not None:
+            loads_w = [load_w * self._jitter[steps] for load_w in loads_w]
+        return Conditions(Loads(truth.loads.rated_v, *loads_w), capacity_w)
+
+    def _cut(self, slot_lengths_s: Floats, changes_s: Floats) -> tuple[Indices, Floats]:
+        slots = len(slot_lengths_s)
+        slot = np.searchsorted(self.slot_start_s, changes_s) - 1
+        offset_s = changes_s - self.slot_start_s[slot]
+        inside = (offset_s > SLIVER_S) & (offset_s < slot_lengths_s[slot] - SLIVER_S)
+        slot = np.concatenate([np.arange(slots), slot[inside]])
+        order = np.argsort(slot, kind="stable")
+        return slot[order], np.concatenate([np.zeros(slots), offset_s[inside]])[order]
