@@ -55,7 +55,7 @@ class Sensors:
         """Of voltage and current: where the loop is heading, and how far from there it is."""
 
     def begin_epoch(self, epoch: int, slot_start_s: Floats, slot_lengths_s: Floats) -> None:
-        """The opening, whose slot number is -1, is a training slot that ends at the epoch's start."""
+        """The opening, slot -1, is as long as a training slot and ends at the epoch's start."""
         site, opening_s = self.plan.site, self.plan.slot_s
         lengths_s = np.append(slot_lengths_s, opening_s)
         samples = np.maximum(site.sample_hz * (lengths_s - site.settle_s), 1.0)

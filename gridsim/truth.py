@@ -63,6 +63,14 @@ class Truth:
     storage: Storage | None = None
     motion: Motion | None = None
 
+    @property
+    def storage_wh(self) -> Floats:
+        return self.storage.storage_wh if self.storage else np.zeros(len(self.der_bus))
+
+    @property
+    def charge_w(self) -> Floats:
+        return self.storage.charge_w if self.storage else np.zeros(len(self.der_bus))
+
     @cached_property
     def islands(self) -> list[Indices]:
         return self.network.islands()

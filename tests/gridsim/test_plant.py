@@ -64,7 +64,7 @@ def test_the_backup_reaches_full_power_at_the_edge_of_the_band(plant, load_w, ed
 
 
 def test_the_backup_idles_inside_its_dead_band(plant):
-    grid = plant(two_buses(100, backup={"bus": "a"}))
+    grid = plant(two_buses(100, backup={"bus": "a"}, dispatch={"dead_band_v": 0.25}))
     inside = grid.settle([SetPoint.droop(400.1, 1)])
     assert inside.backup_w == 0
     assert grid.settle([SetPoint.droop(399.8, 1)]).backup_w > 40
