@@ -124,7 +124,7 @@ def test_the_backup_keeps_the_band_in_training(dead_band_v, load_w, edge_v):
 
 @pytest.mark.parametrize(("dead_band_v", "is_told"), [(0.25, True), (12, False)])
 def test_only_a_backup_with_a_narrow_window_is_told_of_training(dead_band_v, is_told):
-    data = pair(500, backup={"bus": "b", "capacity_w": 5000}, dispatch={"dead_band_v": dead_band_v})
+    data = pair(800, backup={"bus": "b", "capacity_w": 5000}, dispatch={"dead_band_v": dead_band_v})
     _, course = Bench(data).hold(SetPoint.droop(395, 8))
     _, untrained = Bench(data, trains=False).hold(SetPoint.droop(395, 8))
     assert untrained.backup_w == pytest.approx(course.backup_w[-1])
