@@ -9,8 +9,9 @@ from powertalk.signals import SetPoint
 from powertalk.site import Nameplate, Site
 
 #: The default idle window, as shares of the band below and above rated voltage. Far loads sag
-#: below the backup's bus, so the lower side leaves more of the band free.
-DEFAULT_WINDOW = (0.45, 0.6)
+#: below an importing backup and far generators rise above an exporting one, so those sides leave
+#: more of the band free.
+DEFAULT_BELOW, DEFAULT_ABOVE, DEFAULT_ABOVE_EXPORTING = 0.45, 0.8, 0.45
 #: The rival's backup is idle over this share of each side of the band, or over the smaller share
 #: on a side where units have to run outside the window.
 RIVAL_WINDOW, RIVAL_CROWDED_WINDOW = 0.8, 0.5
@@ -18,9 +19,11 @@ RIVAL_WINDOW, RIVAL_CROWDED_WINDOW = 0.8, 0.5
 START, RAMP = 0.2, 0.4
 
 
-def default_idle_v(rated_v: float, min_v: float, max_v: float) -> tuple[float, float]:
-    """The backup's idle window where a scenario sets none, as `Site.idle_v`."""
-    below, above = DEFAULT_WINDOW
+def default_idle_v(
+    rated_v: float, min_v: float, max_v: float, exports: bool = False
+) -> tuple[float, float]:
+    """The idle window where a scenario sets none. A site `exports` if it has an export price."""
+    below, above = DEFAULT_BELOW, DEFAULT_ABOVE_EXPORTING if exports else DEFAULT_ABOVE
     return rated_v - below * (rated_v - min_v), rated_v + above * (max_v - rated_v)
 
 

@@ -1,20 +1,40 @@
 """Least-cost dispatch through a network, with its losses and voltage limits.
 
-Agents solve it on their estimate, and the true grid on the truth.
+    minimise    sum of  cost * p + cost_quadratic * p**2     over the units' powers p
+    such that   v * (Y @ v + load currents) = the units' power, at each bus
+                low_w <= p <= high_w
+                min_v <= v <= max_v, at each bus
+                anchor @ v = level_v
+
+Y is the network's Laplacian. The solver is sequential quadratic programming: linearise the power
+flow, solve the quadratic program for the powers with daqp, and repeat until nothing moves.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import daqp
 import numpy as np
 
-from powertalk.arrays import Floats, Indices, Mask, sum_at
+from powertalk.arrays import Floats, Indices
 from powertalk.balance import Loads, Network
-from powertalk.quadratic import Quadratic
+from powertalk.tangent import Anchor, Tangent, tangent
 
 MAX_ITERATIONS = 40
+#: A step has settled when voltage and cost move by less than this share of their scales.
 STEP_TOLERANCE = 1e-6
 #: The price of breaking the balance or the band, in dearest units. It keeps every step solvable.
 PENALTY = 1e3
+#: A pull towards the last step. daqp needs strict convexity, and this vanishes at the solution.
+PULL = 1e-6
+#: In the program's scaled units: what daqp may leave of a constraint, and what counts as 0.
+PRIMAL_TOLERANCE, NO_ESCAPE = 1e-9, 1e-7
+#: Powers are scaled by the load, or by this share of the capacity on a grid with next to none.
+LEAST_SCALE = 1e-3
+#: Below this share of rated voltage, the iteration has left the stable solution.
+COLLAPSED = 0.3
+#: daqp's codes for a kind of constraint, and for success.
+EQUALITY, SOLVED = 5, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +47,15 @@ class Offers:
     cost: Floats
     cost_quadratic: Floats
 
-    def with_backup(self, bus: int, capacity_w: float, cost: float) -> "Offers":
+    def with_backup(
+        self, bus: int, capacity_w: float, cost: float, export_cost: float | None = None
+    ) -> "Offers":
         """Append the backup as two units: its source, then its storage."""
         return Offers(
             np.append(self.bus, [bus, bus]),
             np.append(self.low_w, [0, -capacity_w]),
             np.append(self.high_w, [capacity_w, 0]),
-            np.append(self.cost, [cost, -cost]),
+            np.append(self.cost, [cost, -(cost if export_cost is None else export_cost)]),
             np.append(self.cost_quadratic, [0, 0]),
         )
 
@@ -47,144 +69,111 @@ class Optimum:
     voltage_v: Floats
     cost: float
     feasible: bool
-    """False where no dispatch serves the load inside the band; the rest is then a best effort."""
+    """False where no dispatch was found that serves the load inside the band."""
+    converged: bool = True
+    """False where the solver gave up. It is then not `feasible`, and the rest is its last step."""
 
 
 def least_cost(
-    network: Network, loads: Loads, offers: Offers, anchor: Floats, band_v: tuple[float, float]
+    network: Network,
+    loads: Loads,
+    offers: Offers,
+    anchor: Floats,
+    band_v: tuple[float, float],
+    level_v: float | None = None,
 ) -> Optimum:
-    """The cheapest powers that balance a connected network with `anchor @ v` at rated voltage.
-
-    Sequential quadratic programming: linearise the power flow, solve for the powers, repeat.
-    """
-    rated_v = loads.rated_v
-    scale_w = max(float(np.abs(loads.z_w).sum() + np.abs(loads.i_w).sum()), 1e-9)
-    scale_w += float(np.abs(loads.p_w).sum())
-    step = _Step(network, loads, offers, anchor, band_v, scale_w)
-    power_w, voltage_v = np.zeros(len(offers.bus)), np.full(network.buses, rated_v)
-    feasible = False
+    """The cheapest powers that balance a connected network. `level_v` defaults to rated voltage."""
+    held = Anchor(anchor, level_v or loads.rated_v)
+    program = _Program(network, loads, offers, band_v)
+    last = _Step(np.zeros(len(offers.bus)), np.full(network.buses, held.level_v), 1.0, False)
+    converged = False
     for _ in range(MAX_ITERATIONS):
         try:
-            new_w, new_v, within_limits = step(power_w, voltage_v)
+            flow = tangent(network, loads, held, offers.bus, last.power_w, last.voltage_v)
         except np.linalg.LinAlgError:
             break
-        if not new_v.min() > 0.3 * rated_v:
+        step = program.step(flow, last)
+        if step is None or not step.voltage_v.min() > COLLAPSED * loads.rated_v:
             break
-        # Powers that move no voltage (equal units on one bus) have no one optimum to settle on.
-        settled = (
-            np.abs(new_v - voltage_v).max() < STEP_TOLERANCE * rated_v
-            and abs(offers.price(new_w) - offers.price(power_w))
-            <= STEP_TOLERANCE * step.scale_cost * scale_w
-        )
-        power_w, voltage_v = new_w, new_v
-        if settled:
-            feasible = within_limits
+        converged, last = program.has_settled(last, step), step
+        if converged:
             break
-    power_w = np.clip(power_w, offers.low_w, offers.high_w)
-    return Optimum(power_w, voltage_v, offers.price(power_w), feasible)
+    power_w = np.clip(last.power_w, offers.low_w, offers.high_w)
+    feasible = converged and last.within_limits
+    return Optimum(power_w, last.voltage_v, offers.price(power_w), feasible, converged)
 
 
-class _Step:
-    """One linearisation and its quadratic program.
+class _Step(NamedTuple):
+    power_w: Floats
+    voltage_v: Floats
+    marginal_cost: float
+    """At the anchor, as a share of the dearest unit's."""
+    within_limits: bool
 
-    The unknowns are the free units' powers, then three escapes at a penalty: power from nowhere,
-    power to nowhere, and a widening of the band.
+
+class _Program:
+    """The quadratic program of one step, scaled to about 1.
+
+    The unknowns are the units' powers, then three escapes at a penalty: power from nowhere, power
+    to nowhere, and a widening of the band.
     """
 
     def __init__(
-        self,
-        network: Network,
-        loads: Loads,
-        offers: Offers,
-        anchor: Floats,
-        band_v: tuple[float, float],
-        scale_w: float,
+        self, network: Network, loads: Loads, offers: Offers, band_v: tuple[float, float]
     ) -> None:
-        self.network, self.loads, self.offers = network, loads, offers
-        self.anchor, self.band_v, self.scale_w = anchor, band_v, scale_w
-        self.free = np.flatnonzero(offers.high_w - offers.low_w > 1e-9 * scale_w)
-        dearest = np.abs(offers.cost) + 2 * offers.cost_quadratic * scale_w
+        self.network, self.offers, self.band_v = network, offers, band_v
+        self.rated_v = loads.rated_v
+        load_w = float(np.abs([loads.z_w, loads.i_w, loads.p_w]).sum())
+        capacity_w = float(offers.high_w[np.isfinite(offers.high_w)].sum())
+        self.scale_w = max(load_w, LEAST_SCALE * capacity_w) or 1.0
+        reach_w = np.minimum(np.maximum(offers.high_w, -offers.low_w), self.scale_w)
+        dearest = np.abs(offers.cost) + 2 * offers.cost_quadratic * reach_w
         self.scale_cost = float(dearest.max(initial=0)) or 1.0
-        self.price = 1.0
-        self.watched: Indices = np.zeros(0, dtype=np.intp)
-        """The buses that have been seen outside the band."""
-        self.binding = self._merit_order()
 
-    def _merit_order(self) -> Mask:
-        """A first guess at the limits that bind, in the order of `_limits`."""
-        order = np.argsort(self.offers.cost[self.free])
-        given_w = np.cumsum(self.offers.high_w[self.free][order])
-        marginal = min(np.searchsorted(given_w, self.loads.demand_w.sum()), len(order) - 1)
-        rank = np.argsort(order)
-        return np.concatenate([rank < marginal, rank > marginal, [True] * 3])
-
-    def __call__(self, power_w: Floats, voltage_v: Floats) -> tuple[Floats, Floats, bool]:
-        offers, free, scale_w = self.offers, self.free, self.scale_w
-        base_v, per_w, base_lack_w, lack_per_w = self._linearise(power_w, voltage_v)
-        units, size = len(free), len(free) + 3
-        response_v = per_w * scale_w
-
-        curvature = response_v.T @ (self.network.laplacian @ response_v)
-        curvature *= 2 * abs(self.price) / scale_w
-        hessian = np.zeros((size, size))
-        hessian[:units, :units] = curvature + np.diag(
-            2 * offers.cost_quadratic[free] * scale_w / self.scale_cost + 1e-10
+    def step(self, flow: Tangent, last: _Step) -> _Step | None:
+        """None where daqp fails."""
+        units = len(self.offers.bus)
+        rows, upper, lower = self._constraints(flow)
+        sense = np.zeros(len(upper), dtype=np.intc)
+        sense[-1] = EQUALITY
+        x, _, outcome, details = daqp.solve(
+            *self._objective(flow, last), rows, upper, lower, sense, primal_tol=PRIMAL_TOLERANCE
         )
-        slope = offers.cost[free] / self.scale_cost - curvature @ power_w[free] / scale_w
-        gradient = np.append(slope, [PENALTY] * 3)
-        balance = np.append(-lack_per_w, [1, -1, 0])
+        if outcome != SOLVED:
+            return None
+        power_w = x[:units] * self.scale_w
+        voltage_v = flow.base_v + flow.volts_per_w @ power_w
+        return _Step(power_w, voltage_v, -details["lam"][-1], bool(x[units:].max() < NO_ESCAPE))
 
-        while True:
-            rows, limits = self._limits(base_v, response_v)
-            program = Quadratic(hessian, gradient, balance, base_lack_w / scale_w, rows, limits)
-            x, self.price, self.binding = program.solve(self.binding)
-            new_v = base_v + response_v @ x[:units]
-            strays = (new_v < self.band_v[0]) | (new_v > self.band_v[1])
-            strays[self.watched] = False
-            if not strays.any():
-                break
-            self.watched = np.append(self.watched, np.flatnonzero(strays))
-            self.binding = np.append(self.binding, np.zeros(2 * strays.sum(), dtype=bool))
-        new_w = np.zeros_like(power_w)
-        new_w[free] = x[:units] * scale_w
-        return new_w, new_v, bool(x[units:].max() < 1e-7)
+    def has_settled(self, last: _Step, step: _Step) -> bool:
+        """Judged by voltage and cost: equal units on one bus have no one optimum to settle on."""
+        moved_v = np.abs(step.voltage_v - last.voltage_v).max()
+        saved = abs(self.offers.price(step.power_w) - self.offers.price(last.power_w))
+        scaled = max(moved_v / self.rated_v, saved / (self.scale_cost * self.scale_w))
+        return bool(scaled < STEP_TOLERANCE)
 
-    def _linearise(
-        self, power_w: Floats, voltage_v: Floats
-    ) -> tuple[Floats, Floats, float, Floats]:
-        """Voltages, and the power that the anchor lacks, as `base + per_watt @ free powers`."""
-        network, loads, free = self.network, self.loads, self.free
-        bus = self.offers.bus[free]
-        given_w = sum_at(bus, power_w[free], network.buses)
-        shunt_s = loads.conductance_s + (given_w - loads.p_w) / voltage_v**2
-        # Tying one bus down keeps the matrix regular; the tie's current is taken out again below.
-        tied = int(self.anchor.argmax())
-        tie_s = 1e3 * self.scale_w / loads.rated_v**2 + network.conductance_s.min(initial=1.0)
-        shunt_s[tied] += tie_s
-        injections = np.zeros((network.buses, len(free) + 2))
-        injections[bus, np.arange(len(free))] = 1 / voltage_v[bus]
-        injections[:, -2] = -network.outflow_a(voltage_v) - loads.current_a(voltage_v)
-        injections[tied, -1] = 1
-        solved = network.solver(shunt_s)(injections)
-        change_v, per_amp = solved[:, :-1], solved[:, -1]
-        miss_v = -self.anchor @ change_v
-        miss_v[-1] += loads.rated_v - self.anchor @ voltage_v
-        added_a = miss_v / (self.anchor @ per_amp)
-        change_v = change_v + np.outer(per_amp, added_a)
-        lack_w = (added_a - tie_s * change_v[tied]) * voltage_v[tied]
-        return voltage_v + change_v[:, -1], change_v[:, :-1], lack_w[-1], lack_w[:-1]
+    def _objective(self, flow: Tangent, last: _Step) -> tuple[Floats, Floats]:
+        """The Hessian and the gradient. The losses' curvature is priced at the marginal cost."""
+        offers, units = self.offers, len(self.offers.bus)
+        losses = flow.volts_per_w.T @ (self.network.laplacian @ flow.volts_per_w)
+        about_last = 2 * abs(last.marginal_cost) * self.scale_w * losses + PULL * np.eye(units)
+        hessian = np.eye(units + 3)
+        hessian[:units, :units] = about_last + np.diag(
+            2 * offers.cost_quadratic * self.scale_w / self.scale_cost
+        )
+        slope = offers.cost / self.scale_cost - about_last @ last.power_w / self.scale_w
+        return hessian, np.append(slope, [PENALTY] * 3)
 
-    def _limits(self, base_v: Floats, response_v: Floats) -> tuple[Floats, Floats]:
-        units = len(self.free)
-        unit = np.eye(units + 3)
-        # No optimum lies this far out, and an infinite limit would stall the solver.
-        high = np.minimum(self.offers.high_w[self.free] / self.scale_w, 100)
-        low = np.maximum(self.offers.low_w[self.free] / self.scale_w, -100)
-        min_v, max_v = self.band_v
-        width_v, watched_v = max_v - min_v, base_v[self.watched]
-        rise = response_v[self.watched] @ unit[:units] / width_v
-        # Each watched bus has its two rows together, so that more can be added at the end.
-        rises = np.stack([rise, -rise], axis=1).reshape(-1, units + 3) - unit[-1]
-        room = np.column_stack([max_v - watched_v, watched_v - min_v]).ravel() / width_v
-        rows = np.vstack([unit[:units], -unit, rises])
-        return rows, np.concatenate([high, -low, np.zeros(3), room])
+    def _constraints(self, flow: Tangent) -> tuple[Floats, Floats, Floats]:
+        """Rows for the band's two edges and the balance; limits for the unknowns, then the rows."""
+        (min_v, max_v), (buses, units) = self.band_v, flow.volts_per_w.shape
+        width_v, free = max_v - min_v, np.full(buses, np.inf)
+        rows = np.zeros((2 * buses + 1, units + 3))
+        rows[:buses, :units] = rows[buses:-1, :units] = flow.volts_per_w * self.scale_w / width_v
+        rows[:buses, -1], rows[buses:-1, -1] = -1, 1
+        rows[-1] = np.append(-flow.lack_per_w, [1, -1, 0])
+        lack = [flow.base_lack_w / self.scale_w]
+        above, below = (max_v - flow.base_v) / width_v, (min_v - flow.base_v) / width_v
+        upper = np.concatenate([self.offers.high_w / self.scale_w, [np.inf] * 3, above, free, lack])
+        lower = np.concatenate([self.offers.low_w / self.scale_w, [0] * 3, -free, below, lack])
+        return rows, upper, lower
