@@ -5,7 +5,6 @@ It runs on the host's own Python, which may be too old for an agent and must get
 
 from __future__ import annotations
 
-import ctypes
 import hashlib
 import platform
 import struct
@@ -20,13 +19,14 @@ from ansible.module_utils.basic import AnsibleModule
 CODE, BUNDLES = Path("/opt/powertalk"), Path("/etc/powertalk")
 PATHS = (
     CODE,
+    CODE / "root",
     BUNDLES,
     Path("/etc/systemd/system/powertalk-agent@.service"),
     Path("/etc/systemd/system/powertalk-agent@.service.d"),
+    Path("/etc/systemd/journald.conf.d/60-powertalk-journal.conf"),
     Path("/var/lib/powertalk"),
     Path("/var/lib/private/powertalk"),
 )
-LANDLOCK_CREATE_RULESET, ASK_VERSION = 444, 1
 
 
 def main() -> None:
@@ -51,16 +51,25 @@ def describe_host() -> dict[str, Any]:
         "machine": platform.machine(),
         "bits": 8 * struct.calcsize("P"),
         "python": python,
+        "python_micro": sys.version_info.micro,
         "glibc_minor": int(version.split(".")[1]) if library == "glibc" else 0,
         "systemd": int(output("systemctl", "--version").split()[1]) if booted else 0,
         "boot_id": read(Path("/proc/sys/kernel/random/boot_id")),
-        "landlock": ctypes.CDLL(None).syscall(LANDLOCK_CREATE_RULESET, None, 0, ASK_VERSION) > 0,
+        "lasting_journal": has_lasting_journal(),
         "memory_cgroup": "memory" in read(Path("/sys/fs/cgroup/cgroup.controllers")).split(),
         "paths": [str(path) for path in PATHS if path.exists()],
         "wheels": [path.name for path in CODE.glob("wheels/*.whl")],
         "installed": read(CODE / f"venv/lib/python{python}/wheels.txt").split(),
         "release": read(CODE / "release"),
     }
+
+
+def has_lasting_journal() -> bool:
+    """journald deletes its files in memory once it writes to the disk."""
+    in_memory, on_disk = (
+        any(Path(top, "log/journal").glob("*/system.journal")) for top in ("/run", "/var")
+    )
+    return on_disk and not in_memory
 
 
 def describe_agent(name: str, log_lines: int) -> dict[str, Any]:

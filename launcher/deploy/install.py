@@ -45,7 +45,7 @@ class Installer:
 
     def _variables(self, stage: Path, facts: dict[str, Any], ders: list[str]) -> dict[str, Any]:
         """Files are staged under plain names, as Ansible expands `$` and `{{` in a path."""
-        platform = Platform(facts["machine"], facts["python"], facts["glibc_minor"])
+        platform = Platform(*(facts[name] for name in Platform._fields))
         wheels = stage / "-".join(map(str, platform))
         if not wheels.exists():
             wheelhouse.select(self.wheelhouse, platform, self.packages, wheels, self.ansible.tell)
