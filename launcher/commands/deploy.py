@@ -1,4 +1,5 @@
 import shlex
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from launcher.scenario.load import load_scenario
 from launcher.scenario.wording import counted, nearest
 from launcher.terminal.console import make_console, printable, table
 from powertalk.errors import InputError, PowertalkError, Problem
+from powertalk.installation import require_own_agents
 
 PATH = click.Path(path_type=Path)
 
@@ -50,8 +52,9 @@ def fleet_options(function: Callable[..., None]) -> Callable[..., None]:
     """Gives the command a `folder` and an `ansible`."""
 
     def connect(context: click.Context, parameter: click.Parameter, ask: bool) -> Ansible:
-        password = click.prompt("sudo password on the hosts", hide_input=True) if ask else None
-        return Ansible(click.echo, password)
+        password = _ask_password("sudo password on the hosts") if ask else None
+        at_a_terminal = sys.stdin is not None and sys.stdin.isatty()
+        return Ansible(click.echo, password, _ask_password if at_a_terminal else None)
 
     folder = click.option(
         "--fleet", "folder", type=PATH, default="fleet", help="The fleet's folder. Default: fleet."
@@ -60,7 +63,7 @@ def fleet_options(function: Callable[..., None]) -> Callable[..., None]:
         *("--ask-sudo-password", "-K", "ansible"),
         is_flag=True,
         callback=connect,
-        help="For hosts on which sudo wants one.",
+        help="Ask for it first. At a terminal it is asked anyway, when a host wants one.",
     )
     return folder(ansible(function))
 
@@ -83,6 +86,7 @@ def install(
 
     HOSTS is a TOML file, such as: hosts = ["pi@pi1.local", "pi@pi2.local"]
     """
+    require_own_agents()
     path = scenario_path(scenario)
     loaded = load_scenario(path, checks=RUN_CHECKS)
     plan = make_plan(loaded)
@@ -178,6 +182,10 @@ def download(wheels: Path, packages: tuple[str, ...]) -> None:
     for platform in wheelhouse.RASPBERRY_PI_OS:
         click.echo(f"downloading wheels for {platform} into {wheels}")
         wheelhouse.download(wheels, platform, packages)
+
+
+def _ask_password(question: str) -> str:
+    return str(click.prompt(question, hide_input=True))
 
 
 def _agents(ders: dict[Host, list[str]]) -> dict[Host, dict[str, Any]]:

@@ -12,6 +12,7 @@ import zipfile
 from pathlib import Path
 
 import agents
+from powertalk.installation import require_own_agents
 
 NAME = "powertalk_agent"
 DEPENDENCIES = ("click", "daqp", "msgpack", "numpy", "pyzmq", "scipy")
@@ -30,6 +31,7 @@ def agent_requirements() -> list[str]:
 
 def write_agent_wheel(folder: Path) -> Path:
     """The same code gives the same bytes, and other code another version."""
+    require_own_agents()
     files = _sources()
     digest = hashlib.sha256(repr(files).encode()).hexdigest()[:12]
     version = f"{importlib.metadata.version('powertalk').partition('+')[0]}+h{digest}"

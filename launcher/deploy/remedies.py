@@ -3,6 +3,8 @@
 from launcher.deploy.hosts import Host
 from launcher.terminal.console import printable
 
+NEEDS_PASSWORD = "sudo wants a password there; add --ask-sudo-password"
+WRONG_PASSWORD = "sudo refuses that password"
 #: By a phrase in the message of ssh, sudo or Ansible. The first that matches stands.
 REMEDIES = {
     "identification has changed": (
@@ -16,8 +18,8 @@ REMEDIES = {
     "no route to host": "it does not answer; check its power and its network",
     "network is unreachable": "this machine has no route to it",
     "timed out": "it does not answer; check its power and its network",
-    "missing sudo password": "sudo wants a password there; add --ask-sudo-password",
-    "incorrect sudo password": "sudo refuses that password",
+    "missing sudo password": NEEDS_PASSWORD,
+    "incorrect sudo password": WRONG_PASSWORD,
     "not in the sudoers": "that user may not use sudo",
     "sudo: not found": "it has no sudo; install it, or log in as root",
     "python3: not found": "it has no Python; run `sudo apt install python3` on it",
