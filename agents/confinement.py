@@ -38,7 +38,8 @@ PR_SET_SECCOMP, SECCOMP_FILTER, PR_SET_NO_NEW_PRIVS = 22, 2, 38
 CAPABILITY_VERSION = 0x20080522
 
 OWN_PACKAGES = ("agents", "powertalk", "daqp", "msgpack", "numpy", "scipy", "zmq")
-SYSTEM_PATHS = ("/lib", "/lib64", "/usr/lib", "/usr/local/lib", "/etc/ld.so.cache", "/dev/urandom")
+SYSTEM_FOLDERS = ("/lib", "/lib64", "/usr/lib", "/usr/local/lib")
+SYSTEM_FILES = ("/etc/ld.so.cache", "/etc/localtime", "/dev/urandom")
 
 
 def is_confined(in_force: Collection[str]) -> bool:
@@ -77,10 +78,11 @@ def confine(
 
 def _is_walled_in(code_roots: set[Path], own: list[Path], hidden: list[Path]) -> bool:
     """Whether the files that Landlock would have closed are out of reach without it."""
-    interpreter = {Path(sys.executable).resolve(), Path(sys.prefix, "pyvenv.cfg")}
-    scripts = {Path(sysconfig.get_path("scripts"))} if sys.prefix != sys.base_prefix else set()
+    python = {Path(sys.executable).resolve()}
+    if sys.prefix != sys.base_prefix:
+        python.add(Path(sys.prefix).resolve())
     mine = {path.resolve() for path in (*own, Path("/proc/self"))}
-    doors = open_doors(Path("/"), code_roots | interpreter | scripts, mine)
+    doors = open_doors(Path("/"), code_roots | python, mine)
     door = next(itertools.chain(doors, *map(readable_data, hidden)), None)
     if door:
         log.info("there is no Landlock, and nothing else keeps this agent from %s", door)
@@ -116,7 +118,7 @@ def _landlock(
 
 def _code_roots(packages: Iterable[str]) -> set[Path]:
     """Libraries only. The rest of `sys.path` may be a project folder, with scenarios in it."""
-    roots = [*SYSTEM_PATHS, *site.getsitepackages(), site.getusersitepackages()]
+    roots = [*SYSTEM_FOLDERS, *SYSTEM_FILES, *site.getsitepackages(), site.getusersitepackages()]
     roots += [sysconfig.get_path("stdlib"), f"{sys.base_prefix}/lib"]
     for package in (*OWN_PACKAGES, *packages):
         if spec := importlib.util.find_spec(package):

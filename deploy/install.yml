@@ -25,9 +25,24 @@
         mode: "{{ item.mode }}"
       loop:
         - { path: /opt/powertalk, mode: "0755" }
+        - { path: /opt/powertalk/root, mode: "0755" }
         - { path: /etc/powertalk, mode: "0700" }
         - { path: /etc/systemd/system/powertalk-agent@.service.d, mode: "0755" }
       when: item.path not in found.answer.paths
+
+    - name: Keep the journal over reboots
+      ansible.builtin.copy:
+        src: systemd/60-powertalk-journal.conf
+        dest: /etc/systemd/journald.conf.d/
+        mode: "0644"
+        directory_mode: "0755"
+      when: not found.answer.lasting_journal
+      register: journal
+
+    - name: Move the journal to the disk
+      ansible.builtin.shell: systemctl restart systemd-journald && journalctl --flush
+      changed_when: true
+      when: journal is changed
 
     - name: Copy the wheels
       ansible.builtin.copy:

@@ -17,6 +17,12 @@
       when: found.answer.paths | length > 0
       notify: Reload systemd
 
+    - name: Give the journal its own settings back
+      ansible.builtin.systemd_service:
+        name: systemd-journald
+        state: restarted
+      when: "'/etc/systemd/journald.conf.d/60-powertalk-journal.conf' in found.answer.paths"
+
   handlers:
     - name: Reload systemd
       ansible.builtin.systemd_service:

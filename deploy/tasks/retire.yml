@@ -12,6 +12,8 @@
       - -rf
       - /var/lib/powertalk/{{ item }}
       - /var/lib/private/powertalk/{{ item }}
+      - /opt/powertalk/root/var/lib/powertalk/{{ item }}
+      - /opt/powertalk/root/var/lib/private/powertalk/{{ item }}
       - /etc/powertalk/{{ item }}.json
   changed_when: true
   loop: "{{ retired }}"

@@ -64,7 +64,7 @@ def write_fleet(
 
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     Fleet(address.listen, grid_secret, bundles[0].plan.hash, agents).save(folder)
-    (folder / ".gitignore").write_text("# This folder holds secret keys.\n*\n")
+    (folder / ".gitignore").write_text("# This folder holds secret keys.\n*\n", encoding="utf-8")
     (folder / "bundles").mkdir(mode=0o700, exist_ok=True)
     for path, bundle in keyed.items():
         bundle.save(path)

@@ -19,7 +19,10 @@ REMEDIES = {
 }
 #: By the host's fact that is false.
 WARNINGS = {
-    "landlock": "no Landlock in the kernel of {hosts}; the unit and seccomp still confine agents",
+    "lasting_journal": (
+        "the journal of {hosts} is kept in memory, so a reboot loses the agents' logs; "
+        "`powertalk deploy` moves it to the disk, unless a setting of yours keeps it there"
+    ),
     "memory_cgroup": (
         "no memory cgroup on {hosts}, so only the looser LimitDATA caps an agent; "
         "on a Pi, add cgroup_enable=memory to /boot/firmware/cmdline.txt"

@@ -16,8 +16,7 @@ import pytest
 from tests.launching import until
 
 PROGRAMS = ("systemd-nspawn", "sshd", "ssh", "ssh-keygen", "sudo", "dbus-daemon", "nft")
-#: nspawn would refuse these; a Pi's kernel does not.
-SYSTEM_CALLS = "bpf landlock_create_ruleset landlock_add_rule landlock_restrict_self"
+LANDLOCK = "landlock_create_ruleset landlock_add_rule landlock_restrict_self"
 PAM = "".join(f"{kind} required pam_unix.so\n" for kind in ("auth", "account", "session"))
 FILES = {
     "passwd": "root:x:0:0::/root:/bin/sh\npi:x:1000:1000::/home/pi:/bin/sh\n"
@@ -32,6 +31,8 @@ FILES = {
     "Subsystem sftp internal-sftp\n",
     "systemd/system/sshd.service": "[Service]\nType=notify\nRuntimeDirectory=sshd\n"
     "ExecStart=/usr/sbin/sshd -D\n",
+    # As Raspberry Pi OS has it, under /usr/lib.
+    "systemd/journald.conf.d/40-rpi-volatile-storage.conf": "[Journal]\nStorage=volatile\n",
     # In place of the stock targets, which would start whatever this machine has installed.
     "systemd/system/sysinit.target": "[Unit]\nDefaultDependencies=no\n",
     "systemd/system/multi-user.target": "[Unit]\nRequires=basic.target\nAfter=basic.target\n"
@@ -71,7 +72,7 @@ class BlankHost:
             (root / "etc" / name).parent.mkdir(parents=True, exist_ok=True)
             (root / "etc" / name).write_text(text)
         for stock in Path("/usr/lib/systemd/system").glob("*.target.wants/*"):
-            if not stock.name.startswith(("dbus.", "systemd-journald")):
+            if not stock.name.startswith(("dbus.", "systemd-journald", "systemd-journal-flush")):
                 mask = root / "etc/systemd/system" / stock.parent.name / stock.name
                 mask.parent.mkdir(exist_ok=True)
                 mask.symlink_to("/dev/null")
@@ -79,7 +80,9 @@ class BlankHost:
         os.chown(root / "home/pi", 1000, 1000)
         self.host_key = make_key(root / "etc/ssh/key")
 
-    def boot(self):
+    def boot(self, landlock=False):
+        """Raspberry Pi OS's kernels have bpf, which nspawn would refuse, and no Landlock."""
+        calls = ("bpf", LANDLOCK if landlock else f"~{LANDLOCK}")
         # As systemd-tmpfiles does on a full system.
         for leftover in self.root.glob("var/tmp/systemd-private-*"):
             shutil.rmtree(leftover)
@@ -90,7 +93,7 @@ class BlankHost:
             *("systemd-nspawn", "--quiet", "--register=no", "--keep-unit", "--machine=pi"),
             *(f"--directory={self.disk}", "--bind-ro=/usr", "--console=read-only"),
             *("--link-journal=no", "--resolv-conf=off", "--timezone=off"),
-            *("--capability=CAP_NET_ADMIN", f"--system-call-filter={SYSTEM_CALLS}"),
+            *("--capability=CAP_NET_ADMIN", *(f"--system-call-filter={each}" for each in calls)),
             *("--boot", "systemd.unit=multi-user.target"),
         ]
         arguments = ["sh", "-ec", IN_CGROUP, self.cgroup, FRESH_MOUNTS, *nspawn]

@@ -1,7 +1,9 @@
 """`powertalk deploy` from an installed wheel, over a real sshd, to a real systemd."""
 
+import functools
 import json
 import platform
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -23,11 +25,28 @@ ODD_ID = "-{{ 7*7 }} %h $HOME `id` 'é\""
 FLEET = ("--fleet", "my {{ fleet }} $HOME")
 PASSWORD = "{{ two }} $words"
 APPLICATION = """
+import os
 from agents.api import EconomicDispatch
 
-class Greeter(EconomicDispatch):
+DOORS = {
+    "its own state": ("/var/lib/powertalk/2/note", "w"),
+    "the system's settings": ("/etc/passwd", "r"),
+    "a scenario left on the host": ("/opt/grid.toml", "r"),
+    "shared memory": ("/dev/shm/note", "w"),
+    "temporary files": ("/tmp/note", "w"),
+    "its own code": ("/opt/powertalk/venv/note", "w"),
+    "the machine's load": ("/proc/stat", "r"),
+    "another process": ("/proc/1/cmdline", "r"),
+}
+
+class Probe(EconomicDispatch):
     def observe(self, estimate):
-        self.context.note("hello from a user's file")
+        for name, door in DOORS.items() if os.path.exists("/opt/powertalk/venv") else ():
+            try:
+                open(*door).close()
+                self.context.note(name)
+            except OSError:
+                pass
 """
 SEND_FROM_UNIT = """
 import os, socket, sys
@@ -92,13 +111,14 @@ def test_the_life_of_a_fleet(lab, package_index):
     install_powertalk_from_a_wheel(lab)
     data = grid_data(3, epochs=3)
     data["der"][0]["id"] = ODD_ID
-    data["der"][1]["application"] = f"{lab.folder}/greeter.py:Greeter"
+    data["der"][1]["application"] = f"{lab.folder}/probe.py:Probe"
     data["fault"] = [
         {"kind": "restart", "der": ODD_ID, "epoch": 1, "slot": 5},
         {"kind": "drop", "der": "2", "epoch": 1, "slots": 9, "probability": 0.5},
         {"kind": "kill", "der": "2", "epoch": 2, "slot": 5},
     ]
-    (lab.folder / "greeter.py").write_text(APPLICATION)
+    (lab.folder / "probe.py").write_text(APPLICATION)
+    (lab.pi.root / "opt/grid.toml").write_text("")
     save_scenario(scenario := build_scenario(data), lab.folder / "grid.toml")
 
     assert ODD_ID in lab.deploy(ODD_ID, "2")
@@ -106,6 +126,7 @@ def test_the_life_of_a_fleet(lab, package_index):
     check_the_unit_confines(lab)
     check_a_second_install_changes_nothing(lab)
     check_a_run_with_faults_is_as_if_local(lab, scenario)
+    check_a_hole_in_the_unit_is_noticed(lab)
     check_an_upgrade_restarts_one_agent_and_retires_the_other(lab)
     check_logs_stop_and_start(lab)
     check_the_agent_rejoins_after_a_power_cut(lab)
@@ -113,13 +134,13 @@ def test_the_life_of_a_fleet(lab, package_index):
 
 
 def install_powertalk_from_a_wheel(lab):
-    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation"]
     subprocess.run([*pip, "--target", lab.folder / "site", ROOT], check=True)
     lab.laptop.environment["PYTHONPATH"] = str(lab.folder / "site")
-    ask = "import sysconfig; print(sysconfig.get_python_version())"
-    python = subprocess.check_output(["/usr/bin/python3", "-c", ask], text=True).strip()
+    version = subprocess.check_output(["/usr/bin/python3", "--version"], text=True).split()[1]
+    python, _, micro = version.rpartition(".")
     glibc_minor = int(platform.libc_ver()[1].split(".")[1])
-    here = wheelhouse.Platform(platform.machine(), python, glibc_minor)
+    here = wheelhouse.Platform(platform.machine(), python, glibc_minor, int(micro))
     wheelhouse.download(lab.folder / "wheels", here)
 
 
@@ -154,16 +175,28 @@ def check_a_second_install_changes_nothing(lab):
 
 
 def check_a_run_with_faults_is_as_if_local(lab, scenario):
-    lab.powertalk("run", "grid.toml", "--out", "faults")
+    lab.powertalk("run", "grid.toml", "--out", "faults", "--confine", "require")
     epochs = Run(lab.folder / "faults").epochs
     assert numbers(epochs) == numbers(json.loads(json.dumps(simulated(scenario))))
-    assert epochs[0]["agents"]["2"]["notes"] == ["hello from a user's file"]
+    assert epochs[0]["agents"]["2"]["notes"] == ["its own state"]
     assert [statuses(epoch).count("dead") for epoch in epochs] == [0, 1, 1]
     assert epochs[0]["agents"][ODD_ID]["pid"] != epochs[2]["agents"][ODD_ID]["pid"]
     until(lambda: lab.unit("2", "NRestarts") == "1")
-    confinement = json.loads((lab.folder / "faults/result.json").read_text())["confinement"]
-    assert confinement["2"] == confinement["3"], "the unit must let an agent confine itself"
+    result = Run(lab.folder / "faults").result
+    assert result["confinement"]["2"] == ["unit-files", "seccomp"]
+    assert not [notice for notice in result["notices"] if "confine" in notice]
     assert (lab.folder / "faults/report.html").exists()
+
+
+def check_a_hole_in_the_unit_is_noticed(lab):
+    hole = lab.pi.root / "etc/systemd/system/powertalk-agent@2.service.d/hole.conf"
+    hole.parent.mkdir()
+    hole.write_text("[Service]\nBindReadOnlyPaths=/opt/grid.toml\n")
+    lab.on_pi("sh -c 'systemctl daemon-reload && systemctl restart powertalk-agent@2'")
+    log = functools.partial(lab.on_pi, "journalctl --unit=powertalk-agent@2 --lines=3")
+    until(lambda: "confined by ['seccomp']" in log())
+    assert "keeps this agent from /opt/grid.toml" in log()
+    shutil.rmtree(hole.parent)
 
 
 def check_an_upgrade_restarts_one_agent_and_retires_the_other(lab):
@@ -184,12 +217,16 @@ def check_the_agent_rejoins_after_a_power_cut(lab):
     lab.pi.node.filter("meta l4proto tcp drop")
     lab.pi.pull_the_plug()
     until(lambda: statuses(Run(lab.folder / "cut").epochs[-1])[1] != "ok")
-    lab.pi.boot()
+    lab.pi.boot(landlock=True)
     lab.pi.node.filter()
     until(lambda: statuses(Run(lab.folder / "cut").epochs[-1]) == ["ok"] * 3)
     running.terminate()
     running.wait()
-    assert "with its memory" in lab.on_pi("journalctl --unit=powertalk-agent@2")
+    before, _, after = lab.on_pi("journalctl --unit=powertalk-agent@2").partition("-- Boot")
+    assert "killing itself" in before, "the journal must outlast the power cut"
+    assert "with its memory" in after
+    if "landlock-files" in Run(lab.folder / "cut").result["confinement"]["3"]:
+        assert "landlock-files" in after, "where there is Landlock, the unit must let it be used"
 
 
 def check_logs_stop_and_start(lab):

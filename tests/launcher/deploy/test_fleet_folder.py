@@ -99,3 +99,14 @@ def test_a_class_that_cannot_reach_its_host_is_refused(tmp_path):
     first, second = shipping_problems(Path("grid.toml"), bundles, HostList(Path("h"), HOSTS))
     assert str(first).startswith('grid.toml: der[0].application: its host has no module "json"')
     assert str(second).startswith("grid.toml: der[1].application: makes a bundle of 1.5 MB")
+
+
+def test_ids_that_differ_only_in_case_share_no_file_or_unit(tmp_path):
+    ids = ["pv", "PV", "Pv"]
+    data = grid_data(3)
+    for der, der_id in zip(data["der"], ids, strict=True):
+        der["id"] = der_id
+    write(tmp_path, build_scenario(data), dict.fromkeys(ids, Host("a")))
+    assert len({path.name.casefold() for path in tmp_path.glob("bundles/*")}) == 3
+    assert len({agent_name(der_id).casefold() for der_id in ids}) == 3
+    assert [Bundle.load(bundle_path(tmp_path, der_id)).der_id for der_id in ids] == ids
