@@ -4,13 +4,36 @@ from typing import Any
 
 from gridsim.record import EpochRecord
 from launcher.prepare.fault_schedule import FaultSchedule
-from launcher.results.epoch import epoch_result
+from launcher.results.accounts import AGENTS, accounts_of
+from launcher.results.epoch import epoch_result, timing
+from launcher.yardsticks.foresight import Foreseen, Foresight
+from launcher.yardsticks.prices import batteries
+from launcher.yardsticks.rivals import MeritDroop, PlainDroop
+from launcher.yardsticks.stretches import stretches_of
 
 
 class Books:
+    """Epochs are entered in their order, since the rivals' batteries carry on."""
+
     def __init__(self, schedule: FaultSchedule, realtime: bool) -> None:
         self.schedule, self.realtime = schedule, realtime
+        plan, scenario = schedule.plan, schedule.truths.scenario
+        seed, has_batteries = scenario.seed, batteries(plan.site).any()
+        self.foresight = Foresight(plan.site, scenario.epochs) if has_batteries else None
+        self.rivals = {"merit_droop": MeritDroop(plan, seed), "droop": PlainDroop(plan, seed)}
 
     def enter(self, epoch: int, record: EpochRecord) -> dict[str, Any]:
         """That epoch of result.json."""
-        return epoch_result(self.schedule, epoch, record, self.realtime)
+        plan, stretches = self.schedule.plan, stretches_of(self.schedule, epoch)
+        courses = {AGENTS: record.course}
+        courses |= {name: rival.play(epoch, stretches) for name, rival in self.rivals.items()}
+        site = plan.site.at(epoch)
+        if self.foresight:
+            self.foresight.note(site, stretches, courses)
+        accounts = accounts_of(site, stretches, courses, plan.training_slots(epoch))
+        result = epoch_result(self.schedule, epoch, stretches, record, accounts)
+        return result | {"timing": timing(record)} if self.realtime else result
+
+    def close(self, epochs: int) -> Foreseen | None:
+        """With batteries, the optimum over the first `epochs`: those that were finished."""
+        return self.foresight.solve(epochs) if self.foresight else None

@@ -1,106 +1,68 @@
 """One epoch of result.json: what agents said, beside what was true and what it cost."""
 
-import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from gridsim.plant import Plant, Regime
+from gridsim.course import Course
 from gridsim.record import AgentRecord, EpochRecord
 from gridsim.truth import Truth
 from launcher.prepare.fault_schedule import FaultSchedule
-from powertalk.arrays import Floats
+from launcher.results.accounts import AGENTS, Account, outside_band_s
+from launcher.results.accounts import SLACK as SLACK
+from launcher.results.true_values import named, true_values
+from launcher.yardsticks.prices import running_cost as running_cost
+from launcher.yardsticks.stretches import Stretch
 from powertalk.plan import Plan
 from powertalk.site import Site
 
-#: Rounding, as a share of the limit, is not a breach of it.
-SLACK = 1e-9
+#: An optimum that costs less than this gives no meaning to a relative increase.
+LEAST_COST = 1e-6
 
 
 def epoch_result(
-    schedule: FaultSchedule, epoch: int, record: EpochRecord, realtime: bool
+    schedule: FaultSchedule,
+    epoch: int,
+    stretches: Sequence[Stretch],
+    record: EpochRecord,
+    accounts: dict[str, Account],
 ) -> dict[str, Any]:
-    plan, site, bus_ids = schedule.plan, schedule.plan.site, schedule.truths.bus_ids
-    window = plan.training_slots(epoch)
-    lengths_s = np.array(plan.slot_lengths_s(epoch))
-    cost = running_cost(site, record.course.power_w, record.course.backup_w)
-
-    capacity_w, least_total = np.empty_like(record.course.power_w), 0.0
-    optimal_cost: float | None = None
-    faults_before = None
-    for start, end in itertools.pairwise([*schedule.boundaries(epoch), len(lengths_s)]):
-        if (faults := schedule.physical((epoch, start))) != faults_before:
-            faults_before, last = faults, schedule.truth((epoch, start))
-            optimal_cost = last.optimal_cost(site)
-        capacity_w[start:end] = last.capacity_w
-        least = np.nan if optimal_cost is None else optimal_cost
-        least_total += least * lengths_s[start:end].sum()
-
-    estimated = schedule.truth((epoch, window))
-    reachable_w = np.zeros(len(site.ders))
-    for _, ders, part in estimated.parts():
-        reachable_w[ders] = part.loads.demand_w.sum()
-    voltage_v = record.course.voltage_v[-1]
-    result = {
+    plan, site, bus_ids = schedule.plan, schedule.plan.site.at(epoch), schedule.truths.bus_ids
+    course, window, ours = record.course, plan.training_slots(epoch), accounts[AGENTS]
+    split = int(np.searchsorted(course.slot, window + 1))
+    truth, reachable = true_values(site, bus_ids, stretches, course, window)
+    costs = {"cost": ours.operating_cost, "optimal_cost": ours.operating_optimal_cost}
+    costs |= {f"{name}_cost": a.operating_cost for name, a in accounts.items() if name != AGENTS}
+    return {
         "epoch": epoch,
         "agents": {
-            der: _agent(agent) | {"true_demand_w": float(demand_w)}
-            for der, agent, demand_w in zip(site.der_ids, record.agents, reachable_w, strict=True)
+            der: _agent(agent) | demand
+            for der, agent, demand in zip(site.der_ids, record.agents, reachable, strict=True)
         },
-        "training": {
-            "slots": window,
-            "duration_s": round(window * plan.slot_s, 9),
-            "commissioning": plan.is_commissioning(epoch),
-            "late_slots": sum(slot < window for slot in record.late_slots),
-            **_voltage_range(site, record.course.voltage_v[: window + 1]),
-            **_power_range(record.course.power_w[: window + 1], capacity_w[: window + 1]),
-            "saturated_slots": int(record.course.limited[: window + 1].any(axis=1).sum()),
-            "backup_slots": int(np.count_nonzero(record.course.backup_w[: window + 1])),
-        },
-        "operation": {
-            "voltage_v": _named(bus_ids, voltage_v),
-            "power_w": _named(site.der_ids, record.course.power_w[-1]),
-            "backup_w": float(record.course.backup_w[-1]),
-            "cost": float(cost[-1]),
-            "optimal_cost": optimal_cost,
-            "droop_cost": _droop_cost(plan, last),
-            "served_load_w": _served_w(last, voltage_v),
-            "loss_w": last.network.loss_w(voltage_v),
-            **_voltage_range(site, record.course.voltage_v[window + 1 :]),
-        },
-        "rci": float(cost @ lengths_s / least_total - 1) if least_total > 1e-6 else None,
-        "truth": {
-            "capacity_w": _named(site.der_ids, estimated.capacity_w),
-            "total_demand_w": float(estimated.loads.demand_w.sum()),
-            "demand_w": _named(bus_ids, estimated.loads.demand_w),
-            "lines": _reduced_lines(estimated, bus_ids),
-        },
+        "training": _training(plan, epoch, record, slice(split)),
+        "operation": costs
+        | _operation(site, course, slice(split, None))
+        | _last_step(site, bus_ids, stretches[-1].truth, course),
+        "accounts": {name: account.to_dict() for name, account in accounts.items()},
+        "rci": increase(ours.cost, ours.optimal_cost),
+        "prices": _prices(site),
+        "truth": truth,
     }
-    if realtime:
-        lag_ms = 1000 * record.lag_s
-        result["timing"] = {
-            "jitter_median_ms": float(np.median(lag_ms)),
-            "jitter_p99_ms": float(np.percentile(lag_ms, 99)),
-            "jitter_max_ms": float(lag_ms.max()),
-            "drift_ms": float(lag_ms[-1]),
-        }
-    return result
 
 
-def running_cost(site: Site, power_w: Floats, backup_w: Floats) -> Floats:
-    """The cost of these powers. The last axis of `power_w` is the DERs."""
-    linear = np.array([der.cost for der in site.ders])
-    quadratic = np.array([der.cost_quadratic for der in site.ders])
-    cost: Floats = power_w @ linear + power_w**2 @ quadratic + site.backup_cost * np.abs(backup_w)
-    return cost
+def increase(cost: float, optimal_cost: float) -> float | None:
+    return cost / optimal_cost - 1 if optimal_cost > LEAST_COST else None
 
 
-def _droop_cost(plan: Plan, truth: Truth) -> float:
-    """Plain droop at its best: a backup with a narrow dead band would fight it, at great cost."""
-    site = plan.site
-    regime = Regime.operation(site)._replace(idle_v=(site.min_v, site.max_v))
-    state = Plant(site, truth, regime).settle([plan.safe_droop] * len(site.ders))
-    return float(running_cost(site, state.power_w, np.array(state.backup_w)))
+def timing(record: EpochRecord) -> dict[str, float]:
+    lag_ms = 1000 * record.lag_s
+    return {
+        "jitter_median_ms": float(np.median(lag_ms)),
+        "jitter_p99_ms": float(np.percentile(lag_ms, 99)),
+        "jitter_max_ms": float(lag_ms.max()),
+        "drift_ms": float(lag_ms[-1]),
+    }
 
 
 def _agent(agent: AgentRecord) -> dict[str, Any]:
@@ -119,37 +81,62 @@ def _agent(agent: AgentRecord) -> dict[str, Any]:
     return entry | {"mode": agent.mode, "late_set_points": agent.late, "missed_slots": agent.missed}
 
 
-def _named(names: list[str] | tuple[str, ...], values: Floats) -> dict[str, float]:
-    return dict(zip(names, values.tolist(), strict=True))
+def _training(plan: Plan, epoch: int, record: EpochRecord, rows: slice) -> dict[str, Any]:
+    course, window = record.course, plan.training_slots(epoch)
+    slot, able = course.slot[rows], course.capacity_w[rows] > 0
+    share = course.power_w[rows][able] / course.capacity_w[rows][able]
+    return {
+        "slots": window,
+        "duration_s": round(window * plan.slot_s, 9),
+        "commissioning": plan.is_commissioning(epoch),
+        "late_slots": sum(late < window for late in record.late_slots),
+        **_band(plan.site, course, rows),
+        "min_share": float(share.min()) if share.size else 0.0,
+        "max_share": float(share.max()) if share.size else 0.0,
+        "saturated_slots": len(set(slot[course.limited[rows].any(axis=1)].tolist())),
+        "backup_slots": len(set(slot[course.backup_w[rows] != 0].tolist())),
+    }
 
 
-def _voltage_range(site: Site, voltage_v: Floats) -> dict[str, Any]:
-    low_v, high_v = float(voltage_v.min()), float(voltage_v.max())
-    in_band = low_v >= site.min_v * (1 - SLACK) and high_v <= site.max_v * (1 + SLACK)
-    return {"min_v": low_v, "max_v": high_v, "in_band": in_band}
+def _operation(site: Site, course: Course, rows: slice) -> dict[str, Any]:
+    share, backup_w = course.length_s[rows] / course.length_s[rows].sum(), course.backup_w[rows]
+    return {
+        "mean_power_w": named(site.der_ids, share @ course.power_w[rows]),
+        "import_w": float(share @ np.maximum(backup_w, 0)),
+        "export_w": float(share @ np.maximum(-backup_w, 0)),
+        **_band(site, course, rows),
+    }
 
 
-def _power_range(power_w: Floats, capacity_w: Floats) -> dict[str, float]:
-    """The extremes of any converter's power, as shares of its capacity."""
-    share = power_w[capacity_w > 0] / capacity_w[capacity_w > 0]
-    low, high = (share.min(), share.max()) if share.size else (0, 0)
-    return {"min_share": float(low), "max_share": float(high)}
+def _last_step(site: Site, bus_ids: list[str], truth: Truth, course: Course) -> dict[str, Any]:
+    size_wh = named(site.der_ids, truth.storage.storage_wh) if truth.storage else {}
+    held_wh = named(site.der_ids, course.stored_wh[-1])
+    stored_wh = {der: held_wh[der] for der, size in size_wh.items() if size}
+    return {
+        "voltage_v": named(bus_ids, course.voltage_v[-1]),
+        "power_w": named(site.der_ids, course.power_w[-1]),
+        "backup_w": float(course.backup_w[-1]),
+        "served_load_w": float(course.load_w[-1].sum()),
+        "loss_w": truth.network.loss_w(course.voltage_v[-1]),
+        "stored_wh": stored_wh,
+        "soc": {der: wh / size_wh[der] for der, wh in stored_wh.items()},
+    }
 
 
-def _served_w(truth: Truth, voltage_v: Floats) -> float:
-    fed = np.flatnonzero(voltage_v > 0)
-    return float(truth.loads.at(fed).current_a(voltage_v[fed]) @ voltage_v[fed])
+def _band(site: Site, course: Course, rows: slice) -> dict[str, Any]:
+    outside_s = outside_band_s(site, course, rows)
+    return {
+        "min_v": float(course.voltage_v[rows].min()),
+        "max_v": float(course.voltage_v[rows].max()),
+        "in_band": not outside_s,
+        "outside_band_s": outside_s,
+    }
 
 
-def _reduced_lines(truth: Truth, bus_ids: list[str]) -> list[dict[str, Any]]:
-    """The lines as agents can see them: between the buses that have a DER."""
-    lines = []
-    for buses, _, part in truth.parts():
-        kept = np.unique(part.der_bus)
-        if len(kept) < 2:
-            continue
-        conductance_s = np.triu(-part.network.kron_reduced(kept), 1)
-        for a, b in np.argwhere(conductance_s > SLACK * conductance_s.max()):
-            ends = {"from": bus_ids[buses[kept[a]]], "to": bus_ids[buses[kept[b]]]}
-            lines.append(ends | {"conductance_s": float(conductance_s[a, b])})
-    return lines
+def _prices(site: Site) -> dict[str, Any]:
+    has_backup = site.backup_bus is not None
+    return {
+        "der": {der.id: der.cost for der in site.ders},
+        "import": site.backup_cost if has_backup else None,
+        "export": 0 - site.export_cost if has_backup else None,
+    }

@@ -5,6 +5,7 @@ import errno
 import itertools
 import json
 import os
+import shutil
 import time
 from collections.abc import Iterator
 from datetime import datetime
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from gridsim.record import EpochRecord
-from launcher.prepare.bundles import file_name
+from launcher.prepare.bundles import file_names
 from launcher.results import traces
 from launcher.scenario.save import archive_scenario
 from launcher.scenario.schema import Scenario
@@ -22,6 +23,7 @@ from powertalk.whole_files import replacing
 
 RESULT_FORMAT = 1
 RESULT, JOURNAL, TRACE = "result.json", "epochs.jsonl", "trace.csv"
+PROCESSES = "processes.json"
 #: result.json is rewritten after every epoch up to this size. Beyond it, rewrites are spaced out
 #: to a small share of the run's time, and the journal holds the epochs in between.
 ALWAYS_REWRITE_BYTES, REWRITE_SPACING = 4_000_000, 20
@@ -60,14 +62,15 @@ class RunFolder:
         self.path, self.bundles, self.plan = path, bundles, bundles[0].plan
         self.head = {"format": RESULT_FORMAT, "state": "running", **head}
         """All of result.json but its epochs."""
-        self.names = [file_name(bundle.der_id, n) for n, bundle in enumerate(bundles)]
+        self.names = file_names([bundle.der_id for bundle in bundles])
         self.epochs = 0
         self.next_rewrite = 0.0
+        self._begun_with: list[Path] = []
 
     def begin(self, scenario: Scenario) -> None:
         with self._writing():
             archive_scenario(scenario, self.path)
-            (self.path / "plan.json").write_text(json.dumps(self.plan.to_dict()))
+            (self.path / "plan.json").write_text(json.dumps(self.plan.to_dict()), encoding="utf-8")
             for bundle, name in zip(self.bundles, self.names, strict=True):
                 folder = self.path / "agents" / name
                 folder.mkdir(parents=True)
@@ -77,6 +80,13 @@ class RunFolder:
             _append(self.path / TRACE, traces.heading(columns))
             (self.path / JOURNAL).touch()
             self._rewrite()
+            self._begun_with = list(self.path.iterdir())
+
+    def give_back(self) -> None:
+        """Remove what a run wrote before it was refused, so that the folder can be used again."""
+        for entry in [*self._begun_with, self.path / PROCESSES]:
+            with contextlib.suppress(OSError):
+                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
 
     def log(self, name: str) -> Path:
         return self.path / "logs" / f"{name}.log"
@@ -88,17 +98,19 @@ class RunFolder:
 
     def write_processes(self, grid: int, endpoint: str, agents: dict[str, int]) -> None:
         pids = {"launcher": os.getpid(), "grid": grid, "endpoint": endpoint, "agents": agents}
-        with self._writing(), replacing(self.path / "processes.json") as file:
+        with self._writing(), replacing(self.path / PROCESSES) as file:
             file.write(json.dumps(pids, indent=1).encode())
 
-    def add_epoch(self, result: dict[str, Any], record: EpochRecord) -> None:
+    def add_epoch(
+        self, result: dict[str, Any], record: EpochRecord, summary: dict[str, Any]
+    ) -> None:
         with self._writing():
             _append(self.path / TRACE, traces.trace_rows(self.plan, result["epoch"], record))
             for name, agent in zip(self.names, record.agents, strict=True):
                 rows = traces.measurement_rows(agent.journal)
                 _append(self.path / "agents" / name / "measurements.csv", rows)
             _append(self.path / JOURNAL, json.dumps(result, allow_nan=False) + "\n")
-            self.epochs += 1
+            self.epochs, self.head["summary"] = self.epochs + 1, summary
             if time.monotonic() >= self.next_rewrite:
                 self._rewrite()
 

@@ -5,7 +5,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from launcher.prepare.pace import LATE_SHARE
+from launcher.results.summary import Summary
 from powertalk.plan import Plan
+
+
+def summary_of(result: dict[str, Any], plan: Plan) -> dict[str, Any]:
+    """The stored summary; or one from the epochs, for an earlier release or a run that crashed."""
+    stored: dict[str, Any] = result.get("summary", {})
+    if stored.get("epochs") == len(result["epochs"]):
+        return stored
+    return Verdict(plan, result["epochs"]).summary()
 
 
 class Verdict:
@@ -13,7 +22,8 @@ class Verdict:
         self.plan = plan
         self.epochs = 0
         self.last: dict[str, Any] | None = None
-        self.statuses: Counter[str] = Counter()
+        self.totals = Summary(plan.site.epoch_s)
+        self.statuses = self.totals.statuses
         self.tracebacks: dict[str, str] = {}
         self.priced = 0
         """Epochs that have an optimum. The next four are sums over those."""
@@ -27,9 +37,9 @@ class Verdict:
 
     def add(self, epoch: dict[str, Any]) -> None:
         self.epochs, self.last = self.epochs + 1, epoch
+        self.totals.add(epoch)
         training, operation = epoch["training"], epoch["operation"]
         for der, agent in epoch["agents"].items():
-            self.statuses[agent["status"]] += 1
             if "traceback" in agent:
                 self.tracebacks.setdefault(der, agent["traceback"])
         if epoch["rci"] is not None:
@@ -47,6 +57,9 @@ class Verdict:
         self.saturated_slots += training["saturated_slots"]
         if "timing" in epoch:
             self.jitter_p99_ms = max(self.jitter_p99_ms or 0, epoch["timing"]["jitter_p99_ms"])
+
+    def summary(self) -> dict[str, Any]:
+        return self.totals.to_dict()
 
     def increase(self, cost: float) -> float | None:
         """One of the summed costs over the summed optimum, less 1."""

@@ -4,13 +4,14 @@ import asyncio
 import contextlib
 import importlib.metadata
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from launcher.prepare.bundles import make_bundles
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.prepare.fleet import FLEET_FILE
 from launcher.prepare.planning import make_plan
 from launcher.prepare.truths import Truths
+from launcher.results.books import Books
 from launcher.results.folder import RunFolder, claim
 from launcher.results.verdict import Verdict
 from launcher.running.clock import SlotClock
@@ -35,8 +36,8 @@ class Runner:
         _check_options(options, self.plan)
         self.schedule = FaultSchedule(Truths(scenario), self.plan)
         self.bundles = make_bundles(scenario, self.plan)
-        self.folder = RunFolder(claim(out, name), self.bundles, self._head(name))
         self.verdict = Verdict(self.plan)
+        self.folder = RunFolder(claim(out, name), self.bundles, self._head(name))
 
     async def run(self, observer: Observer) -> None:
         scenario, folder = self.scenario, self.folder
@@ -47,30 +48,44 @@ class Runner:
             if self.options.in_process
             else ProcessEngine(self.bundles, scenario.seed, observer, self.options, folder)
         )
-        folder.note("starting")
+        clock, refused = SlotClock(engine, self.schedule, self.options), False
         try:
-            await engine.start()
-            confinement = dict(zip(self.plan.site.der_ids, engine.confinement, strict=True))
-            folder.head |= {"confinement": confinement, **engine.facts}
-            folder.note("all agents have joined")
-            clock = SlotClock(engine, self.schedule, self.options)
-            async for result, record in clock.epochs(scenario.epochs):
-                folder.add_epoch(result, record)
-                self.verdict.add(result)
-                observer.epoch_done(result)
-            await engine.finish()
+            await self._play(engine, clock, observer)
         except BaseException as error:
+            refused = isinstance(error, InputError) and not folder.epochs
             state = "failed" if isinstance(error, Exception) else "interrupted"
-            folder.note(f"{state} {error}")
             # The error that ended the run matters more than one in recording it.
             with contextlib.suppress(PowertalkError):
-                folder.end(state, str(error) or None)
+                self._end(clock.books, state, str(error) or None)
             raise
         else:
-            folder.end("done")
-            folder.note("done")
+            self._end(clock.books, "done")
         finally:
             await asyncio.shield(engine.close())
+            if refused:
+                folder.give_back()
+
+    async def _play(self, engine: Engine, clock: SlotClock, observer: Observer) -> None:
+        folder = self.folder
+        folder.note("starting")
+        await engine.start()
+        confinement = dict(zip(self.plan.site.der_ids, engine.confinement, strict=True))
+        folder.head |= {"confinement": confinement, **engine.facts}
+        folder.note("all agents have joined")
+        async for result, record in clock.epochs(self.scenario.epochs):
+            self.verdict.add(result)
+            folder.add_epoch(result, record, self.verdict.summary())
+            observer.epoch_done(result)
+        await engine.finish()
+
+    def _end(self, books: Books, state: str, error: str | None = None) -> None:
+        folder, verdict = self.folder, self.verdict
+        folder.note(f"{state} {error}" if error else state)
+        # An epoch that could not be written is left out of the summary too.
+        if verdict.epochs == folder.epochs:
+            verdict.totals.foreseen = books.close(verdict.epochs)
+            folder.head["summary"] = verdict.summary()
+        folder.end(state, error)
 
     def _head(self, name: str) -> dict[str, Any]:
         plan, scenario = self.plan, self.scenario
@@ -85,16 +100,35 @@ class Runner:
             "faults": [f.model_dump(by_alias=True, exclude_unset=True) for f in scenario.faults],
             "notes": list(self.schedule.truths.timeline.notes),
             "notices": [],
+            "summary": self.verdict.summary(),
         }
+
+
+class Simulated(NamedTuple):
+    epochs: list[dict[str, Any]]
+    summary: dict[str, Any]
 
 
 async def simulate(scenario: Scenario) -> list[dict[str, Any]]:
     """The epochs of an in-process lockstep run, with nothing written."""
+    clock = await _quiet_clock(scenario)
+    return [result async for result, _ in clock.epochs(scenario.epochs)]
+
+
+async def simulate_run(scenario: Scenario) -> Simulated:
+    """The same, with the run's summary."""
+    clock = await _quiet_clock(scenario)
+    epochs = [result async for result, _ in clock.epochs(scenario.epochs)]
+    verdict = Verdict(clock.plan, epochs)
+    verdict.totals.foreseen = clock.books.close(len(epochs))
+    return Simulated(epochs, verdict.summary())
+
+
+async def _quiet_clock(scenario: Scenario) -> SlotClock:
     plan = make_plan(scenario)
     engine = InProcessEngine(make_bundles(scenario, plan), scenario.seed, Observer())
     await engine.start()
-    clock = SlotClock(engine, FaultSchedule(Truths(scenario), plan), RunOptions(in_process=True))
-    return [result async for result, _ in clock.epochs(scenario.epochs)]
+    return SlotClock(engine, FaultSchedule(Truths(scenario), plan), RunOptions(in_process=True))
 
 
 class _Logged(Observer):

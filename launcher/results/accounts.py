@@ -1,0 +1,108 @@
+"""What the agents or a rival paid and delivered in one epoch, beside the optimum."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridsim.course import Course
+from launcher.yardsticks.optimum import least_totals
+from launcher.yardsticks.prices import HOUR_S, batteries, der_prices, running_cost
+from launcher.yardsticks.stretches import Stretch
+from powertalk.arrays import Floats
+from powertalk.site import Site
+
+AGENTS = "agents"
+#: Rounding, as a share of the limit, is not a breach of it.
+SLACK = 1e-9
+
+
+class Account(NamedTuple):
+    """Costs are means over the whole epoch, but for the two of operation."""
+
+    cost: float
+    optimal_cost: float
+    unserved_cost: float
+    """The part of `cost` that is charged for a blackout."""
+    unserved_wh: float
+    import_wh: float
+    export_wh: float
+    outside_band_s: float
+    min_v: float
+    max_v: float
+    operating_cost: float
+    operating_optimal_cost: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in self._asdict().items() if "operating" not in key}
+
+
+def accounts_of(
+    site: Site, stretches: Sequence[Stretch], courses: Mapping[str, Course], window_slot: int
+) -> dict[str, Account]:
+    """`courses` has that of AGENTS, and those of the rivals."""
+    ours = courses[AGENTS]
+    apart = {n: c for n, c in courses.items() if c is ours or not _same_task(site, c, ours)}
+    totals = least_totals(site, stretches, list(apart.values()), window_slot)
+    least = dict(zip(apart, totals, strict=True))
+    unserved_wh = {name: _unserved_wh(stretches, course) for name, course in courses.items()}
+    accounts = {}
+    for name, course in courses.items():
+        length_s, epoch_s = course.length_s, site.epoch_s
+        operating_s = length_s * (course.slot > window_slot)
+        cost = running_cost(site, course.power_w, course.backup_w)
+        least_total = least.get(name, least[AGENTS])
+        # A blackout must not pass for a saving beside those that kept the lights on.
+        avoidable_wh = unserved_wh[name] - min(unserved_wh.values())
+        unserved_cost = avoidable_wh and _dearest(site, course) * avoidable_wh * HOUR_S / epoch_s
+        figures = (
+            cost @ length_s / epoch_s + unserved_cost,
+            least_total.sum() / epoch_s,
+            unserved_cost,
+            unserved_wh[name],
+            np.maximum(course.backup_w, 0) @ length_s / HOUR_S,
+            np.maximum(-course.backup_w, 0) @ length_s / HOUR_S,
+            outside_band_s(site, course),
+            course.voltage_v.min(),
+            course.voltage_v.max(),
+            cost @ operating_s / operating_s.sum(),
+            least_total[1] / operating_s.sum(),
+        )
+        accounts[name] = Account(*map(float, figures))
+    return accounts
+
+
+def outside_band_s(site: Site, course: Course, rows: slice = slice(None)) -> float:
+    """The time for which any bus was outside the band, or dark."""
+    voltage_v = course.voltage_v[rows]
+    outside = (voltage_v < site.min_v * (1 - SLACK)) | (voltage_v > site.max_v * (1 + SLACK))
+    return float(course.length_s[rows] @ outside.any(axis=1))
+
+
+def _same_task(site: Site, one: Course, other: Course) -> bool:
+    """Loads of constant power take the same watts from anyone, so one optimum serves all."""
+    return (
+        not batteries(site).any()
+        and one.load_w.shape == other.load_w.shape
+        and bool((np.abs(one.load_w - other.load_w) <= SLACK * np.abs(other.load_w)).all())
+    )
+
+
+def _unserved_wh(stretches: Sequence[Stretch], course: Course) -> float:
+    """What the loads of dark islands would have taken at rated voltage."""
+    if course.voltage_v.all():
+        return 0.0
+    unserved_wh = 0.0
+    for stretch in stretches:
+        rows, firsts = stretch.rows(course), [buses[0] for buses in stretch.truth.islands]
+        dark = course.voltage_v[rows, firsts] == 0
+        unserved_w: Floats = np.maximum(stretch.island_demand_w(course), 0) * dark
+        unserved_wh += float(course.length_s[rows] @ unserved_w.sum(axis=1)) / HOUR_S
+    return unserved_wh
+
+
+def _dearest(site: Site, course: Course) -> float:
+    """The highest price of a watt on the site."""
+    linear, quadratic = der_prices(site)
+    at_capacity = linear + 2 * quadratic * course.capacity_w.max(axis=0)
+    return max(0.0, *at_capacity.tolist(), 0.0 if site.backup_bus is None else site.backup_cost)

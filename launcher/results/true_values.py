@@ -1,0 +1,71 @@
+"""What the agents of an epoch were trying to estimate."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gridsim.course import Course
+from gridsim.truth import Truth
+from launcher.yardsticks.stretches import Stretch
+from powertalk.arrays import Floats
+from powertalk.site import Site
+
+#: A line of the reduced grid that is weaker than this share of the best is rounding.
+FAINTEST_LINE = 1e-9
+
+
+def true_values(
+    site: Site, bus_ids: list[str], stretches: Sequence[Stretch], course: Course, window_slot: int
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The epoch's `truth`, and for each DER the demand on its own island.
+
+    Values are means over the training, with the faults that were in force when it ended.
+    """
+    training = slice(max(int(np.searchsorted(course.slot, window_slot)), 1))
+    earlier = [each for each in stretches if each.slots.start <= window_slot]
+    truth = earlier[-1].truth
+    capacity_w, *loads_w = earlier[-1].mean_watts(course, training)
+    demand_w = np.sum(loads_w, axis=0)
+    own_w = np.array([demand_w[buses].sum() for buses in truth.islands])[_island_of_ders(truth)]
+    by_step = [each.island_demand_w(course)[:, _island_of_ders(each.truth)] for each in earlier]
+    own_by_step_w = np.vstack([np.vstack(by_step)[training], own_w])
+    ranges_w = np.column_stack([own_by_step_w.min(axis=0), own_by_step_w.max(axis=0)])
+    totals_w = np.append(course.demand_w[training], demand_w.sum())
+    whole = {
+        "capacity_w": named(site.der_ids, capacity_w),
+        "total_demand_w": float(demand_w.sum()),
+        "total_demand_range_w": [float(totals_w.min()), float(totals_w.max())],
+        "demand_w": named(bus_ids, demand_w),
+        "lines": _reduced_lines(truth, bus_ids),
+    }
+    return whole, [
+        {"true_demand_w": mean_w, "true_demand_range_w": range_w}
+        for mean_w, range_w in zip(own_w.tolist(), ranges_w.tolist(), strict=True)
+    ]
+
+
+def named(names: Sequence[str], values: Floats) -> dict[str, float]:
+    return dict(zip(names, values.tolist(), strict=True))
+
+
+def _island_of_ders(truth: Truth) -> list[int]:
+    island = np.empty(truth.network.buses, dtype=np.intp)
+    for number, buses in enumerate(truth.islands):
+        island[buses] = number
+    numbers: list[int] = island[truth.der_bus].tolist()
+    return numbers
+
+
+def _reduced_lines(truth: Truth, bus_ids: list[str]) -> list[dict[str, Any]]:
+    """The lines as agents can see them: between the buses that have a DER."""
+    lines = []
+    for buses, _, part in truth.parts():
+        kept = np.unique(part.der_bus)
+        if len(kept) < 2:
+            continue
+        conductance_s = np.triu(-part.network.kron_reduced(kept), 1)
+        for a, b in np.argwhere(conductance_s > FAINTEST_LINE * conductance_s.max()):
+            ends = {"from": bus_ids[buses[kept[a]]], "to": bus_ids[buses[kept[b]]]}
+            lines.append(ends | {"conductance_s": float(conductance_s[a, b])})
+    return lines

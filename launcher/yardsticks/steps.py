@@ -1,0 +1,89 @@
+"""What a run delivered and what it had to hand, step by step; and merging steps that are alike."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridsim.course import Course
+from launcher.yardsticks.prices import batteries
+from powertalk.arrays import Floats, Indices
+from powertalk.site import Site
+
+#: Steps are merged until they lie this far from their group, in the root mean square and as a
+#: share of the load. A price that doubles over the load then loses 1e-5 of the optimum.
+SPREAD = 0.005
+#: Likeness is judged on the sums of at most this many blocks of buses.
+BLOCKS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """A row for each step. The limits are widened to whatever the run itself used.
+
+    What the run did is so always open to the optimum, which then exists and cannot be beaten.
+    """
+
+    length_s: Floats
+    load_w: Floats
+    power_w: Floats
+    backup_w: Floats
+    low_w: Floats
+    high_w: Floats
+    band_v2: Floats
+    """The lowest and the highest voltage, squared: the optimum is convex in those."""
+
+    @classmethod
+    def of(cls, site: Site, course: Course, rows: slice) -> "Steps":
+        """A battery's limits are what it did."""
+        power_w, voltage_v, battery = course.power_w[rows], course.voltage_v[rows], batteries(site)
+        low_v = voltage_v.min(axis=1, initial=site.min_v, where=voltage_v > 0)
+        return cls(
+            course.length_s[rows],
+            course.load_w[rows],
+            power_w,
+            course.backup_w[rows],
+            np.where(battery, power_w, np.minimum(power_w, 0)),
+            np.where(battery, power_w, np.maximum(power_w, course.capacity_w[rows])),
+            np.column_stack([low_v, voltage_v.max(axis=1, initial=site.max_v)]) ** 2,
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Steps"]) -> "Steps":
+        return cls(*map(np.concatenate, zip(*(part._arrays() for part in parts), strict=True)))
+
+    def merged(self, kind: Indices, most: int) -> tuple["Steps", Indices]:
+        """The means of at most `most` groups, and each group's kind. Kinds are never mixed.
+
+        The optimum is convex in the loads and limits, so merging can only lower it.
+        """
+        group, leaders = self._groups(kind, most)
+        share = np.zeros((len(leaders), len(group)))
+        share[group, np.arange(len(group))] = self.length_s
+        length_s = share.sum(axis=1)
+        share /= length_s[:, None]
+        return Steps(length_s, *(share @ array for array in self._arrays()[1:])), kind[leaders]
+
+    def _groups(self, kind: Indices, most: int) -> tuple[Indices, list[int]]:
+        """Again and again, the step that fits its group worst starts a new one."""
+        buses = self.load_w.shape[1]
+        load_w = np.add.reduceat(self.load_w, np.arange(0, buses, -(-buses // BLOCKS)), axis=1)
+        short_w = load_w.sum(axis=1) - self.high_w.sum(axis=1)
+        traits = np.column_stack([load_w, self.high_w, short_w])
+        allowed = SPREAD**2 * (self.length_s @ np.abs(load_w).sum(axis=1) ** 2)
+        squares = np.einsum("ij,ij->i", traits, traits)
+        allowed += 1e-14 * (self.length_s @ squares)  # The rounding of the distances below.
+        group, misfit = np.zeros(len(kind), dtype=np.intp), np.full(len(kind), np.inf)
+        leaders: list[int] = []
+        while (total := misfit.sum()) == np.inf or (total > allowed and len(leaders) < most):
+            leader = int(misfit.argmax())
+            distance = self.length_s * (squares + squares[leader] - traits @ (2 * traits[leader]))
+            closer = (distance < misfit) & (kind == kind[leader])
+            closer[leader], distance[leader] = True, 0
+            group[closer], misfit[closer] = len(leaders), distance[closer]
+            leaders.append(leader)
+        return group, leaders
+
+    def _arrays(self) -> list[Floats]:
+        return [getattr(self, field.name) for field in dataclasses.fields(self)]
