@@ -1,11 +1,9 @@
-"""Steady states of a network in many cases, each found by the quickest solver that can."""
+"""Steady states of a network in many cases. A case's voltages depend on that case alone."""
 
 import contextlib
-from functools import cached_property
 
 import numpy as np
 
-from gridsim.droop_lines import DroopLines
 from gridsim.newton import settle_by_newton
 from gridsim.powerflow import Devices, is_short_of_supply, solve_power_flow
 from gridsim.star_mesh import StarMesh, TooMeshedError
@@ -15,58 +13,46 @@ from powertalk.errors import CollapseError
 
 
 class Circuit:
-    """A connected network. A case's voltages depend on that case alone, to the last bit."""
+    """A connected network."""
 
-    def __init__(self, network: Network, der_bus: Indices, still: Loads | None) -> None:
-        """The DERs are the first of the devices. `still` has the loads, if they never move."""
+    def __init__(self, network: Network) -> None:
         self.network = network
-        self._droop_lines = DroopLines(network, still, der_bus) if still and len(der_bus) else None
+        self._mesh: StarMesh | None = None
+        with contextlib.suppress(TooMeshedError):
+            self._mesh = StarMesh(network)
 
     def settle(self, loads: Loads, devices: Devices) -> Floats:
-        """A row of voltages for each row of `devices`; zero where the grid collapses."""
-        if self._droop_lines:
-            voltage_v, settled = self._droop_lines.settle(devices)
-            if settled.all():
-                return voltage_v
-        else:
-            settled = np.zeros(len(devices.low_w), dtype=bool)
-            voltage_v = np.zeros((len(settled), self.network.buses))
-        voltage_v[~settled] = 0
-        loads = loads.repeated(len(settled))
-        left = np.flatnonzero(~(settled | is_short_of_supply(loads, devices)))
-        if len(left) and self._mesh:
-            found_v, found = settle_by_newton(self._mesh, loads.cases(left), devices.cases(left))
-            voltage_v[left[found]], left = found_v[found], left[~found]
-        for case in left.tolist():
-            with contextlib.suppress(CollapseError):
+        """A row of voltages for each row of loads and devices; zero where the grid collapses."""
+        voltage_v, short = np.zeros(loads.p_w.shape), is_short_of_supply(loads, devices)
+        if np.count_nonzero(short):
+            if len(fed := np.flatnonzero(~short)):
+                voltage_v[fed] = self.settle(loads.cases(fed), devices.cases(fed))
+            return voltage_v
+        settled = np.zeros(len(voltage_v), dtype=bool)
+        if self._mesh and len(devices.bus):
+            voltage_v, settled = settle_by_newton(self._mesh, loads, devices)
+        for case in (~settled).nonzero()[0].tolist():
+            try:
                 own = loads.cases(case), devices.cases(case)
                 voltage_v[case] = solve_power_flow(self.network, *own)
+            except CollapseError:
+                voltage_v[case] = 0
         return voltage_v
-
-    @cached_property
-    def _mesh(self) -> StarMesh | None:
-        try:
-            return StarMesh(self.network)
-        except TooMeshedError:
-            return None
 
 
 class Islands:
     """A network that has fallen apart. An island may collapse while the others run."""
 
-    def __init__(self, network: Network, der_bus: Indices, still: Loads | None) -> None:
-        self.network = network
+    def __init__(self, network: Network, islands: list[Indices], device_bus: Indices) -> None:
         self._parts = []
-        for buses in network.islands():
-            own_bus = np.searchsorted(buses, der_bus[np.isin(der_bus, buses)])
-            circuit = Circuit(network.within(buses), own_bus, still.at(buses) if still else None)
-            self._parts.append((buses, circuit))
+        for buses in islands:
+            here = np.flatnonzero(np.isin(device_bus, buses))
+            own_bus = np.searchsorted(buses, device_bus[here])
+            self._parts.append((buses, here, own_bus, Circuit(network.within(buses))))
 
     def settle(self, loads: Loads, devices: Devices) -> Floats:
-        voltage_v = np.zeros((len(devices.low_w), self.network.buses))
-        for buses, circuit in self._parts:
-            here = np.isin(devices.bus, buses)
-            own_bus = np.searchsorted(buses, devices.bus[here])
-            own = Devices(own_bus, *(each[:, here] for each in devices[1:]))
+        voltage_v = np.zeros(loads.p_w.shape)
+        for buses, here, own_bus, circuit in self._parts:
+            own = Devices(own_bus, *(each.take(here, 1) for each in devices[1:]))
             voltage_v[:, buses] = circuit.settle(loads.at(buses), own)
         return voltage_v

@@ -1,7 +1,6 @@
 """What the true grid did in one epoch, step by step."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -27,17 +26,6 @@ class Course:
     demand_w: Floats
     """What all loads would take at rated voltage, whether or not they were fed."""
 
-    @classmethod
-    def joined(cls, parts: Sequence["Course"]) -> "Course":
-        if len(parts) == 1:
-            return parts[0]
-        return cls(*map(np.concatenate, zip(*(part._arrays for part in parts), strict=True)))
-
-    def cut(self, length_s: Floats, stored_wh: Floats) -> "Course":
-        """The first steps, with these lengths and charges."""
-        first = Course(*(array[: len(length_s)] for array in self._arrays))
-        return replace(first, length_s=length_s, stored_wh=stored_wh)
-
     def by_slot(self, values: Floats) -> Floats:
         """The mean over each slot of values that have a row for each step."""
         firsts = np.flatnonzero(np.diff(self.slot, prepend=-1))
@@ -48,12 +36,9 @@ class Course:
         return means
 
     def to_wire(self) -> list[Any]:
-        return [(array.dtype.str, array.shape, array.tobytes()) for array in self._arrays]
+        arrays = (getattr(self, field.name) for field in fields(self))
+        return [(array.dtype.str, array.shape, array.tobytes()) for array in arrays]
 
     @classmethod
     def from_wire(cls, data: list[Any]) -> "Course":
         return cls(*(np.frombuffer(raw, kind).reshape(shape) for kind, shape, raw in data))
-
-    @property
-    def _arrays(self) -> list[Any]:
-        return [getattr(self, field.name) for field in fields(self)]

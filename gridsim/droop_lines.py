@@ -1,6 +1,7 @@
 """The usual training slot of a still grid: all DERs on their droop lines, and the backup idle.
 
-The network is then linear but for constant-power loads, and its matrix seldom changes.
+The network is then linear but for constant-power loads, and its matrix seldom changes. Rounds of
+correcting those loads' currents are quicker than Newton's method, for a single slot most of all.
 """
 
 import itertools
@@ -8,66 +9,69 @@ import math
 
 import numpy as np
 
-from gridsim.powerflow import BOLD_STEP, TOLERANCE, Devices
-from powertalk.arrays import Floats, Indices, Mask, sum_at
-from powertalk.balance import Loads, Network, Solve
+from gridsim.powerflow import BOLD_STEP, TOLERANCE
+from gridsim.truth import Truth
+from powertalk.arrays import Floats, Mask, sum_at
+from powertalk.balance import Solve
 
-#: Each round corrects the currents of constant-power loads. Beyond this many, Newton is quicker.
+#: With more rounds than this, Newton's method is the quicker.
 MOST_ROUNDS = 14
 #: Droop that is weaker than this share of the stiffest line does not hold the voltage.
 WEAKEST_HOLD = 1e-9
 
 
 class DroopLines:
-    def __init__(self, network: Network, loads: Loads, der_bus: Indices) -> None:
-        """The DERs are the first of the devices."""
-        self.network, self.loads, self.der_bus = network, loads, der_bus
+    def __init__(self, truth: Truth, idle_v: tuple[float, float]) -> None:
+        self.truth = truth
+        # Each bus's voltage must come out between these.
+        self._least_v = np.full(truth.network.buses, truth.loads.rated_v / 2)
+        self._most_v = np.full(truth.network.buses, math.inf)
+        if truth.backup_bus is not None:
+            self._least_v[truth.backup_bus], self._most_v[truth.backup_bus] = idle_v
         self._factored_for = b""
         self._solve: Solve | None = None
         self._rounds = 0
 
-    def settle(self, devices: Devices) -> tuple[Floats, Mask]:
-        """Bus voltages, and the cases in which the devices are as supposed. Rows are cases."""
-        ders = len(self.der_bus)
-        droop_s = devices.conductance_s[:, :ders]
-        source_a = droop_s * devices.reference_v[:, :ders]
-        if len(droop_s) == 1:
-            voltage_v = self._voltage_v(droop_s[0], source_a)
+    def settle(self, reference_v: Floats, slope: Floats) -> tuple[Floats, Floats, Mask]:
+        """Voltages and powers, and the rows in which they hold if no DER is at a limit."""
+        droop_s = slope * self.truth.capacity_w
+        source_a = droop_s * reference_v
+        if len(slope) == 1:
+            voltage_v, holds = self._voltage_v(droop_s[0], source_a)
         else:
-            changes = np.flatnonzero((droop_s[1:] != droop_s[:-1]).any(axis=1)) + 1
-            runs = itertools.pairwise([0, *changes.tolist(), len(droop_s)])
-            voltage_v = np.vstack([self._voltage_v(droop_s[a], source_a[a:b]) for a, b in runs])
-        supposed_w = devices.wanted_w(voltage_v)
-        power_w = np.minimum(np.maximum(supposed_w, devices.low_w), devices.high_w)
-        supposed_w[:, ders:] = 0
-        high_root = voltage_v.min(axis=1) > self.loads.rated_v / 2
-        return voltage_v, (power_w == supposed_w).all(axis=1) & high_root
+            changes = np.flatnonzero((slope[1:] != slope[:-1]).any(axis=1)) + 1
+            runs = itertools.pairwise([0, *changes.tolist(), len(slope)])
+            found = [self._voltage_v(droop_s[start], source_a[start:end]) for start, end in runs]
+            voltage_v, holds = map(np.concatenate, zip(*found, strict=True))
+        own_v = voltage_v.take(self.truth.der_bus, 1)
+        return voltage_v, droop_s * (reference_v - own_v) * own_v, holds
 
-    def _voltage_v(self, droop_s: Floats, source_a: Floats) -> Floats:
-        """Zero where it is not found."""
-        loads, cases, buses = self.loads, len(source_a), self.network.buses
+    def _voltage_v(self, droop_s: Floats, source_a: Floats) -> tuple[Floats, Mask]:
+        """Of rows that share their slopes. The mask has a column for each bus."""
+        loads, rows, buses = self.truth.loads, len(source_a), self.truth.network.buses
         if droop_s.tobytes() != self._factored_for:
             self._factored_for = droop_s.tobytes()
             self._factor(droop_s)
-        if self._solve is None:
-            return np.zeros((cases, buses))
-        cells = self.der_bus
-        if cases > 1:
-            cells = (cells + buses * np.arange(cases)[:, None]).ravel()
-        current_a = sum_at(cells, source_a.ravel(), cases * buses).reshape(cases, buses)
+        if (solve := self._solve) is None:
+            return np.zeros((rows, buses)), np.zeros((rows, buses), dtype=bool)
+        cells = self.truth.der_bus
+        if rows > 1:
+            cells = (cells + buses * np.arange(rows)[:, None]).ravel()
+        current_a = sum_at(cells, source_a.ravel(), rows * buses).reshape(rows, buses)
         current_a -= loads.fixed_current_a
         if not self._rounds:
-            return self._solve(current_a)
-        before_v = voltage_v = self._solve(current_a - loads.p_w / loads.rated_v)
+            voltage_v = solve(current_a)
+            return voltage_v, (voltage_v >= self._least_v) & (voltage_v <= self._most_v)
+        before_v = voltage_v = solve(current_a - loads.p_w / loads.rated_v)
         with np.errstate(all="ignore"):
             for _ in range(self._rounds):
-                before_v, voltage_v = voltage_v, self._solve(current_a - loads.p_w / voltage_v)
-        found = np.abs(voltage_v - before_v).max(axis=1, keepdims=True) < TOLERANCE * loads.rated_v
-        return np.where(found, voltage_v, 0.0)
+                before_v, voltage_v = voltage_v, solve(current_a - loads.p_w / voltage_v)
+        holds = np.abs(voltage_v - before_v) < TOLERANCE * loads.rated_v
+        return voltage_v, holds & (voltage_v >= self._least_v) & (voltage_v <= self._most_v)
 
     def _factor(self, droop_s: Floats) -> None:
-        network, loads = self.network, self.loads
-        shunt_s = sum_at(self.der_bus, droop_s, network.buses) + loads.conductance_s
+        network, loads = self.truth.network, self.truth.loads
+        shunt_s = sum_at(self.truth.der_bus, droop_s, network.buses) + loads.conductance_s
         held = droop_s.sum() > WEAKEST_HOLD * network.conductance_s.max(initial=0.0)
         self._solve, self._rounds = None, 0
         if not (held and shunt_s.min() >= 0):

@@ -1,52 +1,84 @@
 """Steady states of one connected network in many cases at once, by Newton's method.
 
-A device is below its limits, on its line, or above them. Newton's method overshoots only where it
+The search starts from the voltage that the grid would have if its lines had no resistance. A device
+is below its limits, on its line, or above them. Newton's method overshoots badly only where it
 takes a device across the whole of its line, so such a step is cut short half way along that line.
-Each case takes the steps that it would take alone. A case that does not settle is left to
-`powerflow`, which is slow and sure.
+Each case takes the steps that it would take alone. One that does not settle is left to `powerflow`,
+which is slow and sure.
 """
 
 import numpy as np
 
 from gridsim.powerflow import BOLD_STEP, HIGHEST, LOWEST, TOLERANCE, Devices
 from gridsim.star_mesh import StarMesh
-from powertalk.arrays import Floats, Mask
+from powertalk.arrays import Floats, Mask, sum_at
 from powertalk.balance import Loads
 
-MOST_STEPS = 40
+#: The hardest grid tried, with 128 steep lines at 64 levels, took under half of this.
+MOST_STEPS = 50
 #: Of rated voltage. A step that passes no kink leaves an error of about its square.
 LAST_STEP = 3e-6
+#: The search starts within this share of rated voltage, well above any low root.
+FURTHEST_START = 0.1
+#: It is cheaper to carry fewer ended cases than this along than to drop them.
+WORTH_DROPPING = 40
+#: In place of no slope at all, in watts a volt.
+FLAT = 1e-30
 
 
 def settle_by_newton(mesh: StarMesh, loads: Loads, devices: Devices) -> tuple[Floats, Mask]:
     """Bus voltages, and the cases in which they are the stable high root. Rows are cases."""
-    cases, buses = loads.p_w.shape
-    voltage_v, settled = np.zeros((cases, buses)), np.zeros(cases, dtype=bool)
-    search = _Search(mesh, loads, devices)
+    voltage_v, settled = np.zeros(loads.p_w.shape), np.zeros(len(loads.p_w), dtype=bool)
+    cases, going = np.arange(len(settled)), ~settled
     with np.errstate(all="ignore"):
+        search = _Search(mesh, loads, devices)
         for _ in range(MOST_STEPS):
             ended, stable = search.step()
-            if np.count_nonzero(ended):
-                voltage_v[search.cases[ended]] = search.voltage_v.T[ended]
-                settled[search.cases[ended]] = stable[ended]
-                if not search.keep(~ended):
-                    break
-    per_unit = voltage_v / loads.rated_v
-    return voltage_v, settled & ((per_unit > LOWEST) & (per_unit < HIGHEST)).all(axis=1)
+            ended &= going
+            if not np.count_nonzero(ended):
+                continue
+            voltage_v[cases[ended]], settled[cases[ended]] = (
+                search.voltage_v.T[ended],
+                stable[ended],
+            )
+            going ^= ended
+            if not (left := np.count_nonzero(going)):
+                break
+            if len(going) - left >= WORTH_DROPPING:
+                search.keep(going)
+                cases, going = cases[going], going[going]
+    sane = (voltage_v > LOWEST * loads.rated_v) & (voltage_v < HIGHEST * loads.rated_v)
+    return voltage_v, settled & sane.all(axis=1)
+
+
+def _copper_plate_v(devices: Floats, demand_w: Floats, rated_v: float) -> Floats:
+    """Where supply meets demand on a single bus. Supply falls in straight pieces between kinks."""
+    reference_v, line_s, low_w, high_w = devices
+    lowest_v, highest_v = (1 - FURTHEST_START) * rated_v, (1 + FURTHEST_START) * rated_v
+    watts_per_v = line_s * reference_v + FLAT
+    kinks_v = (reference_v - devices[:1:-1] / watts_per_v).reshape(-1, len(demand_w))
+    kinks_v = np.minimum(np.maximum(kinks_v, lowest_v), highest_v)
+    order = kinks_v.argsort(axis=0, kind="stable") * len(demand_w) + np.arange(len(demand_w))
+    kinks_v, turns = kinks_v.take(order), np.concatenate([watts_per_v, -watts_per_v]).take(order)
+    width_v, steepness = kinks_v[1:] - kinks_v[:-1], np.maximum(turns.cumsum(axis=0)[:-1], FLAT)
+    most_w = np.minimum(np.maximum(watts_per_v * (reference_v - lowest_v), low_w), high_w)
+    # Unlike `sum`, `cumsum` adds in the same order for one case as for many.
+    surplus_w = most_w.cumsum(axis=0)[-1] - demand_w - (steepness * width_v).cumsum(axis=0)
+    passed_v = np.minimum(np.maximum(surplus_w / steepness + width_v, 0), width_v)
+    # With no load at all, a whole range of voltages may balance.
+    return np.where(demand_w, kinks_v[0] + passed_v.cumsum(axis=0)[-1], rated_v)
 
 
 class _Search:
-    """The cases that have not ended. They run along the last axis, where numpy is quickest."""
+    """Cases run along the last axis, where numpy is quickest."""
 
     def __init__(self, mesh: StarMesh, loads: Loads, devices: Devices) -> None:
         self.mesh, self.rated_v, self.bus = mesh, loads.rated_v, devices.bus
-        self.cases = np.arange(len(loads.p_w))
         self.loads = np.array([loads.conductance_s.T, loads.fixed_current_a.T, loads.p_w.T])
         self.devices = np.array([each.T for each in devices[1:]])
-        _, line_s, low_w, high_w = self.devices
-        line_s *= low_w < high_w
-        self._number_cells()
-        self._move_to(np.full(self.loads.shape[1:], self.rated_v))
+        self.devices[1] *= self.devices[2] < self.devices[3]
+        start_v = _copper_plate_v(self.devices, loads.total_w, self.rated_v)
+        self._begin_at(start_v[None].repeat(self.loads.shape[1], 0))
 
     def step(self) -> tuple[Mask, Mask]:
         """Which cases have ended, and which are stable."""
@@ -55,46 +87,44 @@ class _Search:
         size_v = np.abs(step_v).max(axis=0)
         step_v *= np.minimum(BOLD_STEP * self.rated_v / size_v, 1)
         self._move_to(before_v + step_v)
+        turned = side != self.side
+        if not np.count_nonzero(turned):
+            return size_v < LAST_STEP * self.rated_v, stable
         crossed = side * self.side < 0
         if np.count_nonzero(crossed):
             middle_w = (self.devices[2] + self.devices[3]) / 2
             share = np.where(crossed, (middle_w - wanted_w) / (self.wanted_w - wanted_w), 1)
             self._move_to(before_v + step_v * share.min(axis=0))
-        smooth = (side == self.side).all(axis=0)
-        return size_v < np.where(smooth, LAST_STEP, TOLERANCE) * self.rated_v, stable
+        return size_v < np.where(turned.any(axis=0), TOLERANCE, LAST_STEP) * self.rated_v, stable
 
-    def keep(self, kept: Mask) -> bool:
-        """Go on with these cases. False if there are none."""
-        self.cases = self.cases[kept]
-        if len(self.cases):
-            self.loads, self.devices = self.loads.compress(kept, 2), self.devices.compress(kept, 2)
-            self._number_cells()
-            self._move_to(self.voltage_v.compress(kept, 1))
-        return len(self.cases) > 0
+    def keep(self, kept: Mask) -> None:
+        self.loads, self.devices = self.loads.compress(kept, 2), self.devices.compress(kept, 2)
+        self._begin_at(self.voltage_v.compress(kept, 1))
+
+    def _begin_at(self, voltage_v: Floats) -> None:
+        cases = voltage_v.shape[1]
+        self._cells = (self.bus[:, None] * cases + np.arange(cases)).ravel()
+        self._move_to(voltage_v)
 
     def _move_to(self, voltage_v: Floats) -> None:
-        reference_v, line_s, low_w, high_w = self.devices
-        self.voltage_v, self.own_v = voltage_v, voltage_v.take(self.bus, 0)
-        self.wanted_w = line_s * (reference_v - self.own_v) * self.own_v
-        self.power_w = np.minimum(np.maximum(self.wanted_w, low_w), high_w)
+        devices, own_v = self.devices, voltage_v.take(self.bus, 0)
+        self.voltage_v, self.own_v = voltage_v, own_v
+        self.wanted_w = devices[1] * (devices[0] - own_v) * own_v
+        self.power_w = np.minimum(np.maximum(self.wanted_w, devices[2]), devices[3])
         self.side = np.sign(self.wanted_w - self.power_w)
 
     def _newton_step_v(self) -> tuple[Floats, Mask]:
         """Each device and load becomes a current beside a shunt, true at the present voltage."""
-        voltage_v, (load_s, load_a, load_w) = self.voltage_v, self.loads
-        given_a, drawn_a = self.power_w / self.own_v, load_w / voltage_v
+        voltage_v, load_s = self.voltage_v, self.loads[0]
+        given_a, drawn_a = self.power_w / self.own_v, self.loads[2] / voltage_v
         device_s = np.where(self.side, given_a / self.own_v, self.devices[1])
         shunt_s = self._by_bus(device_s) + load_s - drawn_a / voltage_v
-        current_a = self._by_bus(given_a) - (load_s * voltage_v + load_a + drawn_a)
+        current_a = self._by_bus(given_a) - (load_s * voltage_v + self.loads[1] + drawn_a)
         # Counted from the root's voltage, which the mesh grounds where nothing else holds it.
         above_v = voltage_v - voltage_v[self.mesh.root]
         next_v, stable = self.mesh.solve(shunt_s, current_a + shunt_s * above_v)
         return next_v - above_v, stable
 
-    def _number_cells(self) -> None:
-        cases = len(self.cases)
-        self._cells = (self.bus[:, None] * cases + np.arange(cases)).ravel()
-
     def _by_bus(self, values: Floats) -> Floats:
-        sums: Floats = np.bincount(self._cells, values.ravel(), self.voltage_v.size)  # type: ignore[assignment]
-        return sums.reshape(self.voltage_v.shape)
+        voltage_v = self.voltage_v
+        return sum_at(self._cells, values.ravel(), voltage_v.size).reshape(voltage_v.shape)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from gridsim.batteries import Batteries
 from gridsim.circuit import Circuit, Islands
 from gridsim.converters import Converters
+from gridsim.droop_lines import DroopLines
 from gridsim.powerflow import Devices, is_short_of_supply, solve_power_flow
 from gridsim.regime import Regime as Regime
 from gridsim.steps import Conditions
@@ -61,18 +63,31 @@ class Plant:
         self._backup = np.array(self.backup).reshape(-1, 5).T[1:, None]
         backup_bus = np.array([device[0] for device in self.backup], dtype=np.intp)
         self._bus = np.concatenate([truth.der_bus[self.converters.owner], backup_bus])
-        kind = Islands if len(truth.islands) > 1 else Circuit
-        self._circuit = kind(truth.network, truth.der_bus, None if truth.motion else truth.loads)
-        self._still = Conditions(truth.loads, truth.capacity_w)
         self._still_range_w = self._range_w(truth.capacity_w)
+        is_plain = not (truth.motion or truth.storage) and len(truth.islands) == 1
+        self._droop_lines = DroopLines(truth, regime.idle_v) if is_plain else None
 
     def settle(self, settings: Sequence[SetPoint]) -> State:
         """Under the truth's loads and capacities at the start of the epoch."""
-        return self.settle_each(self.converters.curves([settings]), self._still).at(0)
+        still = Conditions(self.truth.loads, self.truth.capacity_w)
+        return self.settle_each(self.converters.curves([settings]), still).at(0)
 
     def settle_each(self, curves: Floats, conditions: Conditions) -> States:
-        devices = self._devices(curves, conditions.capacity_w)
-        return self._states(curves, devices, self._circuit.settle(conditions.loads, devices))
+        """A state for each row of `curves`."""
+        if not (self._droop_lines and conditions.loads is self.truth.loads):
+            return self._settle_through_kinks(curves, conditions)
+        voltage_v, power_w, holds = self._droop_lines.settle(curves[0], curves[1])
+        low_w, high_w = self._still_range_w
+        limited = (power_w < np.maximum(curves[2], low_w)) | (
+            power_w > np.minimum(curves[3], high_w)
+        )
+        states = States(voltage_v, power_w, np.zeros(len(power_w)), limited)
+        if np.count_nonzero(limited) or np.count_nonzero(holds) < holds.size:
+            kinked = limited.any(axis=1) | ~holds.all(axis=1)
+            others = self._settle_through_kinks(curves.compress(kinked, 1), conditions)
+            for field, values in zip(states, others, strict=True):
+                field[kinked] = values
+        return states
 
     def solve(self, settings: Sequence[SetPoint], fixed_v: Mapping[int, float] = {}) -> State:
         """By the careful solver alone, on a connected network. Raises CollapseError."""
@@ -86,6 +101,16 @@ class Plant:
             raise CollapseError("the supply is less than the constant-power load")
         voltage_v = solve_power_flow(truth.network, truth.loads, sources)
         return self._states(curves, devices, voltage_v[None]).at(0)
+
+    @cached_property
+    def _circuit(self) -> Circuit | Islands:
+        network, islands = self.truth.network, self.truth.islands
+        return Islands(network, islands, self._bus) if len(islands) > 1 else Circuit(network)
+
+    def _settle_through_kinks(self, curves: Floats, conditions: Conditions) -> States:
+        devices = self._devices(curves, conditions.capacity_w)
+        voltage_v = self._circuit.settle(conditions.loads.repeated(curves.shape[1]), devices)
+        return self._states(curves, devices, voltage_v)
 
     def _devices(self, curves: Floats, capacity_w: Floats) -> Devices:
         """The converters' curves within their limits, and then the backup's two."""

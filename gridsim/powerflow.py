@@ -43,10 +43,9 @@ class Devices(NamedTuple):
 
 def is_short_of_supply(loads: Loads, devices: Devices) -> Mask:
     """The cases that must collapse. Finding that out by descent would take a real-time slot."""
-    passive = np.minimum(loads.z_w, loads.i_w).min(axis=-1) >= 0
-    # Running sums are added in one order, however many cases there are.
-    net_w = np.concatenate([devices.high_w, -loads.p_w], axis=-1).cumsum(axis=-1)[..., -1]
-    short: Mask = passive & (net_w <= 0)
+    short: Mask = devices.high_w.sum(axis=-1) <= loads.p_w.sum(axis=-1)
+    if np.count_nonzero(short):
+        short &= np.minimum(loads.z_w, loads.i_w).min(axis=-1) >= 0
     return short
 
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsim.converters import Errors
-from gridsim.course import Course
+from gridsim.logbook import Played
+from gridsim.steps import Steps
 from gridsim.streams import NOISE_STREAM, RIPPLE_STREAM, stream
 from powertalk.arrays import Floats, Indices, Mask
 from powertalk.plan import Plan
@@ -24,6 +25,8 @@ PULSES = 6
 ADC_RANGE = 1.2
 #: Phases over which the ripple's dither is averaged.
 DITHER_PHASES = 1024
+#: In place of the zero volts of a dark bus, where no power flows.
+DARK_V = 1e-9
 
 
 class Sensed(NamedTuple):
@@ -43,6 +46,7 @@ class Sensors:
         self.plan, self.seed, self.errors = plan, seed, errors
         site, sheets = plan.site, [plate.hardware for plate in plan.site.ders]
         self._loop_s = np.array([sheet.loop_ms / 1000 for sheet in sheets])
+        self._lags = bool(self._loop_s.any())
         self._ripple_v = np.array([sheet.ripple * site.rated_v for sheet in sheets])
         self._ripple_phase = stream(seed, RIPPLE_STREAM).uniform(0, math.tau)
         bits = np.array([sheet.adc_bits for sheet in sheets])
@@ -54,10 +58,11 @@ class Sensors:
         self._target = self._remainder = np.zeros((2, len(sheets)))
         """Of voltage and current: where the loop is heading, and how far from there it is."""
 
-    def begin_epoch(self, epoch: int, slot_start_s: Floats, slot_lengths_s: Floats) -> None:
+    def begin_epoch(self, epoch: int, steps: Steps, der_bus: Indices) -> None:
         """The opening, slot -1, is as long as a training slot and ends at the epoch's start."""
         site, opening_s = self.plan.site, self.plan.slot_s
-        lengths_s = np.append(slot_lengths_s, opening_s)
+        self._steps, self._der_bus = steps, der_bus
+        lengths_s = np.append(steps.slot_lengths_s, opening_s)
         samples = np.maximum(site.sample_hz * (lengths_s - site.settle_s), 1.0)
         self._window_s = np.minimum(samples / site.sample_hz, lengths_s)
         self._opens_s = lengths_s - self._window_s
@@ -67,33 +72,44 @@ class Sensors:
         self._noise_v = voltage_noise * (sample_noise_v / np.sqrt(samples)[:, None])
         self._current_noise = current_noise * CURRENT_NOISE / site.rated_v
         if self.errors:
-            start_s = epoch * site.epoch_s + np.append(slot_start_s, -opening_s) + self._opens_s
-            self._ripple = self._mean_ripple(start_s)[:, None]
+            start_s = epoch * site.epoch_s + np.append(steps.slot_start_s, -opening_s)
+            self._ripple = self._mean_ripple(start_s + self._opens_s)[:, None]
 
-    def read_opening(self, true: Floats, capacity_w: Floats) -> tuple[Floats, Floats]:
-        """`true` is (1, 2, DERs): a voltage and a current that have stood for long."""
+    def read_opening(self, before: Played, capacity_w: Floats, soc: Floats) -> Sensed:
+        """The last state of `before` has stood for long."""
+        true = self._at_terminals(before.voltage_v[-1:], before.power_w[-1:])
         self._target, self._remainder = true[0], np.zeros_like(true[0])
-        return self._readings(slice(-1, None), true, capacity_w)
+        readings = self._readings(slice(-1, None), true, capacity_w)
+        return Sensed(*readings, capacity_w, before.limited[-1:], soc)
 
-    def read(self, course: Course, offset_s: Floats, true: Floats, soc: Floats) -> Sensed:
-        """Of whole slots. `true` is (steps, 2, DERs): each converter's voltage and current."""
-        slots = slice(int(course.slot[0]), int(course.slot[-1]) + 1)
-        capacity_w, limited = course.capacity_w, course.limited
-        is_split = len(true) > slots.stop - slots.start
-        if is_split or self.errors:
-            unsampled_s = np.clip(self._opens_s[course.slot] - offset_s, 0, course.length_s)
-            window_s = self._window_s[course.slot]
-            lag = self._lag(true, unsampled_s, course.length_s) / window_s[:, None, None]
+    def read(self, played: Played, slots: slice, soc: Floats) -> Sensed:
+        """`played` has all the steps of these slots."""
+        mean = self._at_terminals(played.voltage_v, played.power_w)
+        capacity_w, limited = played.capacity_w, played.limited
+        is_split = len(mean) > slots.stop - slots.start
+        if is_split or self._lags:
+            slot = self._steps.slot[played.step]
+            unsampled_s = np.maximum(self._opens_s[slot] - played.offset_s, 0)
+            unsampled_s = np.minimum(unsampled_s, played.length_s)
+            sampled_s = (played.length_s - unsampled_s)[:, None, None]
+            lag = self._lag(mean, unsampled_s, played.length_s)
             if is_split:
-                firsts = np.flatnonzero(np.diff(course.slot, prepend=-1))
-                lasts = np.append(firsts[1:], len(true)) - 1
-                share = (course.length_s - unsampled_s) / window_s
-                true = _means(true, share, firsts, course.slot - slots.start)
-                lag = np.add.reduceat(lag, firsts)
-                limited = np.logical_or.reduceat(limited & (share > 0)[:, None], firsts)
+                firsts = np.searchsorted(slot, np.arange(slots.start, slots.stop))
+                lasts = np.append(firsts[1:], len(slot)) - 1
+                # Counted from a slot's first step, so that a slot of one step keeps every bit.
+                lag += (mean - mean[firsts[slot - slots.start]]) * sampled_s
+                mean, lag = mean[firsts], np.add.reduceat(lag, firsts)
+                limited = np.logical_or.reduceat(limited & (sampled_s[:, 0] > 0), firsts)
                 capacity_w, soc = capacity_w[lasts], soc[lasts]
-            true = true + lag
-        return Sensed(*self._readings(slots, true, capacity_w), capacity_w, limited, soc)
+            mean = mean + lag / self._window_s[slots, None, None]
+        return Sensed(*self._readings(slots, mean, capacity_w), capacity_w, limited, soc)
+
+    def _at_terminals(self, voltage_v: Floats, power_w: Floats) -> Floats:
+        """(steps, 2, DERs): each converter's true voltage and current."""
+        true = np.empty((len(power_w), 2, len(self._der_bus)))
+        own_v = true[:, 0] = voltage_v.take(self._der_bus, 1)
+        true[:, 1] = power_w / np.maximum(own_v, DARK_V)
+        return true
 
     def _readings(self, slots: slice, mean: Floats, capacity_w: Floats) -> tuple[Floats, Floats]:
         voltage_v, current_a = mean[:, 0], mean[:, 1]
@@ -109,16 +125,15 @@ class Sensors:
 
     def _lag(self, true: Floats, unsampled_s: Floats, length_s: Floats) -> Floats:
         """The integral, over each step's samples, of what is left of the steps before it."""
-        if not self._loop_s.any():
+        if not self._lags:
             return np.zeros_like(true)
         rate = -1 / np.maximum(self._loop_s, np.finfo(float).eps)
         at_first, at_end = (np.exp(s[:, None, None] * rate) for s in (unsampled_s, length_s))
         jumps = np.concatenate([self._target[None], true[:-1]]) - true
-        remainder = self._remainder
-        for jump, kept in zip(jumps, at_end, strict=True):
-            jump += remainder
-            remainder = jump * kept
-        self._target, self._remainder = true[-1], remainder
+        jumps[0] += self._remainder
+        for step in at_end[:-1].any(axis=(1, 2)).nonzero()[0].tolist():
+            jumps[step + 1] += jumps[step] * at_end[step]
+        self._target, self._remainder = true[-1], jumps[-1] * at_end[-1]
         integral: Floats = jumps * (self._loop_s * (at_first - at_end))
         return integral
 
@@ -135,10 +150,3 @@ class Sensors:
         of_ripple = np.cos(np.outer(per_volt * self._ripple_v, swing)).mean(axis=1)
         share: Floats = of_ripple * np.exp(-((per_volt * self.plan.site.noise_v) ** 2) / 2)
         return share
-
-
-def _means(values: Floats, share: Floats, firsts: Indices, group: Indices) -> Floats:
-    """Weighted means by group. A group of one keeps its value to the last bit."""
-    start = values[firsts]
-    means: Floats = start + np.add.reduceat((values - start[group]) * share[:, None, None], firsts)
-    return means

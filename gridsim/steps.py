@@ -22,11 +22,13 @@ class Conditions(NamedTuple):
 
 class Steps:
     def __init__(self, slot_lengths_s: Floats, truth: Truth, seed: int, epoch: int) -> None:
+        self.slot_lengths_s = slot_lengths_s
         self.slot_start_s = np.concatenate([[0.0], np.cumsum(slot_lengths_s[:-1])])
         motion = truth.motion
         changes_s = motion.starts_s[1:] if motion else np.empty(0)
         self.slot, self.offset_s = self._cut(slot_lengths_s, changes_s)
         """Each step's slot, and when in that slot it starts."""
+        self.number = np.arange(len(self.slot))
         first = np.searchsorted(self.slot, np.arange(len(slot_lengths_s) + 1))
         self.first: list[int] = first.tolist()
         """The first step of each slot, and then the number of steps."""
@@ -41,9 +43,9 @@ class Steps:
             factors = stream(seed, JITTER_STREAM, epoch).normal(1, motion.load_jitter, shape)
             # A short slot has one draw, even where a profile's step falls inside it.
             is_short = np.diff(first)[self.slot] <= 2
-            self._jitter = factors[np.where(is_short, first[self.slot], np.arange(shape[0]))]
+            self._jitter = factors[np.where(is_short, first[self.slot], self.number)]
 
-    def conditions(self, truth: Truth, steps: slice) -> Conditions:
+    def conditions(self, truth: Truth, steps: slice | Indices) -> Conditions:
         if not (motion := truth.motion):
             return Conditions(truth.loads, truth.capacity_w)
         rows = self._row[steps]

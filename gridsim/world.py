@@ -1,4 +1,8 @@
-"""The physical grid through time: settings go in, and what each converter senses comes out."""
+"""The physical grid through time: settings go in, and what each converter senses comes out.
+
+docs/field.md gives the model. A run of slots is cut into `Steps`, the `Plant` settles them all at
+once, the `Batteries` say how far that holds, and the `Sensors` average the result over each slot.
+"""
 
 from collections.abc import Sequence
 
@@ -7,7 +11,8 @@ import numpy as np
 from gridsim.batteries import Batteries
 from gridsim.converters import Converters, Errors
 from gridsim.course import Course
-from gridsim.plant import Plant, State
+from gridsim.logbook import Played, course_of
+from gridsim.plant import Plant
 from gridsim.regime import Regime
 from gridsim.sensors import Sensed as Sensed
 from gridsim.sensors import Sensors
@@ -33,61 +38,39 @@ class World:
         self.converters, self.sensors = Converters(plan.site, errors), Sensors(plan, seed, errors)
         self.batteries: Batteries | None = None
         self.slot = OPENING_SLOT
-        self._played: list[Course] = []
+        self._log: list[tuple[Truth, Played]] = []
 
     def begin_epoch(self, epoch: int, truth: Truth, settings: Sequence[SetPoint]) -> Sensed:
         """The opening's readings, under the `settings` that the converters still hold."""
         plan = self.plan
         self.slot, self.window_slot = OPENING_SLOT, plan.training_slots(epoch)
-        lengths_s = np.array(plan.slot_lengths_s(epoch))
-        self.steps = Steps(lengths_s, truth, self.seed, epoch)
-        self.sensors.begin_epoch(epoch, self.steps.slot_start_s, lengths_s)
+        self.steps = Steps(np.array(plan.slot_lengths_s(epoch)), truth, self.seed, epoch)
+        self.sensors.begin_epoch(epoch, self.steps, truth.der_bus)
         if truth.storage and not self.batteries:
             self.batteries = Batteries(plan.site, truth.storage)
         self.change_truth(truth)
-        conditions = self.steps.conditions(truth, slice(1))
-        state = self.state or self.plant.settle_each(
-            self.converters.curves([settings]), conditions
-        ).at(0)
-        self._played = []
-        capacity_w = conditions.capacity_w.reshape(1, -1)
-        true = self._at_terminals(state.voltage_v[None], state.power_w[None])
-        readings = self.sensors.read_opening(true, capacity_w)
-        return Sensed(*readings, capacity_w, state.limited[None], self.soc[None])
+        before = self._log[-1][1] if self._log else self._settle(self._curves(settings), slice(1))
+        self._log = []
+        capacity_w = self.steps.conditions(truth, slice(1)).capacity_w.reshape(1, -1)
+        return self.sensors.read_opening(before, capacity_w, self.soc[None])
 
     def change_truth(self, truth: Truth) -> None:
         """From the next slot on."""
-        self.truth, site = truth, self.plan.site
-        self._training = self.trains and self.slot < self.window_slot
-        regime = Regime.training(self.plan) if self._training else Regime.operation(site)
-        self.plant = Plant(site, truth, regime, self.converters, self.batteries)
+        self._enter(truth, training=self.trains and self.slot < self.window_slot)
 
     def play(self, settings: Sequence[Sequence[SetPoint]]) -> Sensed:
         """The next slots, each with a setting for every DER. How they are batched is not felt."""
-        before = len(self._played)
-        offset_s = self._run(self.converters.curves(settings), len(settings))
-        course = Course.joined(self._played[before:])
-        true = self._at_terminals(course.voltage_v, course.power_w)
-        soc = course.stored_wh / self.batteries.full_wh if self.batteries else course.stored_wh
-        return self.sensors.read(course, offset_s, true, soc)
+        played = Played.joined(self._run(self.converters.curves(settings), len(settings)))
+        soc = played.stored_wh / self.batteries.full_wh if self.batteries else played.stored_wh
+        return self.sensors.read(played, slice(self.slot + 1 - len(settings), self.slot + 1), soc)
 
     def hold(self, settings: Sequence[SetPoint], slots: int) -> None:
         """Play slots on one setting for each DER, for controllers that need no readings."""
-        self._run(self.converters.curves([settings]), slots)
+        self._run(self._curves(settings), slots)
 
     def course(self) -> Course:
         """Of the epoch's slots, once all are played."""
-        self._played = [Course.joined(self._played)]
-        return self._played[0]
-
-    @property
-    def state(self) -> State | None:
-        """At the end of the last slot that was played."""
-        if not self._played:
-            return None
-        last = self._played[-1]
-        backup_w = float(last.backup_w[-1])
-        return State(last.voltage_v[-1], last.power_w[-1], backup_w, last.limited[-1])
+        return course_of(self.steps, self._log)
 
     @property
     def soc(self) -> Floats:
@@ -98,59 +81,59 @@ class World:
 
     def charge(self, der: int, soc: float) -> Charge | None:
         """What a battery's converter knows at that state of charge; None for any other DER."""
-        storage = self.truth.storage
-        if not (storage and storage.storage_wh[der]):
-            return None
-        return Charge(float(soc), float(storage.storage_wh[der]), float(storage.charge_w[der]))
+        storage_wh, charge_w = float(self.truth.storage_wh[der]), float(self.truth.charge_w[der])
+        return Charge(float(soc), storage_wh, charge_w) if storage_wh else None
 
-    def _run(self, curves: Floats, slots: int) -> Floats:
-        """Play the slots. Returns when in its slot each new step of the course starts."""
+    def _enter(self, truth: Truth, *, training: bool) -> None:
+        self.truth, self._training, site = truth, training, self.plan.site
+        regime = Regime.training(self.plan) if training else Regime.operation(site)
+        self.plant = Plant(site, truth, regime, self.converters, self.batteries)
+
+    def _curves(self, settings: Sequence[SetPoint]) -> Floats:
+        return self.converters.curves([settings])
+
+    def _run(self, curves: Floats, slots: int) -> list[Played]:
+        """`curves` has a row for each slot, or one for all."""
         steps, first_slot = self.steps, self.slot + 1
         step, end = steps.first[first_slot], steps.first[first_slot + slots]
         operation = steps.first[self.window_slot + 1]
         batch = BATCH_NUMBERS // (self.truth.network.buses + curves.shape[-1]) + 1
-        offsets_s, done_s = [], 0.0
+        parts, done_s = [], 0.0
         while step < end:
             if self._training and step >= operation:
-                self.slot = self.window_slot
-                self.change_truth(self.truth)
+                self._enter(self.truth, training=False)
             span = slice(step, min(step + batch, end, operation if self._training else end))
-            offset_s, length_s = steps.offset_s[span], steps.length_s[span]
-            if done_s:
-                offset_s, length_s = offset_s.copy(), length_s.copy()
-                offset_s[0], length_s[0] = offset_s[0] + done_s, length_s[0] - done_s
-            rows = curves.take(steps.slot[span] - first_slot, 1, mode="clip")
-            played_s = self._play_steps(span, rows, length_s)
-            last = len(played_s) - 1
-            offsets_s.append(offset_s[: last + 1])
-            done_s = (0.0 if last else done_s) + played_s[last]
-            step += last
-            if played_s[last] == length_s[last] or done_s >= steps.length_s[step]:
-                step, done_s = step + 1, 0.0
-        self.slot = first_slot + slots - 1
-        return offsets_s[0] if len(offsets_s) == 1 else np.concatenate(offsets_s)
+            rows = curves
+            if end > steps.first[first_slot] + 1:
+                rows = curves.take(steps.slot[span] - first_slot, 1, mode="clip")
+            played = self._settle(rows, span)
+            step, done_s, played = self._book(played, done_s)
+            parts.append(played)
+            self._log.append((self.truth, played))
+        self.slot += slots
+        return parts
 
-    def _play_steps(self, span: slice, curves: Floats, length_s: Floats) -> Floats:
-        """Up to the moment at which a battery stops or resumes. Returns the lengths played."""
-        conditions = self.steps.conditions(self.truth, span)
-        voltage_v, power_w, backup_w, limited = self.plant.settle_each(curves, conditions)
-        loads = conditions.loads
-        load_w = loads.current_a(np.where(voltage_v, voltage_v, 1.0)) * voltage_v
-        capacity_w, stored_wh = np.empty((2, *power_w.shape))
-        capacity_w[:], stored_wh[:] = conditions.capacity_w, np.nan
-        demand_w = np.full(len(length_s), loads.total_w)
-        course = Course(
-            *(self.steps.slot[span], length_s, voltage_v, load_w, power_w),
-            *(capacity_w, limited, stored_wh, backup_w, demand_w),
-        )
-        if self.batteries:
-            course = course.cut(*self.batteries.book(power_w, length_s))
-        self._played.append(course)
-        return course.length_s
+    def _settle(self, curves: Floats, span: slice) -> Played:
+        steps, conditions = self.steps, self.steps.conditions(self.truth, span)
+        states = self.plant.settle_each(curves, conditions)
+        own = np.empty((2, *states.power_w.shape))
+        own[0], own[1] = conditions.capacity_w, np.nan
+        times = steps.number[span], steps.offset_s[span], steps.length_s[span]
+        return Played(*times, *states, own[0], own[1])
 
-    def _at_terminals(self, voltage_v: Floats, power_w: Floats) -> Floats:
-        """(steps, 2, DERs): each converter's true voltage and current."""
-        true = np.zeros((len(power_w), 2, self.converters.ders))
-        own_v = true[:, 0] = voltage_v.take(self.truth.der_bus, 1)
-        np.divide(power_w, own_v, out=true[:, 1], where=own_v != 0)
-        return true
+    def _book(self, played: Played, done_s: float) -> tuple[int, float, Played]:
+        """Keep what holds until a battery stops or resumes. The first step has run for `done_s`.
+
+        Also returns the step to go on from, and how long that one has run.
+        """
+        if not self.batteries:
+            return int(played.step[-1]) + 1, 0.0, played
+        offset_s, length_s = played.offset_s.copy(), played.length_s.copy()
+        offset_s[0], length_s[0] = offset_s[0] + done_s, length_s[0] - done_s
+        booked = self.batteries.book(played.power_w, length_s)
+        last = len(booked.length_s) - 1
+        done_s = (0.0 if last else done_s) + booked.length_s[last]
+        is_over = booked.length_s[last] == length_s[last] or done_s >= played.length_s[last]
+        kept = played._replace(offset_s=offset_s).cut(*booked)
+        step = int(played.step[last])
+        return (step + 1, 0.0, kept) if is_over else (step, done_s, kept)

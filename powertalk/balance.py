@@ -49,7 +49,7 @@ class Loads:
         return self.conductance_s * voltage_v + self.fixed_current_a + self.p_w / voltage_v
 
     def at(self, buses: Indices) -> "Loads":
-        return Loads(self.rated_v, *(each[..., buses] for each in self.kinds_w))
+        return Loads(self.rated_v, *(each.take(buses, -1) for each in self.kinds_w))
 
     def cases(self, rows: int | Indices) -> "Loads":
         return Loads(self.rated_v, *(each[rows] for each in self.kinds_w))

@@ -122,11 +122,14 @@ def test_the_backup_keeps_the_band_in_training(dead_band_v, load_w, edge_v):
     assert course.voltage_v[:, 1] == pytest.approx(edge_v, abs=0.01)
 
 
-@pytest.mark.parametrize(("dead_band_v", "is_told"), [(0.25, True), (12, False)])
-def test_only_a_backup_with_a_narrow_window_is_told_of_training(dead_band_v, is_told):
-    data = pair(800, backup={"bus": "b", "capacity_w": 5000}, dispatch={"dead_band_v": dead_band_v})
-    _, course = Bench(data).hold(SetPoint.droop(395, 8))
-    _, untrained = Bench(data, trains=False).hold(SetPoint.droop(395, 8))
+@pytest.mark.parametrize(
+    ("dead_band_v", "load_w", "is_told"), [(0.25, 100, True), (12, 800, False)]
+)
+def test_only_a_backup_with_a_narrow_window_is_told_of_training(dead_band_v, load_w, is_told):
+    backup = {"bus": "b", "capacity_w": 5000}
+    data = pair(load_w, backup=backup, dispatch={"dead_band_v": dead_band_v})
+    _, course = Bench(data).hold(SetPoint.droop(395, 8.5))
+    _, untrained = Bench(data, trains=False).hold(SetPoint.droop(395, 8.5))
     assert untrained.backup_w == pytest.approx(course.backup_w[-1])
     assert course.backup_w[-1] > 0
     assert course.backup_w[0] == pytest.approx(0 if is_told else course.backup_w[-1])

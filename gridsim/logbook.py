@@ -1,0 +1,62 @@
+"""The steps of an epoch as they are played, and the `Course` that they make."""
+
+import itertools
+from collections.abc import Iterable
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsim.course import Course
+from gridsim.steps import Steps
+from gridsim.truth import Truth
+from powertalk.arrays import Floats, Indices, Mask
+
+
+class Played(NamedTuple):
+    """Arrays have a row for each step. One in which a battery stopped has a row for each part."""
+
+    step: Indices
+    offset_s: Floats
+    """When in its slot it started."""
+    length_s: Floats
+    voltage_v: Floats
+    power_w: Floats
+    backup_w: Floats
+    limited: Mask
+    capacity_w: Floats
+    stored_wh: Floats
+
+    @classmethod
+    def joined(cls, parts: Iterable["Played"]) -> "Played":
+        first, *others = parts
+        return cls(*map(np.concatenate, zip(first, *others, strict=True))) if others else first
+
+    def cut(self, length_s: Floats, stored_wh: Floats) -> "Played":
+        """The first steps, with these lengths and charges."""
+        first = Played._make(each[: len(length_s)] for each in self)
+        return first._replace(length_s=length_s, stored_wh=stored_wh)
+
+
+def course_of(steps: Steps, log: list[tuple[Truth, Played]]) -> Course:
+    """`log` has what was played, each with the truth that was in force."""
+    parts, load_w, demand_w = [], [], []
+    for truth, entries in itertools.groupby(log, itemgetter(0)):
+        part = Played.joined(played for _, played in entries)
+        loads = steps.conditions(truth, part.step).loads
+        parts.append(part)
+        load_w.append(loads.current_a(np.where(part.voltage_v, part.voltage_v, 1)) * part.voltage_v)
+        demand_w.append(np.full(len(part.step), loads.total_w))
+    whole = Played.joined(parts)
+    return Course(
+        steps.slot[whole.step],
+        whole.length_s,
+        whole.voltage_v,
+        np.concatenate(load_w),
+        whole.power_w,
+        whole.capacity_w,
+        whole.limited,
+        whole.stored_wh,
+        whole.backup_w,
+        np.concatenate(demand_w),
+    )
