@@ -17,7 +17,7 @@ from launcher.running.runner import Runner
 from launcher.scenario.examples import scenario_name, scenario_path
 from launcher.scenario.load import load_scenario
 from launcher.scenario.wording import counted
-from launcher.terminal.console import make_console
+from launcher.terminal.console import make_console, say
 from launcher.terminal.progress import watch
 from launcher.terminal.summary import print_summary
 from powertalk.errors import InputError, PowertalkError
@@ -115,13 +115,14 @@ def run_and_summarise(
     except PowertalkError as error:
         raise PowertalkError(f"{error}\n{_what_is_kept(runner)}") from error
     require_an_agent(runner.verdict, Run(folder))
-    print_summary(console, runner.verdict, bool(scenario.faults))
+    verdict = runner.verdict
+    print_summary(console, verdict, verdict.summary(), observer.health, bool(scenario.faults))
     if report:
         from launcher.report.page import write_report  # Slow to import.
 
         write_report(folder)
     opening = f"; open {folder / 'report.html'}" * report
-    console.print(f"Results are in {folder}{opening}", soft_wrap=True)
+    say(console, f"Results are in {folder}{opening}")
 
 
 def _what_is_kept(runner: Runner) -> str:

@@ -1,16 +1,21 @@
 """The data behind the page's charts. DERs and buses go by number, so no id is ever a key."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from gridsim.truth import Truth
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.report.beliefs import Beliefs
 from launcher.report.layout import positions
 from launcher.report.packing import packed, short
 from launcher.report.voltages import Voltages
+from launcher.results.conditions import condition
 from launcher.scenario.faults import format_fault
 from powertalk.balance import Network
 
@@ -22,7 +27,8 @@ MOST_CURVES = 24
 PAGE_ALLOWANCE, EVENTFUL_ALLOWANCE = 2_500_000, 100_000
 MOST_EVENTFUL = 20
 
-OPERATION_KEYS = ("cost", "optimal_cost", "droop_cost", "backup_w", "served_load_w", "loss_w")
+COST_KEYS = ("cost", "optimal_cost", "merit_droop_cost", "droop_cost")
+OPERATION_KEYS = (*COST_KEYS, "backup_w", "served_load_w", "loss_w")
 TIMING_KEYS = ("jitter_median_ms", "jitter_p99_ms", "jitter_max_ms")
 AGENT_KEYS = ("total_demand_w", "total_demand_std_w", "true_demand_w")
 
@@ -46,7 +52,12 @@ class Charts:
             "positions": positions(truths.network, root).round(5).tolist(),
             "lines": _lines(truths.network),
             "ders": [
-                {"id": der.id, "bus": truths.bus_number[der.bus], "cost": der.cost}
+                {
+                    "id": der.id,
+                    "bus": truths.bus_number[der.bus],
+                    "cost": der.cost,
+                    "stores": bool(der.battery),
+                }
                 for der in site.ders
             ],
             "backup": backup,
@@ -69,16 +80,50 @@ class Charts:
         return {
             "epoch": epoch["epoch"],
             "rci": short(epoch["rci"]),
-            **{key: short(operation[key]) for key in OPERATION_KEYS},
+            **{key: short(operation.get(key)) for key in OPERATION_KEYS},
             **{key: short(epoch.get("timing", {}).get(key), 4) for key in TIMING_KEYS},
             **{key: [short(agent.get(key)) for agent in agents] for key in AGENT_KEYS},
             "capacity_w": short(sum(epoch["truth"]["capacity_w"].values())),
-            "status": [agent["status"] for agent in agents],
-            "power_w": [short(operation["power_w"][der], 5) for der in self.site.der_ids],
+            "status": [condition(epoch, der) for der in self.site.der_ids],
+            **self._flows(operation),
+            **self._prices(epoch["epoch"]),
             "training_v": [short(training["min_v"]), short(training["max_v"])],
             "operation_v": [short(operation["min_v"]), short(operation["max_v"])],
             "slots": training["slots"],
             "late_slots": training["late_slots"],
+        }
+
+    def _flows(self, operation: dict[str, Any]) -> dict[str, Any]:
+        """Means over operation. The first release kept its last slot alone, and had no battery."""
+        power_w, backup_w = (
+            operation.get("mean_power_w", operation["power_w"]),
+            operation["backup_w"],
+        )
+        return {
+            "power_w": [short(power_w[der], 5) for der in self.site.der_ids],
+            "soc": [short(operation.get("soc", {}).get(der), 4) for der in self.site.der_ids],
+            "load_w": short(operation.get("mean_load_w", operation["served_load_w"])),
+            "import_w": short(operation.get("import_w", max(backup_w, 0))),
+            "export_w": short(operation.get("export_w", max(-backup_w, 0))),
+        }
+
+    def _prices(self, epoch: int) -> dict[str, Any]:
+        site = self.site.at(epoch)
+        return {
+            "prices": [short(der.cost, 5) for der in site.ders],
+            "import_price": None if site.backup_bus is None else short(site.backup_cost, 5),
+            "export_price": short(site.export_price, 5),
+        }
+
+    def topics(self, overview: list[Epoch]) -> dict[str, bool]:
+        """Which of the charts that not every run needs this one has."""
+        site = self.site
+        moving = any(der.tariff for der in site.ders) or site.backup_tariff or site.export_tariff
+        batteries = any(der.battery for der in site.ders)
+        return {
+            "charge": batteries,
+            "prices": bool(moving or site.export_price is not None or batteries),
+            "exchange": any(max(each["import_w"], each["export_w"]) >= 1 for each in overview),
         }
 
     def opening(self, overview: list[Epoch]) -> dict[str, int]:
@@ -108,7 +153,7 @@ class Charts:
     def detail(self, epoch: Epoch, trace: dict[str, Any] | None) -> str:
         """What the page needs once this epoch is chosen, packed."""
         number, bus_ids = epoch["epoch"], self.truths.bus_ids
-        truth = self.schedule.truth((number, self.plan.training_slots(number)))
+        truth = self._truth(epoch)
         beliefs = Beliefs(truth, self.site.der_ids, self.truths.bus_number)
         agents = [epoch["agents"][der] for der in self.site.der_ids]
         detail = {
@@ -122,6 +167,15 @@ class Charts:
             "trace": trace,
         }
         return packed(detail)
+
+    def _truth(self, epoch: Epoch) -> Truth:
+        """The lines at the end of training, with the loads and capacities that the run recorded."""
+        number, kept = epoch["epoch"], epoch["truth"]
+        truth = self.schedule.truth((number, self.plan.training_slots(number)))
+        demand_w = np.array([kept["demand_w"][bus] for bus in self.truths.bus_ids], dtype=float)
+        loads = dataclasses.replace(truth.loads, z_w=0 * demand_w, i_w=0 * demand_w, p_w=demand_w)
+        capacity_w = np.array([kept["capacity_w"][der] for der in self.site.der_ids], dtype=float)
+        return dataclasses.replace(truth, loads=loads, capacity_w=capacity_w)
 
 
 def _account(agent: dict[str, Any]) -> dict[str, Any]:

@@ -1,14 +1,10 @@
-"""What went wrong in a run: each scheduled fault's outcome, and what the agents said."""
+"""What went wrong in a run, and each scheduled fault's outcome."""
 
-from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from launcher.results.conditions import FAILING, condition
 from launcher.scenario.faults import format_fault
 from launcher.scenario.schema import Fault
-from launcher.scenario.wording import listed
-
-#: Beyond this many different remarks, or stretches of epochs for one, the rest are only counted.
-MOST_REMARKS, MOST_STRETCHES = 100, 6
 
 
 class Outcome(NamedTuple):
@@ -18,54 +14,17 @@ class Outcome(NamedTuple):
     recovery: str
 
 
-@dataclass
-class Remark:
-    """One text, with all who said it and when."""
-
-    text: str
-    ders: dict[str, None] = field(default_factory=dict)
-    stretches: list[list[int]] = field(default_factory=list)
-
-    def add(self, der: str, epoch: int) -> None:
-        self.ders[der] = None
-        if self.stretches and self.stretches[-1][1] >= epoch - 1:
-            self.stretches[-1][1] = epoch
-        else:
-            self.stretches.append([epoch, epoch])
-
-    @property
-    def who(self) -> str:
-        return listed(list(self.ders))
-
-    @property
-    def when(self) -> str:
-        shown = self.stretches[:MOST_STRETCHES]
-        parts = [str(first) if first == last else f"{first} to {last}" for first, last in shown]
-        return ", ".join(parts) + " and more" * (len(self.stretches) > len(shown))
-
-
 class Incidents:
     """Gathered epoch by epoch."""
 
     def __init__(self) -> None:
-        self.remarks: dict[str, Remark] = {}
-        self.remarks_left_out = 0
-        self.died: set[str] = set()
         self.in_band: list[bool] = []
         self.all_running_ok: list[bool] = []
 
     def add(self, epoch: dict[str, Any]) -> None:
-        agents = epoch["agents"]
         self.in_band.append(epoch["training"]["in_band"] and epoch["operation"]["in_band"])
-        self.all_running_ok.append({a["status"] for a in agents.values()} - {"dead"} == {"ok"})
-        for der, agent in agents.items():
-            if agent["status"] == "dead":
-                self.died.add(der)
-            for text in filter(None, [agent.get("reason"), *agent.get("notes", [])]):
-                if text in self.remarks or len(self.remarks) < MOST_REMARKS:
-                    self.remarks.setdefault(text, Remark(text)).add(der, epoch["epoch"])
-                else:
-                    self.remarks_left_out += 1
+        states = {condition(epoch, der) for der in epoch["agents"]} - {"dead"}
+        self.all_running_ok.append(bool(states) and states.isdisjoint(FAILING))
 
     def eventful_epochs(self) -> list[int]:
         """Those in which the band was left, then those in which a running agent was not ok."""

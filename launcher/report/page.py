@@ -15,10 +15,14 @@ from launcher.prepare.truths import Truths
 from launcher.report.charts import Charts, Epoch
 from launcher.report.incidents import Incidents
 from launcher.report.packing import packed, shown_epochs
+from launcher.results.conditions import CONDITIONS
 from launcher.results.folder import RESULT, TRACE
 from launcher.results.run import Run
 from launcher.results.verdict import Verdict
 from launcher.scenario.wording import counted
+from launcher.terminal.figures import duration, share
+from launcher.terminal.headline import Headline
+from launcher.terminal.health import Health
 from powertalk.errors import InputError, PowertalkError, Problem
 from powertalk.whole_files import replacing
 
@@ -39,12 +43,13 @@ def write_report(folder: str | PathLike[str]) -> Path:
 
 def _content(run: Run) -> dict[str, Any]:
     epochs, plan, faults = run.epochs, run.plan, run.scenario.faults
-    verdict, incidents = Verdict(plan), Incidents()
+    verdict, incidents, health = Verdict(plan), Incidents(), Health()
     charts = Charts(FaultSchedule(Truths(run.scenario), plan), run.folder / TRACE)
     for number, epoch in enumerate(epochs):
         with _reading(run, f"epochs[{number}]"):
             verdict.add(epoch)
             incidents.add(epoch)
+            health.add(epoch)
     shown = shown_epochs(len(epochs), [*(f.epoch for f in faults), *incidents.eventful_epochs()])
     overview: list[Epoch] = []
     for number in shown:
@@ -55,6 +60,8 @@ def _content(run: Run) -> dict[str, Any]:
         # Faults have a table of their own.
         said = run.result["notes"] + run.result["notices"]
         notices = [text for text in said if not text.startswith("fault: ")]
+    with _reading(run, "summary"):
+        headline = Headline(run.summary) if epochs else None
     opening = charts.opening(overview) if overview else None
 
     def details() -> Iterator[tuple[int, str]]:
@@ -68,10 +75,13 @@ def _content(run: Run) -> dict[str, Any]:
         "scenario": run.scenario,
         "plan": plan,
         "verdict": verdict,
+        "headline": headline,
+        "health": health,
         "incidents": incidents,
         "outcomes": [incidents.outcome(span.fault) for span in charts.schedule.spans],
         "notices": notices,
         "shown": shown,
+        "shows": charts.topics(overview),
         "run_data": packed({"grid": charts.grid(), "epochs": overview, "opening": opening}),
         "details": details(),
     }
@@ -93,7 +103,8 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["counted"] = counted
+    environment.globals |= {"counted": counted, "duration": duration, "share": share}
+    environment.globals["CONDITIONS"] = CONDITIONS
     return environment.get_template("page.html")
 
 

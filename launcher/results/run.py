@@ -13,6 +13,7 @@ import numpy as np
 from agents.estimate import Estimate
 from launcher.results.columns import Column, series, table
 from launcher.results.folder import JOURNAL, RESULT, RESULT_FORMAT, TRACE
+from launcher.results.verdict import summary_of
 from launcher.scenario.load import load_scenario
 from launcher.scenario.schema import Scenario
 from powertalk.errors import InputError, Problem
@@ -45,6 +46,11 @@ class Run:
     def epochs(self) -> list[dict[str, Any]]:
         epochs: list[dict[str, Any]] = self.result["epochs"]
         return epochs
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The whole run in numbers. For an earlier release's folder it is worked out here."""
+        return summary_of(self.result, self.plan)
 
     @cached_property
     def scenario(self) -> Scenario:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 #: Sums of money show at least this many digits of the largest, and never fewer than the cents.
 MONEY_DIGITS, MOST_DECIMALS = 4, 9
+#: A result's costs are watts times prices per kWh, so an hour of one is this many in currency.
+WH_PER_KWH = 1000
 
 
 def money_form(amounts: Iterable[float | None]) -> str:

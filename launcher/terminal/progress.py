@@ -5,14 +5,18 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from rich.columns import Columns
 from rich.console import Console, Group
 from rich.live import Live
 from rich.progress import Progress
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
+from launcher.results.conditions import CONDITIONS, condition
 from launcher.running.observer import Observer
-from launcher.terminal.console import STATUS_STYLES, percent, printable
+from launcher.terminal.console import STATUS_STYLES, percent, printable, say
+from launcher.terminal.figures import WH_PER_KWH, money_form
+from launcher.terminal.health import Health
 from powertalk.plan import Plan
 
 #: Piped output gets this many lines of progress for each count.
@@ -20,25 +24,34 @@ PIPED_LINES = 10
 
 
 class Lines(Observer):
-    def __init__(self, console: Console) -> None:
-        self.console = console
+    def __init__(self, console: Console, plan: Plan) -> None:
+        self.console, self.plan, self.health = console, plan, Health()
 
     def notice(self, text: str) -> None:
-        self.console.print(printable(text), soft_wrap=True)
+        say(self.console, text)
 
     def waiting(self, missing: list[str]) -> None:
         self.notice(f"waiting for DER {', '.join(missing)}")
 
     def epoch_done(self, epoch: dict[str, Any]) -> None:
-        counts = Counter(agent["status"] for agent in epoch["agents"].values())
-        agents = ", ".join(f"{count} {status}" for status, count in counts.items())
-        self.notice(f"epoch {epoch['epoch']}: {agents}; cost increase {percent(epoch['rci'])}")
+        self.health.add(epoch)
+        counts = Counter(condition(epoch, der) for der in epoch["agents"])
+        agents = ", ".join(f"{counts[state]} {state}" for state in CONDITIONS if counts[state])
+        self.notice(f"epoch {epoch['epoch']}: {agents}; {self._cost(epoch)}")
+
+    def _cost(self, epoch: dict[str, Any]) -> str:
+        if epoch["rci"] is not None:
+            return f"cost increase {percent(epoch['rci'])}"
+        account, hours = epoch["accounts"]["agents"], self.plan.site.epoch_s / 3600
+        cost, least = (account[key] * hours / WH_PER_KWH for key in ("cost", "optimal_cost"))
+        form = money_form([cost, least])
+        return f"cost {cost - least:+z{form}} over an optimum of {least:z{form}}"
 
 
 class Panel(Lines):
     def __init__(self, live: Live, plan: Plan, epochs: int) -> None:
-        super().__init__(live.console)
-        self.live, self.plan, self.epochs = live, plan, epochs
+        super().__init__(live.console, plan)
+        self.live, self.epochs = live, epochs
 
     def waiting(self, missing: list[str]) -> None:
         self.live.update(Text(f"waiting for DER {', '.join(missing)}"))
@@ -48,20 +61,20 @@ class Panel(Lines):
         title = f"epoch {epoch} of 0..{self.epochs - 1}, slot {slot}: {phases[slot]}"
         done = epoch + (slot + 1) / len(phases)
         agents = [
-            Text.assemble(f"{der} ", (state, STATUS_STYLES.get(state, "dim")))
+            Text.assemble(f"{printable(der)} ", (state, STATUS_STYLES.get(state, "dim")))
             for der, state in zip(self.plan.site.der_ids, states, strict=True)
         ]
         bar = ProgressBar(self.epochs, done, width=40)
-        self.live.update(Group(Text(title), bar, Text(""), Text("   ").join(agents)))
+        self.live.update(Group(Text(title), bar, Text(""), Columns(agents, padding=(0, 3))))
 
     def epoch_done(self, epoch: dict[str, Any]) -> None:
-        pass
+        self.health.add(epoch)
 
 
 @contextlib.contextmanager
-def watch(console: Console, plan: Plan, epochs: int) -> Iterator[Observer]:
+def watch(console: Console, plan: Plan, epochs: int) -> Iterator[Lines]:
     if not console.is_terminal:
-        yield Lines(console)
+        yield Lines(console, plan)
         return
     with Live(Text("starting"), console=console, transient=True, refresh_per_second=8) as live:
         yield Panel(live, plan, epochs)
@@ -71,12 +84,12 @@ def watch(console: Console, plan: Plan, epochs: int) -> Iterator[Observer]:
 def counting(console: Console, name: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
     """Shows how many of `total` are done, as the function that it yields is told."""
 
-    def say(done: int) -> None:
+    def tell(done: int) -> None:
         if done * PIPED_LINES // total > (done - 1) * PIPED_LINES // total:
             console.print(f"{name}: {done / total:.0%}")
 
     if not console.is_terminal:
-        yield say
+        yield tell
         return
     with Progress(console=console, transient=True) as progress:
         task = progress.add_task(name, total=total, completed=done)

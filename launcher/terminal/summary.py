@@ -1,81 +1,124 @@
-"""The table with which a run ends."""
+"""What a run ends with: one epoch's beliefs, the agents' health, the limits and the cost."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from rich.console import Console
 from rich.text import Text
 
+from launcher.results.conditions import CONDITIONS, condition
 from launcher.results.verdict import Verdict
-from launcher.terminal.console import STATUS_STYLES, percent, printable, table
+from launcher.scenario.wording import counted
+from launcher.terminal.console import STATUS_STYLES, Sheet, printable, say, table
+from launcher.terminal.figures import duration, share
+from launcher.terminal.headline import Headline, Line
+from launcher.terminal.health import MODES, Epoch, Health
+
+MOST_REMARKS = 8
+GRADE_STYLES = {"good": "green", "fair": "yellow", "bad": "bold red", "plain": ""}
+RESTING_WORDS = {"idle": "idle, with no power to give", "holding": "holding their lines"}
+COST_COLUMNS = {
+    "cost": "cost",
+    "excess": "over the optimum",
+    "outside_band": "outside the band",
+    "unserved": "unserved",
+    "imported": "import",
+    "exported": "export",
+}
 
 
-def print_summary(console: Console, verdict: Verdict, faults_scheduled: bool) -> None:
-    last, site = verdict.last, verdict.plan.site
-    if last is None:
+def print_summary(
+    console: Console, verdict: Verdict, summary: dict[str, Any], health: Health, faulted: bool
+) -> None:
+    if (epoch := health.telling) is None:
         return
-
-    def say(text: str, style: str = "") -> None:
-        console.print(printable(text), style=style, soft_wrap=True)
-
-    truth, operation = last["truth"], last["operation"]
-    say(f"\nEpoch {last['epoch']}: what each agent believes, beside the truth")
-    headings = [
-        "DER",
-        "status",
-        "mode",
-        "power W",
-        "demand W",
-        "capacity W",
-        "worst capacity error",
-    ]
-    rows = [_row(der, agent, last) for der, agent in last["agents"].items()]
-    totals = f"{truth['total_demand_w']:,.0f}", f"{sum(truth['capacity_w'].values()):,.0f}"
-    console.print(table(headings, [*rows, ["truth", "", "", "", *totals, ""]]))
-    for der, agent in last["agents"].items():
-        for remark in filter(None, [agent["reason"], *agent.get("notes", [])]):
-            say(f"DER {der}: {remark}")
-    for der, traceback in verdict.tracebacks.items():
-        say(f"\nDER {der} failed:\n{traceback.rstrip()}", "red")
-    if site.reduced:
-        say("Some buses have no DER, so agents identify the Kron-reduced grid of those that do.")
-
-    best = operation["optimal_cost"]
-    optimum = "no dispatch serves this load inside the band" if best is None else f"{best:,.0f}"
-    say(
-        f"\nCost {operation['cost']:,.0f}; optimum {optimum}; plain droop "
-        f"{operation['droop_cost']:,.0f}. Backup {operation['backup_w']:,.0f} W; "
-        f"load served {operation['served_load_w']:,.0f} W."
-    )
-    if verdict.priced:
-        whole, operating, droop = (
-            percent(verdict.increase(cost))
-            for cost in (verdict.whole_cost, verdict.operating_cost, verdict.droop_cost)
-        )
+    say(console, f"\nEpoch {epoch['epoch']}: what each agent believes, beside the truth", "bold")
+    console.print(_beliefs(epoch))
+    if verdict.plan.site.reduced:
         say(
-            f"Over the optimum in {verdict.priced} epoch{'s' * (verdict.priced > 1)}: "
-            f"{operating} in operation, {whole} with training; plain droop {droop}."
+            console, "Some buses have no DER, so agents see the Kron-reduced grid of those that do."
         )
+
+    length = f"{counted(verdict.epochs, 'epoch')}, {duration(summary['duration_s'])}"
+    say(console, f"\nThe whole run: {length}, training included", "bold")
+    _print_health(console, verdict, health)
     for kept, sentence in verdict.limits():
-        say(sentence, "" if kept else "bold red")
-    if timing := verdict.timing(faults_scheduled):
-        say(timing)
+        say(console, sentence, "" if kept else "bold red")
+    if timing := verdict.timing(faulted):
+        say(console, timing)
+
+    headline = Headline(summary)
+    console.print("", _costs(headline), "")
+    for remark in headline.remarks():
+        say(console, remark)
+    say(console, headline.sentence(), "bold")
 
 
-def _row(der: str, agent: dict[str, Any], epoch: dict[str, Any]) -> list[str | Text]:
-    true_w = epoch["truth"]["capacity_w"]
+def _print_health(console: Console, verdict: Verdict, health: Health) -> None:
+    counts = health.counts
+    if verdict.epochs > 1 and len(counts) > 1:
+        met = [state for state in CONDITIONS if counts[state]]
+        rows = [
+            [der, *(f"{own[s]:,}" if own[s] else "" for s in met)]
+            for der, own in health.by_der.items()
+        ]
+        console.print(table(["epochs of DER", *met], rows))
+    say(console, " ".join(_in_words(health)), GRADE_STYLES[health.grade])
+    remarks = health.commonest()
+    for remark in remarks[:MOST_REMARKS]:
+        say(console, f"DER {remark.who}: {remark.said} [epoch {remark.when}]")
+    if len(remarks) > MOST_REMARKS:
+        say(console, "The report and result.json have the other reasons and notes.")
+    for der, traceback in verdict.tracebacks.items():
+        text = printable(f"\nDER {der} failed:\n{traceback}")
+        console.print(text, style="red", soft_wrap=True)
+
+
+def _in_words(health: Health) -> Iterator[str]:
+    counts = health.counts
+    resting = [
+        f"{counts[state]:,} {words}" for state, words in RESTING_WORDS.items() if counts[state]
+    ]
+    if health.ok_share is None:
+        yield "No agent had anything to estimate."
+    else:
+        due = counts.total() - sum(counts[state] for state in RESTING_WORDS)
+        among = counted(due, "agent-epoch")
+        yield f"Agents were ok in {counts['ok']:,} of {among} ({share(health.ok_share)})."
+    if resting:
+        yield f"Not counted: {'; '.join(resting)}."
+
+
+def _costs(headline: Headline) -> Sheet:
+    lines: list[Line] = [*headline.lines, headline.optimum]
+    keys = [key for key in COST_COLUMNS if any(getattr(line, key) for line in lines)]
+    rows = [[line.name, *(getattr(line, key) for key in keys)] for line in lines]
+    return table(["", *(COST_COLUMNS[key] for key in keys)], rows)
+
+
+def _beliefs(epoch: Epoch) -> Sheet:
+    truth = epoch["truth"]
+    headings = ["DER", "status", "mode", "power W", "demand W", "capacity W", "worst error"]
+    totals = f"{truth['total_demand_w']:z,.0f}", f"{sum(truth['capacity_w'].values()):,.0f}"
+    rows = [_belief(der, epoch) for der in epoch["agents"]]
+    return table(headings, [*rows, ["truth", "", "", "", *totals, ""]])
+
+
+def _belief(der: str, epoch: Epoch) -> list[str | Text]:
+    agent, true_w, state = epoch["agents"][der], epoch["truth"]["capacity_w"], condition(epoch, der)
     believed_w = {name: watts for name, watts in agent["capacity_w"].items() if watts is not None}
     errors = [
         abs(watts / true_w[name] - 1) for name, watts in believed_w.items() if true_w.get(name)
     ]
     demand = ""
     if agent["total_demand_w"] is not None:
-        demand = f"{agent['total_demand_w']:,.0f} ± {agent['total_demand_std_w'] or 0:,.1f}"
+        demand = f"{agent['total_demand_w']:z,.0f} ± {agent['total_demand_std_w'] or 0:,.1f}"
     return [
         der,
-        Text(agent["status"], STATUS_STYLES[agent["status"]]),
-        agent["mode"],
-        f"{epoch['operation']['power_w'][der]:,.0f}",
+        Text(state, STATUS_STYLES.get(state, "dim")),
+        MODES.get(agent["mode"], agent["mode"]),
+        f"{epoch['operation']['power_w'][der]:z,.0f}",
         demand,
-        f"{sum(believed_w.values()):,.0f}" if believed_w else "",
+        f"{sum(believed_w.values()):z,.0f}" if believed_w else "",
         f"{max(errors):.2%}" if errors else "",
     ]

@@ -1,5 +1,8 @@
 """A comparison from end to end."""
 
+import itertools
+from typing import Any
+
 from rich.console import Console
 
 from launcher.scenario.schema import Scenario
@@ -41,18 +44,8 @@ def compare(
         results = gather(folder, workers, console, play_heat, list(heats.values()))
         played = dict(zip(heats, results, strict=True))
 
-        runs: list[Row] = []
-        epochs: list[Row] = []
         epoch_s = scenario.dispatch.epoch_s
-        for who in (*parcels, *YARDSTICKS, OPTIMUM):
-            for seed in seeds:
-                # Every run prices the yardsticks in its own world.
-                head, run = (
-                    {"controller": who, "seed": seed},
-                    played[who if who in parcels else AUTO, seed],
-                )
-                runs.append(head | run_row(who, run))
-                epochs += [head | row for row in epoch_rows(who, run, epoch_s)]
+        runs, epochs = _rows(played, list(parcels), seeds, epoch_s)
         standings = Standings(runs)
         tables = {"compare": runs, "summary": list(standings.rows()), "epochs": epochs}
         for stem, rows in tables.items():
@@ -73,3 +66,17 @@ def compare(
                 "red",
             )
     say(console, f"Results are in {folder.path}: see compare.csv and compare.png")
+
+
+def _rows(
+    played: dict[tuple[str, int], Any], names: list[str], seeds: range, epoch_s: float
+) -> tuple[list[Row], list[Row]]:
+    """One for each controller and seed, and one for each of their epochs."""
+    runs, epochs = [], []
+    for name, seed in itertools.product((*names, *YARDSTICKS, OPTIMUM), seeds):
+        # Every run prices the yardsticks in its own world.
+        auto = played[AUTO, seed]
+        head, run = {"controller": name, "seed": seed}, played.get((name, seed), auto)
+        runs.append(head | run_row(name, run, auto))
+        epochs += [head | row for row in epoch_rows(name, run, epoch_s)]
+    return runs, epochs

@@ -14,13 +14,12 @@ from launcher.studies.figures import column, panels
 from launcher.studies.folder import Row
 from launcher.studies.intervals import Interval
 from launcher.terminal.console import printable
+from launcher.terminal.figures import WH_PER_KWH
 from powertalk.arrays import Floats
 
 COLOURS = {AUTO: "#1f6fc5", MERIT_DROOP: "#dd8a12", PLAIN_DROOP: "#9a7bc0", OPTIMUM: "#1c2733"}
 #: Of matplotlib's ten colours, those that are unlike the four above.
 FOR_USERS = [colormaps["tab10"](number) for number in (2, 3, 9, 5, 6, 8, 7)]
-#: A cost is watts times a price per kWh, so an hour of it is a thousandth in currency.
-WH_PER_KWH = 1000
 
 
 def comparison_figure(standings: Standings, epochs: list[Row], epoch_s: float) -> Figure:

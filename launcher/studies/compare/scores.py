@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+from collections import Counter
 from typing import Any, NamedTuple
 
 from agents.interfaces import Context
@@ -9,6 +10,7 @@ from agents.plugins import BuildError, build_controller
 from launcher.prepare.bundles import make_bundles
 from launcher.prepare.classes import unbuilt
 from launcher.prepare.planning import make_plan
+from launcher.results.conditions import condition, ok_share
 from launcher.studies.compare.entrants import MERIT_DROOP, OPTIMUM, PLAIN_DROOP
 from launcher.studies.folder import Row
 from launcher.studies.runs import Epoch, Parcel, play_run
@@ -46,23 +48,27 @@ def play_heat(heat: Heat) -> dict[str, Any]:
     }
 
 
-def _ok_share(epoch: Epoch) -> float:
-    statuses = [agent["status"] for agent in epoch["agents"].values()]
-    return statuses.count("ok") / len(statuses)
+def _ok_share(epoch: Epoch) -> float | None:
+    return ok_share(Counter(condition(epoch, der) for der in epoch["agents"]))
 
 
-def run_row(name: str, played: dict[str, Any]) -> Row:
-    """The whole run's figures for an entrant, or for a yardstick that was priced in its run."""
+def run_row(name: str, played: dict[str, Any], auto: dict[str, Any]) -> Row:
+    """The whole run's figures for an entrant, or for a yardstick that was priced in its run.
+
+    A lower voltage delivers fewer watts, which is no saving. So the cost in currency is like for
+    like: the optimum of `auto`'s run in that world, and the entrant's excess over its own.
+    """
     summary = played["summary"]
     prefix = f"{YARDSTICKS[name]}_" if name in YARDSTICKS else ""
     key = "optimal_cost" if name == OPTIMUM else f"{prefix}cost"
     cost, least, money = summary[key], summary["optimal_cost"], summary["currency"]
+    excess = money[key] - money["optimal_cost"]
     row = {
         "cost": cost,
         "optimal_cost": least,
         "cost_increase": None if summary["cost_increase"] is None else cost / least - 1,
-        "currency_cost": money[key],
-        "currency_excess": money[key] - money["optimal_cost"],
+        "currency_cost": auto["summary"]["currency"]["optimal_cost"] + excess,
+        "currency_excess": excess,
         "outside_band_s": summary[f"{prefix}outside_band_s"],
         "outside_band_share": summary[f"{prefix}outside_band_s"] / summary["duration_s"],
         "unserved_wh": summary[f"{prefix}unserved_wh"],

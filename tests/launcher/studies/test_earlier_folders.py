@@ -25,7 +25,9 @@ def reopen(study):
 def test_an_accuracy_study_of_the_paper_resumes_to_the_same_numbers(reopen, capsys):
     resumed = reopen("accuracy-half")
     assert "resuming at 50%" in capsys.readouterr().out
-    assert resumed == pytest.approx(reopen("accuracy-whole"), rel=1e-6, nan_ok=True)
+    whole = reopen("accuracy-whole")
+    assert resumed.pop("quantity") == whole.pop("quantity")
+    assert resumed == pytest.approx(whole, rel=1e-6, nan_ok=True)
 
 
 def test_a_finished_study_opens_unchanged(reopen, capsys):

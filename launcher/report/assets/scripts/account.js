@@ -11,8 +11,10 @@ export function showAccount(epoch, own) {
   const badge = document.getElementById("status");
   badge.textContent = badge.dataset.state = epoch.status[own];
   const demand = interval(epoch.total_demand_w[own], epoch.total_demand_std_w[own], "W");
+  const watts = epoch.power_w[own];
   const sentences = [
-    `Its converter ends the epoch ${modeInWords(agent.mode)}, giving ${amount(epoch.power_w[own], "W")}.`,
+    `Its converter ends the epoch ${modeInWords(agent.mode)}. In operation it ${watts < 0 ? "took" : "gave"} ${amount(Math.abs(watts), "W")} on average.`,
+    epoch.soc[own] !== null && `Its battery is then ${figure(100 * epoch.soc[own], 3)}% full.`,
     epoch.total_demand_w[own] !== null &&
       `It puts total demand at ${demand}; the truth is ${amount(epoch.true_demand_w[own], "W", 5)}.`,
     agent.chi_square !== null &&

@@ -1,7 +1,7 @@
 // One agent's estimates beside the truth. A row is its subject, estimate, deviation and truth.
 
 import { grid } from "data";
-import { axis, colour, draw, hover, namedAxis } from "plot";
+import { axis, colour, draw, hover, namesAcross } from "plot";
 import { amount, interval, label, plain, say } from "words";
 
 const KINDS = {
@@ -46,7 +46,7 @@ function drawKind(kind, rows) {
     { ...estimates, name: "estimate", y: rows.map((row) => row[1]) },
     { ...estimates, y: errors, yaxis: "y2", showlegend: false },
   ], {
-    xaxis: namedAxis(rows.map(([subject]) => ids(subject).map(label).join("–")), { anchor: "y2" }),
+    xaxis: namesAcross(kind, rows.map(([subject]) => ids(subject).map(label).join("–")), { anchor: "y2" }),
     yaxis: axis(unit, { domain: [0.46, 1], showgrid: false }),
     yaxis2: axis(`error, ${unit}`, { domain: [0, 0.39], zeroline: true, zerolinecolor: colour("ink") }),
   });

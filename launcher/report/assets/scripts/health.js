@@ -1,11 +1,11 @@
 // How the agents and the voltage fared over the run.
 
 import { epochs, grid } from "data";
-import { axis, bandEdges, between, colour, derLabels, namedAxis } from "plot";
+import { axis, bandEdges, between, colour, derLabels, namesDown } from "plot";
 import { middles, span, steps, stepTimes, stepValues } from "timeline";
 import { plain } from "words";
 
-const STATUSES = ["ok", "degraded", "fallback", "dead"];
+const STATUSES = ["ok", "idle", "holding", "degraded", "fallback", "dead"];
 
 export function drawStatuses(timeline) {
   const cells = (pick) => grid.ders.map((_, der) => epochs.map((epoch) => pick(epoch, der)));
@@ -20,10 +20,11 @@ export function drawStatuses(timeline) {
     zmax: STATUSES.length - 1,
     colorscale: STATUSES.map((status, place) => [place / (STATUSES.length - 1), tint(status)]),
     showscale: false,
-    ygap: grid.ders.length > 30 ? 0 : 1,
+    ygap: 1,
   };
-  const keys = STATUSES.map((name) => ({ name, x: [null], mode: "markers", marker: { symbol: "square", size: 10, color: tint(name) } }));
-  const yaxis = namedAxis(derLabels, { range: [derLabels.length - 0.5, -0.5], tickfont: { size: derLabels.length > 12 ? 9 : 12 } });
+  const met = new Set(epochs.flatMap((epoch) => epoch.status));
+  const keys = STATUSES.filter((name) => met.has(name)).map((name) => ({ name, x: [null], mode: "markers", marker: { symbol: "square", size: 10, color: tint(name) } }));
+  const yaxis = namesDown("statuses", derLabels);
   return timeline.draw("statuses", [map, ...keys], yaxis, { hovermode: "closest" });
 }
 

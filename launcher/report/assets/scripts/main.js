@@ -5,6 +5,7 @@ import { choose, chosen, onChoice } from "choice";
 import { saveCsv } from "csv";
 import { epochAt } from "data";
 import { dispatchTable, drawCost, drawDispatch, drawShares } from "dispatch";
+import { drawCharge, drawExchange, drawPrices } from "energy";
 import { drawEstimates, estimateTable } from "estimates";
 import { drawStatuses, drawTotalDemand, drawVoltageRange } from "health";
 import { drawPicture, drawTruth } from "network";
@@ -17,18 +18,21 @@ const timeline = new Timeline((place, point) => choose(point.data.type === "heat
 
 /** Each part's element, what it depends on, and how it is drawn. A page has only some of them. */
 const PARTS = [
-  ["account", ["place", "der"], showAccount],
-  ["true-network", ["place"], (epoch) => drawTruth(epoch, (der) => choose({ der }))],
-  ["believed-network", ["place", "der"], drawPicture],
-  ["voltages", ["place"], drawVoltages],
-  ["estimates", ["place", "der"], (epoch, der) => drawEstimates(epoch.agents[der])],
-  ["shares", ["place"], drawShares],
   ["choice", ["place"], ({ epoch }) => timeline.mark(epoch)],
   ["dispatch", [], () => drawDispatch(timeline)],
+  ["charge", [], () => drawCharge(timeline)],
+  ["prices", [], () => drawPrices(timeline)],
+  ["exchange", [], () => drawExchange(timeline)],
   ["cost", [], () => drawCost(timeline)],
-  ["total-demand", ["der"], (_, der) => drawTotalDemand(timeline, der)],
-  ["statuses", [], () => drawStatuses(timeline)],
   ["voltage-range", [], () => drawVoltageRange(timeline)],
+  ["statuses", [], () => drawStatuses(timeline)],
+  ["account", ["place", "der"], showAccount],
+  ["true-network", ["place", "width"], (epoch) => drawTruth(epoch, (der) => choose({ der }))],
+  ["believed-network", ["place", "der", "width"], drawPicture],
+  ["voltages", ["place"], drawVoltages],
+  ["estimates", ["place", "der"], (epoch, der) => drawEstimates(epoch.agents[der])],
+  ["total-demand", ["der"], (_, der) => drawTotalDemand(timeline, der)],
+  ["shares", ["place"], drawShares],
   ["lag", ["place"], drawLag],
   ["lapses", ["place"], drawLapses],
   ["jitter", [], () => drawJitter(timeline)],
@@ -52,7 +56,7 @@ async function refresh() {
   if (main.ariaBusy === "true") return;
   main.ariaBusy = "true";
   try {
-    for (let choice, drawPart; (drawPart = nextPart((choice = chosen()))); ) {
+    for (let choice, drawPart; (drawPart = nextPart((choice = { ...chosen(), width: main.clientWidth }))); ) {
       await drawPart(await epochAt(choice.place), choice.der);
       await new Promise((resume) => setTimeout(resume));
     }
@@ -71,4 +75,5 @@ for (const button of document.querySelectorAll("[data-table]")) {
 }
 
 onChoice(refresh);
+addEventListener("resize", refresh);
 refresh();

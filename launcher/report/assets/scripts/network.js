@@ -1,32 +1,30 @@
 // The true network, and one agent's picture of it. Both put each bus in the same place.
 
 import { grid } from "data";
+import { placeCaptions } from "captions";
 import { colour, draw, hover, onClick } from "plot";
 import { amount, briefWatts, interval, label, plain } from "words";
 
-const MOST_WITH_FIGURES = 12;
-const MOST_NAMED = 40;
+/** Beyond this many buses, those with no DER have their name and load in the hover alone. */
+const MOST_NAMED = 60;
 /** As a share of the strongest line, a true one that the agent lacks is marked from here on. */
 const WORTH_FINDING = 0.02;
+/** In pixels: square ones for each caption, the border around the buses, and the legend's strip. */
+const ROOM_FOR_A_CAPTION = 11_000;
+const INSET = 70;
+const LEGEND_HEIGHT = 48;
 
 const allBuses = [...grid.buses.keys()];
 const dersAt = Map.groupBy(grid.ders.keys(), (der) => grid.ders[der].bus);
-const isDetailed = dersAt.size <= MOST_WITH_FIGURES && allBuses.length <= MOST_NAMED;
-const plainBusSize = allBuses.length <= MOST_NAMED ? 8 : 3;
+const isSmall = allBuses.length <= MOST_NAMED;
 const sum = (values) => values.reduce((total, value) => total + (value ?? 0), 0);
+const markSize = (bus) => (dersAt.has(bus) ? 15 : isSmall ? 8 : 3);
+const nameOf = (bus) => (dersAt.has(bus) ? `<b>${label(grid.buses[bus])}</b>` : label(grid.buses[bus]));
 const lineName = ([a, b]) => `<b>Line ${plain(grid.buses[a])} to ${plain(grid.buses[b])}</b>`;
 const places = (buses) => ({
   x: buses.map((bus) => grid.positions[bus]?.[0] ?? null),
   y: buses.map((bus) => grid.positions[bus]?.[1] ?? null),
 });
-
-// A caption goes on the side of its bus from which fewer lines leave.
-const pull = allBuses.map(() => 0);
-for (const [a, b] of grid.lines) {
-  const rise = grid.positions[b][1] - grid.positions[a][1];
-  pull[a] += rise;
-  pull[b] -= rise;
-}
 
 export async function drawTruth(epoch, chooseAgent) {
   const lines = (epoch.lines ?? grid.lines).map(([a, b, siemens]) => ({
@@ -44,8 +42,11 @@ export async function drawTruth(epoch, chooseAgent) {
       bus,
       kind: ders.length ? (worst ? `DER, ${worst}` : "DER") : "no DER",
       tint: colour(worst ?? (ders.length ? "ink" : "faint")),
-      capacity: sum(ders.map((der) => capacities[der])),
-      demand: epoch.demand_w[bus],
+      caption: (ders.length || isSmall) && [
+        nameOf(bus),
+        ders.length && `DER ${briefWatts(sum(ders.map((der) => capacities[der])))}`,
+        epoch.demand_w[bus] && `load ${briefWatts(epoch.demand_w[bus])}`,
+      ],
       facts: [
         `load ${amount(epoch.demand_w[bus], "W")}; ${amount(epoch.voltage_v[bus], "V", 5)} in operation`,
         ...ders.map((der) => `DER ${plain(grid.ders[der].id)}: ${amount(capacities[der], "W")}, ${epoch.status[der]}`),
@@ -53,7 +54,7 @@ export async function drawTruth(epoch, chooseAgent) {
     };
   });
   const traces = [...weighted(lines, colour("muted")), ...dashed(opened, "open line", colour("dead"))];
-  const chart = await drawMap("true-network", [...traces, ...busMarks(buses)]);
+  const chart = await drawMap("true-network", traces, buses, lines);
   onClick(chart, ({ customdata: bus }) => dersAt.has(bus) && chooseAgent(dersAt.get(bus)[0]));
 }
 
@@ -79,8 +80,12 @@ export function drawPicture(epoch, own) {
       bus,
       kind: isOwn ? "own bus" : "heard",
       tint: colour(isOwn ? "own" : "accent"),
-      capacity: sum(ders.map((der) => agent.capacities[der][1])),
-      demand,
+      caption: [
+        nameOf(bus),
+        ders.length && `DER ${briefWatts(sum(ders.map((der) => agent.capacities[der][1])))}`,
+        `load ${briefWatts(demand)}`,
+        `<i>true ${briefWatts(truth)}</i>`,
+      ],
       facts: [
         `load ${interval(demand, deviation, "W")}; truth ${amount(truth, "W", 5)}`,
         ...ders.map((der) => {
@@ -95,23 +100,43 @@ export function drawPicture(epoch, own) {
     bus,
     kind: "not on its map",
     tint: colour("rule"),
+    caption: dersAt.has(bus) && [nameOf(bus)],
     facts: ["not on this agent's map"],
   }));
   return drawMap("believed-network", [
     ...weighted(lines.filter((line) => line.isSeen && line.truth), colour("accent")),
     ...dashed(lines.filter((line) => line.isSeen && !line.truth), "false line", colour("dead")),
     ...dashed(unseen, "line not resolved", colour("degraded")),
-    ...busMarks([...hidden, ...buses]),
-  ]);
+  ], [...hidden, ...buses], [...lines.filter((line) => line.isSeen), ...unseen]);
 }
 
-function drawMap(id, traces) {
-  const side = (range) => ({ visible: false, range });
-  return draw(id, traces, {
-    xaxis: side([-0.12, 1.12]),
-    yaxis: side(isDetailed ? [-0.3, 1.3] : [-0.12, 1.12]),
+/** A map grows with its captions, which are set in pixels so that they cover nothing. */
+function drawMap(id, traces, buses, lines) {
+  const chart = document.getElementById(id);
+  const captioned = isSmall ? allBuses.length + dersAt.size : 2 * dersAt.size;
+  chart.style.height = `${Math.round(Math.max(350, (captioned * ROOM_FOR_A_CAPTION) / chart.clientWidth))}px`;
+  const size = [chart.clientWidth, chart.clientHeight - LEGEND_HEIGHT];
+  const inset = size.map((pixels) => Math.min(INSET, pixels / 5));
+  const span = size.map((pixels, side) => pixels - 2 * inset[side]);
+  const inPixels = (bus) => grid.positions[bus].map((share, side) => inset[side] + share * span[side]);
+  const marks = buses.map(({ bus, caption }) => ({
+    at: inPixels(bus),
+    radius: bus === grid.backup ? 13 : markSize(bus) / 2,
+    lines: (caption || []).filter(Boolean),
+  }));
+  const captions = placeCaptions(marks, lines.map(({ ends }) => ends.map(inPixels)), size);
+  const shares = (points) => {
+    const [x, y] = [0, 1].map((side) => points.map((point) => point && (point[side] - inset[side]) / span[side]));
+    return { x, y, hoverinfo: "skip", showlegend: false };
+  };
+  const leaders = { ...shares(captions.flatMap(({ leader }) => (leader ? [...leader, null] : []))), mode: "lines", line: { color: colour("faint"), width: 1, dash: "dot" } };
+  const texts = { ...shares(captions.map(({ centre }) => centre)), name: "captions", text: captions.map(({ text }) => text), mode: "text", textfont: { color: colour("ink"), size: 11 } };
+  const [xaxis, yaxis] = [0, 1].map((side) => ({ visible: false, range: [-inset[side] / span[side], 1 + inset[side] / span[side]] }));
+  return draw(id, [leaders, ...traces, ...busMarks(buses), texts], {
+    xaxis,
+    yaxis,
     legend: { orientation: "h", x: 0.5, xanchor: "center", y: 0, yanchor: "top" },
-    margin: { l: 0, r: 0, t: 0, b: 28 },
+    margin: { l: 0, r: 0, t: 0, b: LEGEND_HEIGHT, autoexpand: false },
     showlegend: true,
   });
 }
@@ -147,13 +172,10 @@ function busMarks(buses) {
     ...places(some.map(({ bus }) => bus)),
     ...hover(some.map(({ bus, facts }) => [`<b>Bus ${plain(grid.buses[bus])}</b>`, ...facts].join("<br>"))),
     customdata: some.map(({ bus }) => bus),
-    text: some.map(caption),
-    mode: "markers+text",
-    textposition: some.map(({ bus }) => (pull[bus] < 0 ? "top center" : "bottom center")),
-    textfont: { color: colour("ink"), size: 11 },
+    mode: "markers",
     marker: {
       color: some[0].tint,
-      size: some.map(({ bus }) => (dersAt.has(bus) ? 15 : plainBusSize)),
+      size: some.map(({ bus }) => markSize(bus)),
       opacity: 1,
       line: { width: 0 },
     },
@@ -161,11 +183,4 @@ function busMarks(buses) {
   const ring = { symbol: "square-open", size: 22, color: colour("muted") };
   const backup = { name: "backup", ...places([grid.backup]), mode: "markers", marker: ring, hoverinfo: "skip" };
   return grid.backup === null ? marks : [...marks, backup];
-}
-
-function caption({ bus, capacity, demand }) {
-  const name = label(grid.buses[bus]);
-  if (!dersAt.has(bus)) return demand !== undefined && allBuses.length <= MOST_NAMED ? name : "";
-  if (!isDetailed || capacity === undefined) return name;
-  return `<b>${name}</b><br>DER ${briefWatts(capacity)}<br>load ${briefWatts(demand)}`;
 }

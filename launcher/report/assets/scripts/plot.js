@@ -30,14 +30,37 @@ export const axis = (title, more = {}) => ({
   ...more,
 });
 
-const MOST_TICKS = 26;
+/** Pixels that a name takes across its writing, and that a chart needs besides its names. */
+const NAME_PITCH = 14;
+const FRAME = 80;
 
 /** Names go by number, so that ids such as 10 and 2016-06-21 are not taken for numbers or dates. */
-export function namedAxis(names, more = {}) {
-  const every = Math.ceil(names.length / MOST_TICKS);
-  const tickvals = [...names.keys()].filter((place) => place % every === 0);
-  const ticktext = tickvals.map((place) => names[place]);
-  return axis("", { tickvals, ticktext, range: [-0.6, names.length - 0.4], showgrid: false, ...more });
+function namedAxis(names, more) {
+  const ticks = { tickvals: [...names.keys()], ticktext: names, ticklabeloverflow: "allow" };
+  return axis("", { ...ticks, range: [-0.6, names.length - 0.4], showgrid: false, ...more });
+}
+
+/** An x axis on which every name is read. Names turn to fit, and then the chart grows and scrolls. */
+export function namesAcross(id, names, more = {}) {
+  const chart = document.getElementById(id);
+  chart.style.minWidth = `${FRAME + NAME_PITCH * names.length}px`;
+  const pitch = (chart.clientWidth - FRAME) / names.length;
+  const fits = names.every((name) => textWidth(name) + 6 < pitch);
+  return namedAxis(names, { tickangle: fits ? 0 : pitch > 2 * NAME_PITCH ? -45 : -90, tickfont: { size: 11 }, ...more });
+}
+
+/** A y axis on which every name is read, from the top down. */
+export function namesDown(id, names) {
+  document.getElementById(id).style.minHeight = `${FRAME + NAME_PITCH * names.length}px`;
+  return namedAxis(names, { range: [names.length - 0.5, -0.5], tickfont: { size: 11 } });
+}
+
+const ruler = document.createElement("canvas").getContext("2d");
+
+/** Of one line of a label, in pixels, were it bold. */
+export function textWidth(line) {
+  ruler.font = `${line.includes("<b>") ? "bold " : ""}11px ${style.fontFamily}`;
+  return ruler.measureText(line.replace(/<[^>]*>/g, "").replace(/&#(\d+);/g, (_, code) => String.fromCharCode(code))).width;
 }
 
 export const derLabels = grid.ders.map((der) => label(der.id));
@@ -53,6 +76,10 @@ export async function draw(id, traces, layout, instead = "") {
     return chart;
   }
   delete chart.dataset.instead;
+  // Plotly keeps the size that a chart had when it was first drawn.
+  const size = `${chart.clientWidth} by ${chart.clientHeight}`;
+  if (chart.dataset.size !== size) Plotly.purge(chart);
+  chart.dataset.size = size;
   return Plotly.react(chart, traces, {
     font: { family: style.fontFamily, size: 12, color: colour("muted") },
     margin: { l: 8, r: 8, t: 28, b: 8 },

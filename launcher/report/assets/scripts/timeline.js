@@ -11,6 +11,7 @@ const middleOf = (epoch) => startOf(epoch + 0.5);
 
 export const span = [startOf(0), startOf(count)];
 export const middles = epochs.map(({ epoch }) => middleOf(epoch));
+export const ends = epochs.map(({ epoch }) => startOf(epoch + 1));
 
 const padded = (values) => [values[0], ...values, values.at(-1)];
 

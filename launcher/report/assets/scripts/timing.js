@@ -1,6 +1,6 @@
 // Whether slots began on time, and whether agents answered in them.
 
-import { axis, colour, derLabels, draw, faultMarks, MARKS_AXIS, namedAxis } from "plot";
+import { axis, colour, derLabels, draw, faultMarks, MARKS_AXIS, namesAcross } from "plot";
 import { steps } from "timeline";
 import { faultsIn, groupStarts, NO_TRACE } from "voltages";
 
@@ -26,7 +26,7 @@ export function drawLag(epoch) {
 export function drawLapses(epoch) {
   const bars = (name, key, tint) => ({ type: "bar", name, y: epoch.agents.map((agent) => agent[key]), marker: { color: colour(tint) } });
   const traces = [bars("late set-points", "late_set_points", "degraded"), bars("missed slots", "missed_slots", "dead")];
-  const layout = { xaxis: namedAxis(derLabels), yaxis: axis("slots") };
+  const layout = { xaxis: namesAcross("lapses", derLabels), yaxis: axis("slots") };
   return draw("lapses", traces.some(({ y }) => y.some(Boolean)) ? traces : [], layout, "Every agent answered every slot in time.");
 }
 

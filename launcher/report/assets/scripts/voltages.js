@@ -13,6 +13,9 @@ const PHASES = {
   operate: ["#d9dee4", "steady operation, in a few long slots"],
 };
 
+/** A legend beside the chart has room for this many buses. A longer one goes above it. */
+const MOST_BESIDE = 12;
+
 export const NO_TRACE = "trace.csv has no rows for this epoch.";
 
 /** The first slot of each group of slots that shares a point. */
@@ -21,7 +24,7 @@ export const groupStarts = ({ lowest, stride }) => lowest.map((_, group) => grou
 export function drawVoltages(epoch) {
   const { trace } = epoch;
   const training =
-    `Training takes ${counted(epoch.slots, "slot")}, or ${figure((epoch.slots * grid.slot_ms) / 1000)} s. ` +
+    (epoch.slots ? `Training takes ${counted(epoch.slots, "slot")}, or ${figure((epoch.slots * grid.slot_ms) / 1000)} s. ` : "This epoch has no training. ") +
     `The band is ${grid.band_v.map((volts) => figure(volts, 6)).join(" to ")} V.`;
   const thinned = ` Each ${trace?.stride} slots are drawn as their lowest and highest value.`;
   say("voltages-note", training + (trace?.stride > 1 ? thinned : ""));
@@ -33,7 +36,7 @@ export function drawVoltages(epoch) {
     yaxis: axis("volts", { domain: [0, 0.91], range: shownRange(trace), exponentformat: "none" }),
     yaxis2: { domain: [0.93, 1], visible: false, fixedrange: true },
     yaxis3: MARKS_AXIS,
-    legend: { x: 1.01, y: 1, traceorder: "normal", tracegroupgap: 0 },
+    ...(grid.curves.length <= MOST_BESIDE && { legend: { x: 1.01, y: 1, traceorder: "normal", tracegroupgap: 0 } }),
     barmode: "overlay",
     bargap: 0,
     uniformtext: { mode: "hide", minsize: 10 },

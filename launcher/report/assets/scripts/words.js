@@ -13,7 +13,7 @@ export function label(text) {
 }
 
 export const figure = (value, digits = 4) =>
-  value.toLocaleString("en-US", { maximumSignificantDigits: digits });
+  value.toLocaleString("en-US", { maximumSignificantDigits: digits, signDisplay: "negative" });
 
 /** Rounding in the solver shows as 0, and not as -0.000000000001. */
 export const amount = (value, unit, digits = 4) =>
