@@ -12,6 +12,8 @@ SECONDS_PER_HOUR = 3600
 #: A full battery takes power again, and an empty one gives it, once it has moved this share of its
 #: size. Assumed: without some hysteresis it would stop and start in every slot of a training.
 RESUME_SHARE = 1e-3
+#: Batteries that reach their limits within this share of a step stop together, as equal ones do.
+SAME_MOMENT = 1e-9
 
 
 class Booked(NamedTuple):
@@ -66,7 +68,7 @@ class Batteries:
         """The charges when the first battery, after its `share` of the step, is at its limit."""
         after_wh = before_wh + gained_wh * min(share.min(), 1)
         after_wh = np.clip(after_wh, np.minimum(before_wh, self.empty_wh), self.full_wh)
-        return np.where(share == share.min(), limit_wh, after_wh)
+        return np.where(share <= share.min() + SAME_MOMENT, limit_wh, after_wh)
 
     def _resumes(self, stored_wh: Floats) -> Mask:
         has_room = stored_wh <= self.full_wh - self._resume_wh

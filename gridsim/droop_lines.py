@@ -18,11 +18,15 @@ from powertalk.balance import Solve
 MOST_ROUNDS = 14
 #: Droop that is weaker than this share of the stiffest line does not hold the voltage.
 WEAKEST_HOLD = 1e-9
+#: A line that spans less than this share of rated voltage is seldom kept to, so is not tried.
+NARROWEST_LINE = 0.01
 
 
 class DroopLines:
-    def __init__(self, truth: Truth, idle_v: tuple[float, float]) -> None:
+    def __init__(self, truth: Truth, idle_v: tuple[float, float], span_w: Floats) -> None:
+        """`span_w` is from each DER's least power to its most."""
         self.truth = truth
+        self._steepest_s = span_w / (NARROWEST_LINE * truth.loads.rated_v**2)
         # Each bus's voltage must come out between these.
         self._least_v = np.full(truth.network.buses, truth.loads.rated_v / 2)
         self._most_v = np.full(truth.network.buses, math.inf)
@@ -74,7 +78,7 @@ class DroopLines:
         shunt_s = sum_at(self.truth.der_bus, droop_s, network.buses) + loads.conductance_s
         held = droop_s.sum() > WEAKEST_HOLD * network.conductance_s.max(initial=0.0)
         self._solve, self._rounds = None, 0
-        if not (held and shunt_s.min() >= 0):
+        if not held or shunt_s.min() < 0 or (droop_s > self._steepest_s).any():
             return
         solve = network.row_solver(shunt_s)
         if loads.p_w.any():

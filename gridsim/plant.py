@@ -63,9 +63,9 @@ class Plant:
         self._backup = np.array(self.backup).reshape(-1, 5).T[1:, None]
         backup_bus = np.array([device[0] for device in self.backup], dtype=np.intp)
         self._bus = np.concatenate([truth.der_bus[self.converters.owner], backup_bus])
-        self._still_range_w = self._range_w(truth.capacity_w)
-        is_plain = not (truth.motion or truth.storage) and len(truth.islands) == 1
-        self._droop_lines = DroopLines(truth, regime.idle_v) if is_plain else None
+        low_w, high_w = self._still_range_w = self._range_w(truth.capacity_w)
+        is_plain = not (truth.motion or self.converters.batteries) and len(truth.islands) == 1
+        self._droop_lines = DroopLines(truth, regime.idle_v, high_w - low_w) if is_plain else None
 
     def settle(self, settings: Sequence[SetPoint]) -> State:
         """Under the truth's loads and capacities at the start of the epoch."""
@@ -77,6 +77,8 @@ class Plant:
         if not (self._droop_lines and conditions.loads is self.truth.loads):
             return self._settle_through_kinks(curves, conditions)
         voltage_v, power_w, holds = self._droop_lines.settle(curves[0], curves[1])
+        if not np.count_nonzero(holds):
+            return self._settle_through_kinks(curves, conditions)
         low_w, high_w = self._still_range_w
         limited = (power_w < np.maximum(curves[2], low_w)) | (
             power_w > np.minimum(curves[3], high_w)
@@ -117,10 +119,11 @@ class Plant:
         is_still = capacity_w is self.truth.capacity_w
         low_w, high_w = self._still_range_w if is_still else self._range_w(capacity_w)
         if batteries := self.batteries:
-            owner = self.converters.owner
-            low_w = np.where(batteries.is_full, 0.0, low_w)[..., owner]
-            high_w = np.where(batteries.is_empty, 0.0, high_w)[..., owner]
-            capacity_w = capacity_w[..., owner]
+            low_w = np.where(batteries.is_full, 0.0, low_w)
+            high_w = np.where(batteries.is_empty, 0.0, high_w)
+        if self.converters.batteries:
+            by_der = low_w, high_w, capacity_w
+            low_w, high_w, capacity_w = (each.take(self.converters.owner, -1) for each in by_der)
         fields, rows, count = curves.shape
         table = np.empty((fields, rows, len(self._bus)))
         table[..., :count], table[..., count:] = curves, self._backup

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridsim.streams import JITTER_STREAM, stream
 from gridsim.truth import Truth
-from powertalk.arrays import Floats, Indices
+from powertalk.arrays import Floats, Indices, Mask
 from powertalk.balance import Loads
 
 #: A change that is this close to a slot's edge happens at that edge.
@@ -53,6 +53,12 @@ class Steps:
         if self._jitter is not None:
             loads_w = [load_w * self._jitter[steps] for load_w in loads_w]
         return Conditions(Loads(truth.loads.rated_v, *loads_w), capacity_w)
+
+    def repeats(self, steps: slice) -> Mask:
+        """For each step but the first, whether its conditions are those of the one before."""
+        rows = self._row[steps]
+        repeats: Mask = (rows[1:] == rows[:-1]) & (self._jitter is None)
+        return repeats
 
     def _cut(self, slot_lengths_s: Floats, changes_s: Floats) -> tuple[Indices, Floats]:
         slots = len(slot_lengths_s)

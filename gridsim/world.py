@@ -12,7 +12,7 @@ from gridsim.batteries import Batteries
 from gridsim.converters import Converters, Errors
 from gridsim.course import Course
 from gridsim.logbook import Played, course_of
-from gridsim.plant import Plant
+from gridsim.plant import Plant, States
 from gridsim.regime import Regime
 from gridsim.sensors import Sensed as Sensed
 from gridsim.sensors import Sensors
@@ -114,8 +114,15 @@ class World:
         return parts
 
     def _settle(self, curves: Floats, span: slice) -> Played:
+        """A step that repeats the one before it is not solved again."""
         steps, conditions = self.steps, self.steps.conditions(self.truth, span)
-        states = self.plant.settle_each(curves, conditions)
+        if curves.shape[1] > 1 and (repeats := steps.repeats(span)).any():
+            fresh = np.append(True, ~repeats | (curves[:, 1:] != curves[:, :-1]).any(axis=(0, 2)))
+            of_fresh = steps.conditions(self.truth, steps.number[span][fresh])
+            states = self.plant.settle_each(curves.compress(fresh, 1), of_fresh)
+            states = States._make(each.take(fresh.cumsum() - 1, 0) for each in states)
+        else:
+            states = self.plant.settle_each(curves, conditions)
         own = np.empty((2, *states.power_w.shape))
         own[0], own[1] = conditions.capacity_w, np.nan
         times = steps.number[span], steps.offset_s[span], steps.length_s[span]
