@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from agents.dispatch import EconomicDispatch
 from agents.estimate import Finding
 from agents.interfaces import Application, Context
 from powertalk.signals import Measurement, SetPoint
@@ -11,19 +12,27 @@ class Operation:
     def __init__(self, context: Context, application: Application) -> None:
         self.context, self.application = context, application
         self.dispatched = False
+        ours = application if isinstance(application, EconomicDispatch) else None
+        self.dispatcher = (ours or EconomicDispatch(context)).dispatcher
 
     def decide(self, finding: Finding, measurement: Measurement) -> SetPoint:
         """The setting for this epoch's operation. `measurement` is the window slot's."""
+        self.dispatcher.measurement = measurement
         self.dispatched = finding.status == "ok"
         if finding.estimate:
             self.application.observe(finding.estimate)
             if self.dispatched:
                 return self.application.decide(finding.estimate)
+        if self.context.plan.training_slots(measurement.epoch):
+            self.dispatcher.count_failure()
         return self.unaided(measurement)
 
     def unaided(self, measurement: Measurement) -> SetPoint:
         """The setting of an agent that has no estimate to act on."""
-        return self.context.plan.safe_droop
+        if self.context.plan.kind == "paper":
+            return self.context.plan.safe_droop
+        self.dispatcher.measurement = measurement
+        return self.dispatcher.unplaced()
 
     @property
     def holds(self) -> bool:
@@ -31,12 +40,15 @@ class Operation:
         return not self.dispatched or type(self.application).adjust is Application.adjust
 
     def adjust(self, set_point: SetPoint, measurement: Measurement) -> SetPoint:
+        self.dispatcher.measurement = measurement
+        self.dispatcher.watch(measurement)
         if self.dispatched and measurement.applied:
             return self.application.adjust(set_point, measurement)
         return set_point
 
     def memory(self) -> dict[str, Any]:
-        return {}
+        return self.dispatcher.memory()
 
     def restore(self, memory: dict[str, Any]) -> None:
-        pass
+        if memory:
+            self.dispatcher.restore(memory)

@@ -26,6 +26,8 @@ class BatteryLines(NamedTuple):
     charge_v: float
     charge_ramp_v: float
     charge_gap: Slice
+    split_v: float
+    """However the lines are moved, discharging stays below this voltage and charging above."""
 
     @property
     def curve(self) -> SetPoint:
@@ -48,12 +50,12 @@ def battery_lines(
     Power flows only down the voltage, so no battery can then charge another.
     """
     discharge_price = charge_price / _sheet(plate).efficiency + plate.cost
-    tilt = LONE_TILT
-    if len(ladder.batteries) > 1:
-        split = everyday_split(ladder) if split is None else split
-        charge_price, discharge_price = min(charge_price, split), max(discharge_price, split)
-        tilt = FLEET_TILT
-    upper, lower = ladder.gap(charge_price), ladder.gap(max(discharge_price, charge_price))
+    tilt = FLEET_TILT
+    if len(ladder.batteries) == 1:
+        tilt, split = LONE_TILT, charge_price
+    elif split is None:
+        split = everyday_split(ladder)
+    upper, lower = ladder.gap(min(charge_price, split)), ladder.gap(max(discharge_price, split))
     level, least_v = _usable_share(plate, soc), least_ramp_v(ladder.site, plate)
     return BatteryLines(
         middle_v(lower) - tilt * (1 - level) * lower.height_v,
@@ -62,6 +64,7 @@ def battery_lines(
         middle_v(upper) + tilt * level * upper.height_v,
         max(RAMP * upper.height_v, least_v),
         upper,
+        middle_v(ladder.gap(split)),
     )
 
 

@@ -1,0 +1,158 @@
+"""One DER's lines from epoch to epoch: placed by an estimate, kept, or by merit order alone."""
+
+from typing import Any, NamedTuple
+
+from agents.dispatch.blocks import Blocks, Ramp, battery_ramps, supply_curve
+from agents.dispatch.diary import Diary
+from agents.dispatch.grid import EstimatedGrid
+from agents.dispatch.snapshot import dispatched, pinned
+from agents.dispatch.spacing import spaced
+from agents.dispatch.stored_energy import Outlook, charge_price, fleet_split
+from agents.estimate import Estimate
+from agents.interfaces import Context
+from powertalk.battery_lines import BatteryLines, battery_lines, charging_line, price_by_charge
+from powertalk.ladder import Ladder
+from powertalk.merit_droop import droop_line, generator_ramp
+from powertalk.plan import LONG_SLOTS
+from powertalk.signals import OPENING_SLOT, Measurement, SetPoint
+from powertalk.site import Nameplate
+
+#: A placed line outlasts this many failed trainings in a row. By then the grid may be another.
+KEPT_FAILURES = 4
+
+
+class Placement(NamedTuple):
+    """How one line was moved from its merit-order line."""
+
+    place_v: float
+    """Where that stood on the ladder. New prices that move it end the placement."""
+    shift_v: float
+    ramp_v: float
+
+
+class Dispatcher:
+    """A generator has one line. A battery has two: discharging, then charging."""
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.own = context, context.index
+        site = context.plan.site
+        self.diary = Diary(site.epoch_s) if site.ders[self.own].battery else None
+        self.placements: dict[int, Placement] = {}
+        """By the number of the line."""
+        self.failures = 0
+        self.measurement: Measurement | None = None
+        self.following = (False, False)
+        """Whether each of a battery's lines stands in the idle window, so follows the load."""
+
+    def placed(self, estimate: Estimate) -> SetPoint:
+        plan, epoch = self.context.plan, self._epoch(estimate)
+        grid = EstimatedGrid(epoch.ladder.site, estimate)
+        units = supply_curve(epoch.ladder, grid, epoch.battery_lines)
+        own = [n for n, unit in enumerate(units) if unit.der == self.own and unit.free]
+        self.placements, self.failures = {}, 0
+        if not (own and grid.is_connected):
+            return self._set_point(epoch)
+        blocks, spacing = Blocks.of(units), spaced(plan, epoch.ladder, grid, units)
+        snapshot = dispatched(epoch.ladder, grid, blocks, spacing)
+        if snapshot is None:
+            self.context.note("no dispatch keeps the estimated grid inside the band")
+        for n in own:
+            ramp = Ramp(float(spacing.start_v[n]), units[n].ramp_v)
+            if snapshot:
+                ramp = pinned(epoch.ladder, grid, blocks, snapshot, n, ramp.start_v)
+            line = int(units[n].low_w < 0)
+            shift_v = ramp.start_v - epoch.ramps[line].start_v
+            self.placements[line] = Placement(epoch.places_v[line], shift_v, ramp.ramp_v)
+        return self._set_point(epoch)
+
+    def unplaced(self) -> SetPoint:
+        """The last placed lines where they still serve, and else the merit-order lines."""
+        return self._set_point(self._epoch())
+
+    def count_failure(self) -> None:
+        self.failures += 1
+        if self.failures > KEPT_FAILURES:
+            self.placements = {}
+
+    def watch(self, measurement: Measurement) -> None:
+        """A battery learns from the long slots of operation what the grid asks of it."""
+        if not (self.diary and measurement.charge and measurement.capacity_w):
+            return
+        plan = self.context.plan
+        if measurement.slot >= len(plan.slot_lengths_s(measurement.epoch)) - LONG_SLOTS:
+            given = measurement.voltage_v * measurement.current_a / measurement.capacity_w
+            high = measurement.voltage_v > sum(plan.site.idle_v) / 2
+            self.diary.note(measurement.epoch, given, self.following[given < 0], high)
+
+    def _epoch(self, estimate: Estimate | None = None) -> "_Epoch":
+        rated_v = self.context.plan.site.rated_v
+        capacity_w = estimate and estimate.capacity_w[self.context.der_id]
+        unmeasured = Measurement(0, OPENING_SLOT, rated_v, 0.0, capacity_w or 0.0, False, True)
+        return _Epoch(self.context, self.measurement or unmeasured, self.diary)
+
+    def _set_point(self, epoch: "_Epoch") -> SetPoint:
+        site, ramps = epoch.ladder.site, list(epoch.ramps)
+        for line, (place_v, shift_v, ramp_v) in self.placements.items():
+            if line < len(ramps) and place_v == epoch.places_v[line]:
+                ramps[line] = Ramp(min(ramps[line].start_v + shift_v, site.max_v), ramp_v)
+        if len(ramps) == 1:
+            return droop_line(site, *ramps[0])
+        (give_v, give_ramp_v), (take_v, take_ramp_v) = ramps
+        low_v, high_v = epoch.ladder.window_v
+        self.following = (low_v < epoch.places_v[0] <= high_v, low_v < epoch.places_v[1] <= high_v)
+        return SetPoint.two_sided(
+            SetPoint.droop(min(give_v, epoch.split_v), give_ramp_v),
+            charging_line(max(take_v - take_ramp_v, epoch.split_v), take_ramp_v),
+        )
+
+    def memory(self) -> dict[str, Any]:
+        return {
+            "placements": [[line, *placement] for line, placement in self.placements.items()],
+            "failures": self.failures,
+            "diary": self.diary and self.diary.memory(),
+        }
+
+    def restore(self, memory: dict[str, Any]) -> None:
+        self.placements = {line: Placement(*rest) for line, *rest in memory["placements"]}
+        self.failures = memory["failures"]
+        if self.diary:
+            self.diary.restore(memory["diary"])
+
+
+class _Epoch:
+    """One epoch's ladder, and this DER's lines on it before any estimate moves them."""
+
+    def __init__(self, context: Context, measurement: Measurement, diary: Diary | None) -> None:
+        site = context.plan.site.at(measurement.epoch)
+        self.ladder = ladder = Ladder(site)
+        plate, charge = site.ders[context.index], measurement.charge
+        self.split: float | None = None
+        self.price: float | None = None
+        if ladder.batteries and site.backup_bus is not None:
+            calendar = diary or Diary(site.epoch_s)
+            outlook = Outlook.after(ladder, calendar, measurement.epoch)
+            if not outlook.is_flat(ladder):
+                self.split = fleet_split(ladder, outlook)
+                if charge:
+                    self.price = charge_price(
+                        ladder,
+                        plate,
+                        outlook,
+                        calendar,
+                        measurement.epoch,
+                        charge,
+                        measurement.capacity_w,
+                    )
+        if plate.battery:
+            lines = self.battery_lines(plate, charge.soc if charge else 0.5)
+            self.ramps = list(battery_ramps(lines))[: 2 if charge else 1]
+            self.places_v = [lines.discharge_gap.top_v, lines.charge_gap.top_v]
+            self.split_v = lines.split_v
+        else:
+            self.ramps = [Ramp(*generator_ramp(ladder, plate, measurement.capacity_w))]
+            self.places_v = [self.ramps[0].start_v]
+
+    def battery_lines(self, plate: Nameplate, soc: float) -> BatteryLines:
+        """Other batteries are taken to value energy as this one does."""
+        price = price_by_charge(self.ladder, plate, soc) if self.price is None else self.price
+        return battery_lines(self.ladder, plate, soc, price, self.split)

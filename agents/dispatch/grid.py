@@ -1,0 +1,66 @@
+"""An estimate as the arrays that dispatch works on."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from agents.estimate import Estimate
+from powertalk.arrays import Floats
+from powertalk.balance import Loads, Network
+from powertalk.ladder import sensor_error_v
+from powertalk.site import Site
+
+#: A backup on a bus that no DER is on may differ from the others by this share of the band's width.
+UNSEEN_BUS_SPREAD = 0.03
+
+
+class EstimatedGrid:
+    """The *level* is the voltage of the backup's bus, or the mean of all where that is unseen."""
+
+    def __init__(self, site: Site, estimate: Estimate) -> None:
+        self.site, self.estimate = site, estimate
+        self.number = {bus: place for place, bus in enumerate(estimate.demand_w)}
+        self.buses = len(self.number)
+        ends = [(self.number[line.from_bus], self.number[line.to_bus]) for line in estimate.lines]
+        self.network = Network(
+            self.buses,
+            np.array(ends, dtype=np.intp).reshape(-1, 2),
+            np.array([line.conductance_s for line in estimate.lines]),
+        )
+        self.demand_w = np.array(list(estimate.demand_w.values()))
+        self.anchor = np.full(self.buses, 1 / self.buses)
+        if site.backup_bus in self.number:
+            self.anchor = np.eye(self.buses)[self.number[site.backup_bus]]
+        self.backup_bus = int(self.anchor.argmax())
+        self.backup_unseen = site.backup_bus is not None and site.backup_bus not in self.number
+
+    @property
+    def is_connected(self) -> bool:
+        return len(self.network.islands()) == 1
+
+    @cached_property
+    def loads(self) -> Loads:
+        rated_v = self.site.rated_v
+        # Only the total load conductance is known well; one bus's own would skew the plan.
+        z_w = np.full(self.buses, self.estimate.load_conductance_s * rated_v**2 / self.buses)
+        return Loads(rated_v, z_w, self.demand_w - z_w, np.zeros(self.buses))
+
+    @cached_property
+    def volts_per_w(self) -> Floats:
+        """How far each bus rises above the level for a watt sent from each bus to the anchor."""
+        tie_s = np.eye(self.buses)[0] * self.network.conductance_s.min(initial=1.0)
+        to_anchor = np.eye(self.buses) - self.anchor[:, None]
+        ohms: Floats = to_anchor.T @ self.network.solver(tie_s)(to_anchor)
+        return ohms / self.site.rated_v
+
+    def level_std_v(self, bus: int, voltage_v: Floats) -> float:
+        """How far this bus's reading may be from where the estimate puts it against the backup."""
+        site = self.site
+        felt = self.volts_per_w[bus] * site.rated_v
+        a, b = self.network.ends.T
+        std_s = np.array([line.std_s for line in self.estimate.lines])
+        by_lines_v = np.linalg.norm(std_s * (felt[a] - felt[b]) * (voltage_v[a] - voltage_v[b]))
+        by_sensors_v = max(sensor_error_v(site, plate) for plate in site.ders)
+        unseen_v = max(float(np.ptp(voltage_v)) / 2, UNSEEN_BUS_SPREAD * (site.max_v - site.min_v))
+        return math.hypot(by_lines_v, by_sensors_v, unseen_v * self.backup_unseen)
