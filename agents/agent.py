@@ -2,19 +2,21 @@
 
 import dataclasses
 import traceback
+from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import msgpack
 
 from agents.estimate import Finding
 from agents.interfaces import Context, Controller
-from agents.plugins import build_controller
+from agents.plugins import BuildError, build_controller
 from powertalk.bundle import Bundle
 from powertalk.signals import Measurement, SetPoint
 from powertalk.watchdog import watchdog_line
-from powertalk.wire import checked_report
+from powertalk.wire import MOST_AHEAD, Report, checked_report
 
-Report = dict[str, Any]
+Content = dict[str, Any]
 
 
 class Agent:
@@ -27,21 +29,28 @@ class Agent:
         self.context = Context(bundle.der_id, bundle.plan)
         self.battery = self.plan.site.ders[self.context.index].battery is not None
         self.controller: Controller | None = None
+        self.restored = False
         self.epoch, self.window_slot = -1, 0
         self.reported = self.failed = False
 
-    def answer(self, measurement: Measurement) -> tuple[SetPoint, Report | None]:
+    def build(self) -> str:
+        """Build the controller now and not at the first slot. Returns why it cannot be, if so."""
+        try:
+            self.controller = self.controller or build_controller(self.context, self.bundle.plugin)
+        except BuildError as error:
+            return str(error)
+        return ""
+
+    def answer(self, measurement: Measurement) -> tuple[SetPoint, Content | None]:
         """The next slot's set-point; and a report, once an epoch and again on a fault."""
         context = self.context
+        context.measurement = measurement
         if measurement.epoch != self.epoch:
-            self.epoch = measurement.epoch
-            self.window_slot = self.plan.training_slots(self.epoch)
-            self.reported = self.failed = False
-            context.finding, context.notes = None, []
+            self._begin(measurement.epoch)
         if self.failed:
             return self._safe(measurement), None
         try:
-            controller = self.controller or self._start()
+            controller = self.controller if self.restored and self.controller else self._start()
             set_point = self._checked(controller.step(measurement))
             if self.reported or measurement.slot < self.window_slot:
                 return set_point, None
@@ -49,21 +58,50 @@ class Agent:
             self.memory = _pack(controller.memory())
             return set_point, self._report(context.finding or Finding("ok"), set_point)
         except (Exception, SystemExit) as error:
-            self.failed = True
-            finding = Finding("fallback", f"its code raised {type(error).__name__}: {error}"[:500])
-            safe = self._safe(measurement)
-            return safe, self._report(finding, safe) | {"traceback": traceback.format_exc()[-8000:]}
+            return self._fail(error, measurement)
 
-    def _safe(self, measurement: Measurement) -> SetPoint:
-        slot, own = measurement.slot + 1, self.context.index
-        return watchdog_line(self.plan, self.epoch, slot, own, measurement.soc)
+    def answer_all(
+        self, batch: Sequence[Measurement], *, ahead: bool = True
+    ) -> tuple[list[SetPoint], list[Report]]:
+        """A set-point for the slot after each measurement, then those that are fixed `ahead`."""
+        set_points, reports = [], []
+        for measurement in batch:
+            set_point, content = self.answer(measurement)
+            set_points.append(set_point)
+            if content:
+                reports.append(Report(self.epoch, content))
+        if ahead and self.controller and not self.failed:
+            try:
+                set_points += list(map(self._checked, islice(self.controller.ahead(), MOST_AHEAD)))
+            except (Exception, SystemExit) as error:
+                set_points[-1], content = self._fail(error, batch[-1])
+                reports.append(Report(self.epoch, content))
+        return set_points, reports
+
+    def _begin(self, epoch: int) -> None:
+        if self.epoch >= 0:
+            self.context.finding, self.context.notes = None, []
+        self.epoch, self.window_slot = epoch, self.plan.training_slots(epoch)
+        self.reported = self.failed = False
 
     def _start(self) -> Controller:
-        controller = build_controller(self.context, self.bundle.plugin)
+        controller = self.controller or build_controller(self.context, self.bundle.plugin)
+        self.controller = None
         if self.memory:
             controller.restore(msgpack.unpackb(self.memory, strict_map_key=False))
-        self.controller = controller
+        self.controller, self.restored = controller, True
         return controller
+
+    def _fail(self, error: BaseException, measurement: Measurement) -> tuple[SetPoint, Content]:
+        """For the rest of the epoch the converter goes where its watchdog would put it."""
+        self.failed, safe = True, self._safe(measurement)
+        cause = error.__cause__ if isinstance(error, BuildError) and error.__cause__ else error
+        finding = Finding("fallback", f"its code raised {type(cause).__name__}: {cause}"[:500])
+        return safe, self._report(finding, safe) | {"traceback": traceback.format_exc()[-8000:]}
+
+    def _safe(self, last: Measurement) -> SetPoint:
+        own = self.context.index
+        return watchdog_line(self.plan, self.epoch, last.slot + 1, own, last.soc, last.capacity_w)
 
     def _checked(self, set_point: object) -> SetPoint:
         if not isinstance(set_point, SetPoint):
@@ -80,8 +118,8 @@ class Agent:
             return set_point
         return SetPoint.from_values([set_point.mode, *map(float, set_point[1:])])
 
-    def _report(self, finding: Finding, set_point: SetPoint) -> Report:
-        report: Report = {
+    def _report(self, finding: Finding, set_point: SetPoint) -> Content:
+        report: Content = {
             "status": finding.status,
             "reason": str(finding.reason)[:2000],
             "mode": set_point.mode,

@@ -42,8 +42,8 @@ def resolve(endpoint: str) -> tuple[str, int]:
 
 
 class Connection:
-    def __init__(self, credentials: Credentials, endpoint: str, hello: bytes) -> None:
-        self.credentials, self.endpoint, self.hello = credentials, endpoint, hello
+    def __init__(self, credentials: Credentials, endpoint: str, greeting: list[bytes]) -> None:
+        self.credentials, self.endpoint, self.greeting = credentials, endpoint, greeting
         self.context = zmq.Context()
         self.complaint = ""
         self._open()
@@ -85,7 +85,11 @@ class Connection:
         self.monitor = dealer.get_monitor_socket(sum(HANDSHAKE_FAILURES))
         dealer.connect(self.endpoint)
         self.silent_ms = 0
-        self.send(self.hello)
+        self._greet()
+
+    def _greet(self) -> None:
+        for frame in self.greeting:
+            self.send(frame)
 
     def _idle(self) -> None:
         while self.monitor.poll(0):
@@ -93,7 +97,7 @@ class Connection:
             self.complain(f"{cause}; if this bundle is stale, run `powertalk deploy` again")
         self.silent_ms += HELLO_EVERY_MS
         if self.silent_ms < SILENCE_S * 1000:
-            self.send(self.hello)
+            self._greet()
             return
         # ZeroMQ does not redial after a refusal, nor notice a link that went dead.
         self.socket.disable_monitor()

@@ -7,6 +7,7 @@ from typing import Any
 from agents.estimate import Estimate, Finding
 from powertalk.plan import Plan
 from powertalk.signals import Measurement, SetPoint
+from powertalk.site import Site
 
 
 @dataclass
@@ -18,6 +19,13 @@ class Context:
     finding: Finding | None = None
     """Set by a controller before its window slot returns, to be this epoch's report."""
     notes: list[str] = field(default_factory=list)
+    measurement: Measurement | None = None
+    """The latest one, for an application's epoch, capacity and state of charge."""
+
+    @property
+    def site(self) -> Site:
+        """The plan's public facts, at the prices of the present epoch."""
+        return self.plan.site.at(self.measurement.epoch if self.measurement else 0)
 
     @property
     def index(self) -> int:
@@ -41,7 +49,8 @@ class Controller:
     def ahead(self) -> Sequence[SetPoint]:
         """The set-points that are already fixed for the slots after the one `step` just gave.
 
-        `step` still sees every measurement, but perhaps only once those slots are played.
+        `step` still sees every measurement, but perhaps only once those slots are played. Each
+        call replaces what the last one gave for slots that have yet to begin.
         """
         return ()
 

@@ -8,17 +8,16 @@ import signal
 from collections.abc import Iterable
 from pathlib import Path
 
-import msgpack
-
 from agents.agent import Agent
 from agents.confinement import confine
 from agents.connection import Connection, resolve
 from agents.rehearsal import rehearse
+from powertalk import readings
 from powertalk.bundle import Bundle, write_private
 from powertalk.errors import InputError, Problem
 from powertalk.lifeline import exit_with_launcher
-from powertalk.signals import Charge, Measurement
-from powertalk.wire import PROTOCOL, encode, unpack
+from powertalk.signals import Measurement
+from powertalk.wire import PROTOCOL, SCHEDULES, Report, encode, encode_answer, unpack
 
 log = logging.getLogger("agent")
 
@@ -39,16 +38,22 @@ def serve(
         raise InputError(Problem(str(bundle_path), "credentials", cause))
     endpoint, port = resolve(bundle.credentials.endpoint)
     state.mkdir(mode=0o700, parents=True, exist_ok=True)
-    in_force = confine(state, port, _packages(bundle), _unseen(hidden)) if confined else []
+    in_force = (
+        confine(state, port, _packages(bundle), _unseen(hidden), bundle_path) if confined else []
+    )
     if launched:
         exit_with_launcher()
     log.info("DER %r, pid %d, confined by %s", bundle.der_id, os.getpid(), in_force or "nothing")
     log.info("looking for the grid at %s", endpoint)
-    instance = secrets.token_hex(8)
+    instance = secrets.token_hex(8) + SCHEDULES
     hello = encode(
         "hello", PROTOCOL, bundle.der_id, bundle.plan.hash, instance, os.getpid(), in_force
     )
-    session = _Session(bundle, Connection(bundle.credentials, endpoint, hello), state / "memory")
+    agent, greeting = Agent(bundle), [hello]
+    if cause := agent.build():
+        log.error("%s", cause)
+        greeting.insert(0, encode("unbuilt", cause))
+    session = _Session(agent, Connection(bundle.credentials, endpoint, greeting), state / "memory")
     while session.handle_next() or not launched:
         pass
 
@@ -65,27 +70,19 @@ def _unseen(hidden: Iterable[Path]) -> list[Path]:
 
 
 class _Session:
-    def __init__(self, bundle: Bundle, connection: Connection, memory_file: Path) -> None:
-        self.bundle, self.connection, self.memory_file = bundle, connection, memory_file
-        self.agent = Agent(bundle)
-        self.run = ""
-        self.charge: Charge | None = None
-        self.pack = msgpack.Packer().pack
+    def __init__(self, agent: Agent, connection: Connection, memory_file: Path) -> None:
+        self.agent, self.connection, self.memory_file = agent, connection, memory_file
+        self.bundle, self.run = agent.bundle, ""
 
     def handle_next(self) -> bool:
         """Act on one message. False when it ends the run."""
         match unpack(self.connection.receive()):
-            case ["charge", *fields]:
-                self.charge = Charge(*fields)
+            case ["readings", batch]:
+                self._answer(readings.last_tick(batch), readings.measurements(batch))
             case ["slot", tick, *fields]:
-                set_point, report = self.agent.answer(Measurement(*fields).with_charge(self.charge))
-                if report is not None:
-                    self._publish(report)
-                self.connection.send(self.pack(("set", tick, *set_point)))
+                self._answer(tick, [Measurement._make(fields)])
             case ["welcome", run] if run != self.run:
-                self.run, self.connection.complaint = run, ""
-                self.agent = Agent(self.bundle, self._recall())
-                log.info("joined run %s%s", run, " with its memory" * bool(self.agent.memory))
+                self._join(run)
             case ["refuse", reason]:
                 self.connection.complain(reason)
             case ["probe", number]:
@@ -101,15 +98,30 @@ class _Session:
                 return False
         return True
 
-    def _publish(self, report: dict[str, object]) -> None:
-        log.info("epoch %d: %s %s", self.agent.epoch, report["status"], report["reason"])
-        if "traceback" in report:
-            log.error("%s", report["traceback"])
+    def _join(self, run: str) -> None:
+        if self.run:
+            self.agent = Agent(self.bundle)
+            self.agent.build()
+        self.run, self.connection.complaint = run, ""
+        self.agent.memory = self._recall()
+        log.info("joined run %s%s", run, " with its memory" * bool(self.agent.memory))
+
+    def _answer(self, tick: int, batch: list[Measurement]) -> None:
+        set_points, reports = self.agent.answer_all(batch, ahead=self.run.endswith(SCHEDULES))
+        for report in reports:
+            self._publish(report)
+        self.connection.send(encode_answer(tick, set_points))
+
+    def _publish(self, report: Report) -> None:
+        epoch, content = report
+        log.info("epoch %d: %s %s", epoch, content["status"], content["reason"])
+        if "traceback" in content:
+            log.error("%s", content["traceback"])
         try:
             write_private(self.memory_file, self.run.encode() + b"\n" + self.agent.memory)
         except OSError as error:
             log.error("cannot save what was learned: %s", error)
-        self.connection.send(encode("report", self.agent.epoch, report))
+        self.connection.send(encode("report", *report))
 
     def _recall(self) -> bytes:
         """What this agent learned earlier in this same run. Another run may be another grid."""

@@ -35,7 +35,7 @@ def training_rate(scenario: Scenario) -> float:
                 await engine.start()
                 for epoch in range(scenario.epochs):
                     truth, links = schedule.truth((epoch, 0)), schedule.links((epoch, 0))
-                    await engine.command("begin", epoch, truth.to_dict(), links, None)
+                    await engine.command("begin", epoch, truth, links, None)
                     started = time.perf_counter()
                     await engine.command("play", plan.training_slots(epoch))
                     seconds += time.perf_counter() - started

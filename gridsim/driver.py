@@ -2,52 +2,52 @@
 
 import time
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 from gridsim.grid import Grid, Outgoing
-from gridsim.link import LinkFaults
+from gridsim.link_faults import HEALTHY, LinkFaults
 from gridsim.record import EpochRecord
 from gridsim.truth import Truth
 
 PROGRESS_EVERY_S = 0.1
 
+#: Is told an epoch, a slot, and each agent's state.
+Progress = Callable[[int, int, list[str]], None]
+
 
 class Transport(Protocol):
-    def exchange(self, outgoing: Outgoing, deadline: float | None) -> None:
-        """Send readings and give the answers to the links. No deadline means lockstep."""
+    def exchange(self, outgoing: Outgoing) -> None:
+        """Send the batches. In lockstep, also wait for the answers and give them to the links."""
 
-    def idle_until(self, deadline: float) -> None: ...
+    def idle_until(self, deadline: float) -> None:
+        """Real time: give the links the answers that come by then."""
 
     def dismiss(self, der: int) -> None:
         """End an agent's present life."""
 
 
 class Driver:
-    """Its public methods are the launcher's commands, and take plain data."""
+    """Its public methods are the launcher's commands."""
 
-    def __init__(
-        self, grid: Grid, transport: Transport, progress: Callable[[int, list[str]], None]
-    ) -> None:
+    def __init__(self, grid: Grid, transport: Transport, progress: Progress) -> None:
         self.grid, self.transport, self.progress = grid, transport, progress
-        self.starts: list[float] | None = None
         self.lag_s: list[float] = []
         self.next_progress = 0.0
 
     def begin(
-        self, epoch: int, truth: dict[str, Any], links: list[Any], starts: list[float] | None
+        self, epoch: int, truth: Truth, links: list[LinkFaults], starts: list[float] | None
     ) -> None:
         """`starts` holds monotonic times: the opening's, each slot's, and the epoch's end."""
-        self.starts, self.lag_s = starts, []
+        self.lag_s = []
         if starts:
             self.transport.idle_until(starts[0])
-        self.change(None, links)
-        outgoing = self.grid.begin_epoch(epoch, Truth.from_dict(truth))
-        self.transport.exchange(outgoing, starts[1] if starts else None)
+        self.grid.change_links(links)
+        self.transport.exchange(self.grid.begin_epoch(epoch, truth, starts))
 
-    def change(self, truth: dict[str, Any] | None, links: list[Any]) -> None:
+    def change(self, truth: Truth | None, links: list[LinkFaults]) -> None:
         if truth:
-            self.grid.change_truth(Truth.from_dict(truth))
-        self.grid.change_links([LinkFaults(*faults) for faults in links])
+            self.grid.change_truth(truth)
+        self.grid.change_links(links)
 
     def cut(self, der: int, reason: str, barred: bool) -> None:
         link = self.grid.links[der]
@@ -56,25 +56,37 @@ class Driver:
         self.transport.dismiss(der)
 
     def play(self, until_slot: int) -> None:
-        grid, transport, starts = self.grid, self.transport, self.starts
-        for slot in range(grid.slot + 1, until_slot):
-            if starts:
-                transport.idle_until(starts[slot + 1])
-                self.lag_s.append(time.monotonic() - starts[slot + 1])
-            transport.exchange(grid.play_slot(), starts[slot + 2] if starts else None)
-            if time.monotonic() > self.next_progress or slot >= grid.window_slot:
+        grid, transport = self.grid, self.transport
+        while grid.slot + 1 < until_slot:
+            if grid.realtime:
+                transport.idle_until(grid.next_s)
+                self.lag_s.append(time.monotonic() - grid.next_s)
+            transport.exchange(grid.play(grid.slot + 2 if grid.realtime else until_slot))
+            if time.monotonic() > self.next_progress or grid.slot >= grid.window_slot:
                 self.next_progress = time.monotonic() + PROGRESS_EVERY_S
-                self.progress(slot, self._agent_states())
+                self.progress(grid.epoch, grid.slot, self._agent_states())
 
-    def finish(self) -> list[Any]:
-        return EpochRecord.of(self.grid, self.lag_s).to_wire()
+    def finish(self) -> EpochRecord:
+        return EpochRecord.of(self.grid, self.lag_s)
+
+    def play_epoch(
+        self,
+        epoch: int,
+        truth: Truth,
+        links: list[LinkFaults] | None = None,
+        starts: list[float] | None = None,
+    ) -> EpochRecord:
+        """A whole epoch in which no fault begins or ends."""
+        self.begin(epoch, truth, links or [HEALTHY] * len(self.grid.links), starts)
+        self.play(len(self.grid.lengths_s))
+        return self.finish()
 
     def _agent_states(self) -> list[str]:
         states = []
         for link in self.grid.links:
             if not link.live:
                 states.append("dead")
-            elif link.silent_s:
+            elif link.converter.unset_s:
                 states.append("silent")
             else:
                 states.append(link.report["status"] if link.report else "training")

@@ -1,39 +1,55 @@
-"""The path between one converter and its agent, with that path's faults and the watchdog."""
+"""The path between one converter and its agent, with that path's faults.
 
+Readings gather here and leave as a batch. The answer to a batch holds a set-point for the slot
+after each of its readings, and perhaps for slots beyond. When it arrives, the part whose slots have
+yet to begin replaces the converter's schedule. An agent of protocol 1 is the case of one reading
+and one set-point.
+
+Times are in seconds on the run's clock: the timetable's in real time, the plan's in lockstep.
+"""
+
+import math
 from collections import deque
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridsim.journal import Exchange, Journal
+from gridsim.link_faults import HEALTHY, LinkFaults
+from gridsim.sequencer import Sequencer
+from powertalk import readings
 from powertalk.plan import Plan
-from powertalk.signals import OPENING_SLOT, Charge, SetPoint
+from powertalk.readings import RECORD
+from powertalk.signals import SetPoint
+from powertalk.wire import MOST_READINGS
 
-#: A measurement as it travels: its tick, then the fields of `Measurement`.
-Reading = tuple[int, int, int, float, float, float, bool, bool, Charge | None]
-
-#: A paused or stuck agent is owed at most this many measurements; older or newer ones are lost.
+#: A paused agent is owed its latest readings, and a stuck one its first batches: this many.
 BACKLOG = 64
+#: A schedule lapses when its agent leaves readings unanswered for this long. TCP takes about
+#: 0.75 s to get a packet through that is lost twice.
+LAPSE_S = 0.8
+#: In real time no reading waits longer for its batch, so schedules are repeated this often.
+REPEAT_S = 0.1
+#: A `delay` fault holds at most this many answers; older ones are lost.
+MOST_IN_FLIGHT = 1000
+#: Times that differ by less are the same but for rounding.
+ROUNDING_S = 1e-9
 
 
-class LinkFaults(NamedTuple):
-    paused: bool = False
-    delay_s: float = 0.0
-    jitter_s: float = 0.0
-    drop: float = 0.0
-    offset_slots: int = 0
-    bias_v: float = 0.0
-    stuck: bool = False
-
-
-HEALTHY = LinkFaults()
+class Answer(NamedTuple):
+    arrives_s: float
+    tick: int
+    """Of the batch's last reading."""
+    readings: int
+    set_points: list[SetPoint]
 
 
 class Link:
     def __init__(self, plan: Plan, rng: np.random.Generator) -> None:
-        self.safe, self.rng = plan.safe_droop, rng
-        self.watchdog_s = (plan.watchdog_slots + 0.5) * plan.slot_s
+        self.converter, self.rng = Sequencer(plan), rng
         self.faults = HEALTHY
+        self.hampered = False
+        """Messages are held, delayed or lost, so they pass slot by slot."""
         self.connected = False
         """An agent is there, and takes part from the next epoch if it does not yet."""
         self.barred = False
@@ -42,87 +58,150 @@ class Link:
         self.absence = "never joined"
         self.life = 0
         """Counts the agent's starts."""
-        self.setting = self.safe
-        self.coming: SetPoint | None = None
-        self.silent_s = 0.0
-        self.unanswered: dict[int, Reading] = {}
-        self.held: deque[Reading] = deque(maxlen=BACKLOG)
-        self.last_v = 0.0
-        self.begin_epoch()
+        self.protocol = 1
+        self.journal = Journal()
+        self.latest = bytes(RECORD.size)
+        """The readings last taken, of which a stuck sensor repeats the final voltage."""
+        self.unsent = bytearray()
+        self.held: deque[bytes] = deque(maxlen=BACKLOG)
+        self.unanswered: dict[int, bytes] = {}
+        """The batches that the agent owes an answer, by their last tick."""
+        self.answered = 0, 0
+        """The last tick and the size of the latest batch answered, which may be answered anew."""
+        self.in_flight: deque[Answer] = deque(maxlen=MOST_IN_FLIGHT)
+        self.begin_epoch(0)
 
-    def begin_epoch(self) -> None:
+    def begin_epoch(self, opening_tick: int) -> None:
+        """No schedule outlasts its epoch."""
         self.live = self.connected and not self.barred
         self.late = self.missed = 0
         self.report: dict[str, Any] | None = None
-        self.journal: list[tuple[int, Reading, SetPoint]] = []
-        """Each measurement that the agent answered, with its life and the answer."""
+        self.gaps: set[int] = set()
+        """The ticks of the slots that began with no set-point, until one comes late."""
+        self.opening_tick = self.newest_tick = opening_tick
+        self.sent_s, self.owed_since_s = -math.inf, math.inf
+        self.drop_schedule()
+
+    def end_epoch(self) -> Journal:
+        """What has been answered since the last call. Answers still to come go in the next."""
+        for answer in self.in_flight:
+            self._count_late(answer)
+        journal, self.journal = self.journal, Journal()
+        return journal
+
+    def change_faults(self, faults: LinkFaults) -> None:
+        if faults.paused:
+            # A stopped controller is a dead one to its converter, which has one slot in hand.
+            del self.converter.coming[1:]
+        self.faults = HEALTHY if faults == HEALTHY else faults
+        self.hampered = faults.hampers
+
+    def drop_schedule(self) -> None:
+        self.converter.coming = []
+        self.in_flight.clear()
 
     def cut(self, reason: str) -> None:
         """The agent is gone. The first reason stands."""
         if self.live:
             self.absence = reason
         self.connected = self.live = False
-        self.coming = None
-        self.unanswered.clear()
+        self.drop_schedule()
+        self.unsent.clear()
         self.held.clear()
+        self.unanswered.clear()
+        self.answered = 0, 0
 
-    def take_setting(self, slot_s: float, safe: Callable[[], SetPoint] | None = None) -> bool:
-        """Set the converter for a slot. False if nothing came, so it holds or goes safe."""
-        if self.coming is not None:
-            self.setting, self.coming, self.silent_s = self.coming, None, 0.0
-            return True
-        self.missed += 1
-        self.silent_s += slot_s
-        if self.silent_s > self.watchdog_s:
-            self.setting = safe() if safe else self.safe
-        return False
+    @property
+    def reach(self) -> int:
+        """How many slots can be played before the agent has to be heard again."""
+        if self.hampered or self.in_flight:
+            return 1
+        return min(len(self.converter.coming), MOST_READINGS - readings.count(self.unsent)) or 1
 
-    def deliver(self, reading: Reading) -> list[Reading]:
-        """What reaches the agent now, given this slot's true reading."""
-        if self.faults is HEALTHY:
-            self.last_v = reading[3]
-        else:
-            reading = self._distorted(reading)
-            if self.faults.paused:
-                self.held.append(reading)
-                return []
-            # Half the lost exchanges lose the measurement; `accept` loses the set-point.
-            if self.rng.random() < self.faults.drop / 2:
-                return []
-        if self.held:
-            readings = [*self.held, reading]
-            self.held.clear()
-            self.unanswered.update((each[0], each) for each in readings)
-            return readings
-        if len(self.unanswered) >= BACKLOG:
-            if reading[2] != OPENING_SLOT:
-                return []
-            del self.unanswered[next(iter(self.unanswered))]
-        self.unanswered[reading[0]] = reading
-        return [reading]
+    def settle(self, played_tick: int, now_s: float) -> None:
+        """Before a slot: hand the converter what has arrived, and let a stale schedule lapse."""
+        for _ in range(len(self.in_flight)):
+            answer = self.in_flight.popleft()
+            if answer.arrives_s > now_s + ROUNDING_S:
+                self.in_flight.append(answer)
+                continue
+            self.owed_since_s = math.inf
+            if self.gaps:
+                self._count_late(answer)
+            if answer.tick >= self.newest_tick:
+                self.newest_tick = answer.tick
+                from_last = answer.set_points[answer.readings - 1 :]
+                timely = from_last[:1] if self.faults.paused else from_last
+                self.converter.coming = timely[played_tick - answer.tick :]
+        if now_s - self.owed_since_s > max(LAPSE_S, self.converter.watchdog_s):
+            self.converter.coming = []
 
-    def accept(self, tick: int, set_point: SetPoint, now_tick: int, spare_s: float) -> bool:
-        """Take an answer that came `spare_s` before its deadline. False if none was due."""
-        reading = self.unanswered.pop(tick, None)
-        if reading is None:
-            return False
-        self.journal.append((self.life, reading, set_point))
-        if self.unanswered:
-            self.unanswered = {t: each for t, each in self.unanswered.items() if t > tick}
+    def is_pressing(self, now_s: float) -> bool:
+        """Real time: readings leave while half of the schedule remains, and never wait long."""
+        waiting = readings.count(self.unsent) + 1
+        return waiting >= len(self.converter.coming) or now_s - self.sent_s >= REPEAT_S
+
+    def deliver(self, taken: bytes, now_s: float, at_once: bool) -> list[bytes]:
+        """The batches that leave for the agent now, given the true readings just `taken`."""
         faults = self.faults
         if faults is not HEALTHY:
-            if self.rng.random() < faults.drop / (2 - faults.drop):
-                return True
-            spare_s -= max(faults.delay_s + faults.jitter_s * self.rng.uniform(-1, 1), 0.0)
-        if tick == now_tick and spare_s >= 0:
-            self.coming = set_point
-        else:
-            self.late += 1
+            taken = faults.distorted(taken, self.latest)
+        self.latest = taken
+        if faults.paused:
+            self.held.append(taken)
+            return []
+        if self.held:
+            self.unsent += b"".join(self.held)
+            self.held.clear()
+        if self.hampered and faults.loses_reading(self.rng):
+            # An agent cannot train without its opening, so that one is sent until it arrives.
+            self.unsent += taken if self._is_opening(taken) else b""
+            self.owed_since_s = min(self.owed_since_s, now_s)
+            return []
+        self.unsent += taken
+        room = len(self.unsent) < MOST_READINGS * RECORD.size
+        if room and self.converter.coming and not (at_once or self.hampered):
+            return []
+        return self._send(now_s)
+
+    def accept(self, tick: int, set_points: list[SetPoint], now_s: float) -> bool:
+        """Take the answer to the batch that ended with `tick`. False if there is no such batch."""
+        batch = self.unanswered.get(tick, b"")
+        count = readings.count(batch)
+        if not batch and self.protocol > 1 and tick == self.answered[0]:
+            count = self.answered[1]
+        if not 0 < count <= len(set_points):
+            return False
+        if batch:
+            exchange = Exchange(self.life, self.protocol, count, len(set_points) - count)
+            self.journal.enter(exchange, batch, set_points)
+            self.unanswered = {t: each for t, each in self.unanswered.items() if t > tick}
+        self.answered = tick, count
+        travel_s = self.faults.travel_s(self.rng) if self.hampered else 0.0
+        if travel_s is not None:
+            self.in_flight.append(Answer(now_s + travel_s, tick, count, set_points))
         return True
 
-    def _distorted(self, reading: Reading) -> Reading:
-        tick, epoch, slot, voltage_v, current_a, capacity_w, limited, applied, charge = reading
-        if not self.faults.stuck:
-            self.last_v = voltage_v + self.faults.bias_v
-        slot += self.faults.offset_slots
-        return tick, epoch, slot, self.last_v, current_a, capacity_w, limited, applied, charge
+    def _send(self, now_s: float) -> list[bytes]:
+        unsent = bytes(self.unsent)
+        self.unsent.clear()
+        self.sent_s, self.owed_since_s = now_s, min(self.owed_since_s, now_s)
+        if len(self.unanswered) >= BACKLOG:
+            if not self._is_opening(unsent):
+                return []
+            # An opening always gets through, so that an agent which lost them all starts afresh.
+            del self.unanswered[next(iter(self.unanswered))]
+        size = RECORD.size if self.protocol == 1 else len(unsent)
+        batches = [unsent[start : start + size] for start in range(0, len(unsent), size)]
+        for batch in batches:
+            self.unanswered[readings.last_tick(batch)] = batch
+        return batches
+
+    def _is_opening(self, batch: bytes) -> bool:
+        return readings.last_tick(batch) == self.opening_tick
+
+    def _count_late(self, answer: Answer) -> None:
+        first_tick = answer.tick - answer.readings + 2
+        late = self.gaps.intersection(range(first_tick, first_tick + len(answer.set_points)))
+        self.gaps -= late
+        self.late += len(late)

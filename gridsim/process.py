@@ -1,12 +1,14 @@
 """The grid's process. Commands come on standard input and events go to standard output.
 
-Both are streams of msgpack arrays. Each command ends with a `done` or a `failed` event.
+Both are streams of msgpack arrays. Each command ends with a `done`, `record` or `failed` event.
 """
 
 import logging
 import os
 import sys
 import threading
+from collections import deque
+from functools import partial
 from typing import Any
 
 import msgpack
@@ -14,8 +16,11 @@ import zmq
 
 from gridsim.driver import Driver
 from gridsim.grid import Grid
+from gridsim.link_faults import LinkFaults
+from gridsim.record import EpochRecord
 from gridsim.survey import survey
 from gridsim.switchboard import Switchboard
+from gridsim.truth import Truth
 from powertalk.errors import PowertalkError
 from powertalk.lifeline import exit_with_launcher
 from powertalk.plan import Plan
@@ -27,50 +32,81 @@ _telling = threading.Lock()
 
 def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
-    exit_with_launcher()
+    commands = _Commands()
+    exit_with_launcher(commands.feed)
     try:
-        _serve()
+        _serve(commands)
     except PowertalkError as error:
         log.error("%s", error)
         _tell("failed", str(error))
         sys.exit(1)
 
 
-def _serve() -> None:
-    commands = _Commands()
+def _serve(commands: "_Commands") -> None:
     _, plan, seed, settings = commands.next()
     grid = Grid(Plan.from_dict(plan), int(seed))
     board = Switchboard(grid, tell=_tell, **settings)
-    driver = Driver(grid, board, lambda *progress: _tell("progress", *progress))
+    driver = Driver(grid, board, partial(_tell, "progress"))
     log.info("pid %d, listening on %s", os.getpid(), board.endpoint)
     _tell("done", board.endpoint)
-    while True:
-        match commands.next(board):
-            case ["survey", ders]:
-                _tell("done", survey(board, ders))
-            case ["stop"]:
-                board.close()
-                log.info("the run has ended")
-                _tell("done", None)
-                return
-            case [name, *arguments]:
-                _tell("done", getattr(driver, name)(*arguments))
+    while (command := commands.next(board)) != ["stop"]:
+        result = _obey(driver, board, command)
+        if isinstance(result, EpochRecord):
+            _tell("record", result.to_wire())
+        else:
+            _tell("done", result)
+    board.close()
+    log.info("the run has ended")
+    _tell("done", None)
+
+
+def _obey(driver: Driver, board: Switchboard, command: list[Any]) -> object:
+    match command:
+        case ["survey", ders]:
+            return survey(board, ders)
+        case ["play_epoch", epoch, truth, links, starts]:
+            return driver.play_epoch(epoch, Truth.from_dict(truth), _faults(links), starts)
+        case ["begin", epoch, truth, links, starts]:
+            driver.begin(epoch, Truth.from_dict(truth), _faults(links), starts)
+        case ["change", truth, links]:
+            driver.change(truth and Truth.from_dict(truth), _faults(links))
+        case ["cut", der, reason, barred]:
+            driver.cut(der, reason, barred)
+        case ["play", until_slot]:
+            driver.play(until_slot)
+        case ["finish"]:
+            return driver.finish()
+        case _:
+            raise ValueError(f"no such command: {command[0]}")
+    return None
+
+
+def _faults(links: list[Any]) -> list[LinkFaults]:
+    return list(map(LinkFaults._make, links))
 
 
 class _Commands:
+    """The lifeline's thread reads standard input, and rings a pipe that can be polled."""
+
     def __init__(self) -> None:
         self.unpacker = msgpack.Unpacker(max_buffer_size=0)
+        self.chunks: deque[bytes] = deque()
+        self.bell, self.button = os.pipe()
+
+    def feed(self, chunk: bytes) -> None:
+        self.chunks.append(chunk)
+        os.write(self.button, b".")
 
     def next(self, board: Switchboard | None = None) -> list[Any]:
         """The next command. Agents are served while it is awaited."""
-        pipe, poller = sys.stdin.fileno(), zmq.Poller()
-        poller.register(pipe, zmq.POLLIN)
+        poller = zmq.Poller()
+        poller.register(self.bell, zmq.POLLIN)
         if board:
             poller.register(board.socket, zmq.POLLIN)
         while (command := next(self.unpacker, None)) is None:
-            ready = dict(poller.poll())
-            if pipe in ready:
-                self.unpacker.feed(os.read(pipe, 1 << 20))
+            if self.bell in dict(poller.poll()):
+                os.read(self.bell, 1)
+                self.unpacker.feed(self.chunks.popleft())
             elif board:
                 board.receive()
         return list(command)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridsim.course import Course
 from gridsim.grid import Grid
+from gridsim.journal import Journal
 from powertalk.arrays import Floats
 
 
@@ -18,8 +19,7 @@ class AgentRecord(NamedTuple):
     late: int
     missed: int
     report: dict[str, Any] | None
-    journal: list[Any]
-    """Rows of (life, reading, set-point)."""
+    journal: Journal
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +32,22 @@ class EpochRecord:
 
     @classmethod
     def of(cls, grid: Grid, lag_s: list[float]) -> "EpochRecord":
-        agents = [
-            AgentRecord(k.live, k.absence, k.setting.mode, k.late, k.missed, k.report, k.journal)
-            for k in grid.links
-        ]
+        agents = []
+        for link in grid.links:
+            journal, mode = link.end_epoch(), link.converter.setting.mode
+            counts = link.late, link.missed
+            agents.append(AgentRecord(link.live, link.absence, mode, *counts, link.report, journal))
         lag = np.array(lag_s or [0.0] * len(grid.lengths_s))
-        return cls(grid.world.course(), lag, grid.late_slots, agents)
+        return cls(grid.world.course(), lag, sorted(grid.late_slots), agents)
 
     def to_wire(self) -> list[Any]:
-        return [self.course.to_wire(), self.lag_s.tobytes(), self.late_slots, self.agents]
+        agents = [(*agent[:-1], agent.journal.to_wire()) for agent in self.agents]
+        return [self.course.to_wire(), self.lag_s.tobytes(), self.late_slots, agents]
 
     @classmethod
     def from_wire(cls, data: list[Any]) -> "EpochRecord":
+        if isinstance(data, EpochRecord):
+            return data
         course, lag_s, late_slots, agents = data
-        records = [AgentRecord(*agent) for agent in agents]
+        records = [AgentRecord._make([*rest, Journal.from_wire(last)]) for *rest, last in agents]
         return cls(Course.from_wire(course), np.frombuffer(lag_s), late_slots, records)

@@ -36,14 +36,14 @@ def _ask(
     """By DER, the seconds until its echo came and the seconds that it says it worked."""
     started = pinged = time.monotonic()
     answers = {}
-    waiting = {der for der in ders if board.send(der, encode(name, number))}
+    waiting = {der for der in ders if board.seats.send(der, encode(name, number))}
     while waiting and (now := time.monotonic()) < started + timeout_s:
         board.serve_one(min(now + PING_EVERY_S, started + timeout_s))
         if now > pinged + PING_EVERY_S:
             pinged = now
-            waiting = {der for der in waiting if board.send(der, encode("ping"))}
+            waiting = {der for der in waiting if board.seats.send(der, encode("ping"))}
         for der in list(waiting):
-            echo = board.seats[der].echo
+            echo = board.seats.of[der].echo
             if echo and echo.number == number:
                 answers[der] = (time.monotonic() - started, echo.busy_s)
                 waiting.remove(der)

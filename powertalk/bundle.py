@@ -53,6 +53,11 @@ class Bundle:
     """None in the copy that a run folder keeps for replay."""
     plugin: Plugin | None = None
 
+    @property
+    def schedules(self) -> bool:
+        """Whether its agent is known to send set-points ahead. A user's controller may not."""
+        return self.plan.kind == "auto" and not (self.plugin and self.plugin.role == "controller")
+
     def save(self, path: Path) -> None:
         data = {
             "format": BUNDLE_FORMAT,

@@ -5,8 +5,10 @@ from powertalk.plan import Plan
 from powertalk.signals import SetPoint
 
 
-def watchdog_line(plan: Plan, epoch: int, slot: int, der: int, soc: float | None) -> SetPoint:
+def watchdog_line(
+    plan: Plan, epoch: int, slot: int, der: int, soc: float | None, capacity_w: float
+) -> SetPoint:
     """Plain droop while the others train; under `auto`, the merit-order line in operation."""
     if plan.kind == "paper" or slot <= plan.training_slots(epoch):
         return plan.safe_droop
-    return merit_line(plan.site.at(epoch), der, soc)
+    return merit_line(plan.site.at(epoch), der, soc, capacity_w)

@@ -1,16 +1,30 @@
 """The messages between an agent and the grid. docs/protocol.md describes each.
 
 A message is one ZeroMQ frame that holds a msgpack array, whose first item names it.
+
+Protocol 2 adds batches of readings, and schedules, to protocol 1. Both open with protocol 1's
+`hello` and `welcome`, so that neither side can be turned away for knowing more than the other. Each
+tells that it knows protocol 2 by how it ends the one string that it is free to choose.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import msgpack
 
 from powertalk.signals import MODES, SetPoint
 
+#: The version in a `hello`.
 PROTOCOL = 1
+#: Ends the `instance` of an agent, and the `run` of a grid, that also speaks protocol 2.
+SCHEDULES = "+schedules"
 MAX_MESSAGE_BYTES = 512 * 1024
+#: A batch leaves once it has this many readings, and a schedule reaches at most this many slots
+#: past them. Even with no two set-points alike, both messages then fit.
+MOST_READINGS, MOST_AHEAD = 2048, 4096
+#: An epoch's opening reading comes this long before its first slot, so that the answer is in time
+#: even if TCP has to send one of the two again, which takes about 0.25 s.
+OPENING_S = 0.35
 #: A routing id must be too long to guess: measurements are addressed to it.
 ROUTING_ID_BYTES = 16
 STATUSES = ("ok", "degraded", "fallback")
@@ -37,8 +51,16 @@ class OtherProtocol(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """A `set`, or a `schedule`."""
+
     tick: int
-    set_point: SetPoint
+    set_points: list[SetPoint]
+
+
+class Unbuilt(NamedTuple):
+    """Sent before a `hello` by an agent that cannot build the user's class."""
+
+    cause: str
 
 
 class Report(NamedTuple):
@@ -53,12 +75,25 @@ class Echo(NamedTuple):
     busy_s: float
 
 
-AgentMessage = Hello | OtherProtocol | Answer | Report | Echo
+AgentMessage = Hello | OtherProtocol | Answer | Unbuilt | Report | Echo
 
 
 def encode(*items: object) -> bytes:
     frame: bytes = msgpack.packb(items)
     return frame
+
+
+def tabulate(set_points: Iterable[SetPoint]) -> tuple[list[SetPoint], list[int]]:
+    """The distinct set-points, and each one's place among them. Training repeats a few."""
+    places: dict[SetPoint, int] = {}
+    order = [places.setdefault(set_point, len(places)) for set_point in set_points]
+    return list(places), order
+
+
+def encode_answer(tick: int, set_points: list[SetPoint]) -> bytes:
+    if len(set_points) == 1:
+        return encode("set", tick, *set_points[0])
+    return encode("schedule", tick, *tabulate(set_points))
 
 
 def unpack(frame: bytes) -> list[Any]:
@@ -76,11 +111,13 @@ def decode_from_agent(frame: bytes, rated_v: float, battery: bool = False) -> Ag
     items = unpack(frame)
     name = items[0]
     if name == "set" and len(items) in (6, 8) and type(items[1]) is int:
-        set_point = SetPoint.from_values(items[2:])
-        if NUMBERS.issuperset(map(type, items[3:])) and set_point.is_possible(rated_v, battery):
-            return Answer(items[1], set_point)
-        raise WireError("a set-point that no converter can take")
+        return Answer(items[1], [_set_point(items[2:], rated_v, battery)])
     match items:
+        case ["schedule", int(tick), list(values), list(order)] if _is_order(order, len(values)):
+            table = [_set_point(each, rated_v, battery) for each in values]
+            return Answer(tick, [table[place] for place in order])
+        case ["unbuilt", str(cause)]:
+            return Unbuilt(cause[:1000])
         case ["hello", int(version), *_] if version != PROTOCOL:
             return OtherProtocol(version)
         case ["hello", int(), str(der), str(plan), str(instance), int(pid), list(confinement)]:
@@ -91,6 +128,24 @@ def decode_from_agent(frame: bytes, rated_v: float, battery: bool = False) -> Ag
         case ["echo", int(number), float(busy_s) | int(busy_s)] if 0 <= busy_s < 1e6:
             return Echo(number, busy_s)
     raise WireError(f"a malformed or unknown message {name[:20]!r}")
+
+
+def _set_point(values: Any, rated_v: float, battery: bool) -> SetPoint:
+    if type(values) is list and len(values) in (4, 6) and NUMBERS.issuperset(map(type, values[1:])):
+        set_point = SetPoint.from_values(values)
+        if set_point.is_possible(rated_v, battery) and set_point.mode == values[0]:
+            return set_point
+        if not battery and set_point.is_possible(rated_v, battery=True):
+            raise WireError("a set-point that takes power, which only a battery can")
+    raise WireError("a set-point that no converter can take")
+
+
+def _is_order(order: list[Any], set_points: int) -> bool:
+    return (
+        set_points <= len(order) <= 2 * MOST_AHEAD
+        and set(map(type, order)) == {int}
+        and 0 <= min(order) <= max(order) < set_points
+    )
 
 
 def _is_number(value: object) -> bool:

@@ -22,16 +22,30 @@ def command(run: Path, der_id: str, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps([dataclasses.asdict(epoch) for epoch in epochs]))
     else:
-        headings = ["epoch", "status", "mode", "demand W", "set-points", "differ", "reason"]
+        headings = ["epoch", "status", "mode", "demand W", "set-points", "differ", "by W", "reason"]
         make_console().print(table(headings, map(_row, epochs)))
-    if differing := [epoch for epoch in epochs if epoch.differing_slots]:
-        first = differing[0]
+    differing = [epoch for epoch in epochs if epoch.differing_slots]
+    if first := next((epoch for epoch in differing if epoch.same_agent), None):
         raise PowertalkError(
             f"the replay differs from the record, first in epoch {first.epoch}, "
             f"slot {first.differing_slots[0]}"
         )
-    if not as_json:
-        click.echo(f"All {sum(epoch.set_points for epoch in epochs)} set-points match the record.")
+    total = sum(epoch.set_points for epoch in epochs)
+    if differing:
+        click.echo(_other_agent(differing, total), err=as_json)
+    elif not as_json:
+        click.echo(f"All {total} set-points match the record.")
+
+
+def _other_agent(differing: list[ReplayedEpoch], total: int) -> str:
+    count = sum(len(epoch.differing_slots) for epoch in differing)
+    worst = max(differing, key=lambda epoch: epoch.difference_w)
+    return (
+        "An agent of an older release, or of your own, made this record, and today's agent decides "
+        f"otherwise: {count} of {total} set-points differ, first in epoch {differing[0].epoch}, "
+        f"slot {differing[0].differing_slots[0]}. At the recorded voltages they differ by at most "
+        f"{worst.difference_w:,.1f} W, in epoch {worst.epoch}."
+    )
 
 
 def _row(epoch: ReplayedEpoch) -> list[str]:
@@ -44,5 +58,6 @@ def _row(epoch: ReplayedEpoch) -> list[str]:
         "" if demand_w is None else f"{demand_w:,.1f}",
         str(epoch.set_points),
         str(len(epoch.differing_slots)),
+        f"{epoch.difference_w:,.1f}" if epoch.differing_slots else "",
         printable(report.get("reason", "")),
     ]

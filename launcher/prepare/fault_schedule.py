@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.link import LinkFaults
+from gridsim.link_faults import LinkFaults
 from gridsim.truth import Truth
 from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Fault

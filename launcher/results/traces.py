@@ -2,18 +2,22 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
+from gridsim.journal import Journal
 from gridsim.record import EpochRecord
 from powertalk.plan import Plan
+from powertalk.readings import READING
 from powertalk.signals import Charge, Measurement, SetPoint
 
+#: Release 0.1 wrote only the first twelve.
 MEASUREMENT_COLUMNS = (
     *("life", *Measurement._fields, *SetPoint._fields),
-    *("charge_v", "charge_slope", *Charge._fields),
+    *("charge_v", "charge_slope", *Charge._fields, "protocol", "ahead"),
 )
 
 
@@ -40,15 +44,39 @@ def trace_rows(plan: Plan, epoch: int, record: EpochRecord) -> str:
     numbers = np.column_stack([time_s, lengths_s, 1000 * record.lag_s, *states])
     form, late = "%d,%d,%s,%d" + ",%.11g" * numbers.shape[1] + "\n", set(record.late_slots)
     return "".join(
-        form % (epoch, slot, phase, slot in late, *row)
-        for slot, (phase, row) in enumerate(zip(plan.phases(epoch), numbers.tolist(), strict=True))
+        form % (epoch, slot, phase, slot in late, *row.tolist())
+        for slot, (phase, row) in enumerate(zip(plan.phases(epoch), numbers, strict=True))
     )
 
 
-def measurement_rows(journal: Iterable[Any]) -> str:
-    """What one agent was told and what it answered, to the last bit, for replay."""
-    form = "%d,%d,%d,%r,%r,%r,%d,%d,%s,%r,%r,%r,%s,%s,%s,%s,%s\n"
-    return "".join(
-        form % (life, *reading[1:8], *(*answer, "", "")[:6], *(reading[8] or ("", "", "")))
-        for life, reading, answer in journal
-    )
+def measurement_rows(journal: Journal) -> str:
+    """What one agent was told and what it answered, to the last bit, for replay.
+
+    `ahead` is empty but in a batch's last row, where it counts the further set-points handed over.
+    """
+    if not journal.exchanges:
+        return ""
+    records = np.frombuffer(journal.readings, READING)
+    lives: list[int] = []
+    endings: list[str] = []
+    for life, protocol, readings, ahead in journal.exchanges:
+        lives += [life] * readings
+        endings += [f"{protocol},"] * (readings - 1) + [f"{protocol},{ahead}"]
+    cells = {answer: _cells(answer) for answer in set(journal.answers)}
+    told = [records[name] for name in Measurement._fields]
+    charges = [records[name].tolist() for name in Charge._fields]
+    columns = [
+        lives,
+        *((column.view(np.uint8) if column.dtype == bool else column).tolist() for column in told),
+        map(cells.__getitem__, journal.answers),
+        *([[",,"] * len(records)] if math.isnan(charges[0][0]) else charges),
+        endings,
+    ]
+    # This writes a float exactly in a tenth of the time that `repr` takes.
+    rows = to_json(list(zip(*columns, strict=True)))
+    return rows[2:-2].replace(b"],[", b"\n").replace(b'"', b"").decode() + "\n"
+
+
+def _cells(set_point: SetPoint) -> str:
+    """Six cells, of which only a two-sided droop fills the last two."""
+    return ",".join([*map(str, set_point), "", ""][:6])

@@ -1,17 +1,15 @@
 """Rebuilding an agent's decisions from nothing but its bundle and its own measurements."""
 
-import csv
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from agents.agent import Agent
-from launcher.results.traces import MEASUREMENT_COLUMNS
+from launcher.running.recorded import batches
 from powertalk.bundle import Bundle
 from powertalk.errors import InputError, Problem
-from powertalk.signals import Charge, Measurement, SetPoint
+from powertalk.signals import Measurement, SetPoint, TwoSided
 
 #: On the same machine a replay is exact. Another processor rounds differently.
 TOLERANCE = 1e-6
@@ -23,6 +21,17 @@ class ReplayedEpoch:
     report: dict[str, Any] | None = None
     set_points: int = 0
     differing_slots: list[int] = field(default_factory=list)
+    difference_w: float = 0.0
+    """The most by which the two set-points of a slot differ in power, at the voltage last read."""
+    same_agent: bool = True
+    """False where an agent of protocol 1 made the record: an older release's, or the user's own."""
+
+    def compare(self, measurement: Measurement, rebuilt: SetPoint, recorded: SetPoint) -> None:
+        self.set_points += 1
+        if not _same(rebuilt, recorded):
+            self.differing_slots.append(measurement.slot + 1)
+            gap_w = abs(_power_w(rebuilt, measurement) - _power_w(recorded, measurement))
+            self.difference_w = max(self.difference_w, gap_w)
 
 
 def agent_folder(run: Path, der_id: str) -> Path:
@@ -40,44 +49,38 @@ def replay(folder: Path) -> list[ReplayedEpoch]:
     bundle = Bundle.load(folder / "bundle.json")
     agent, present_life = Agent(bundle), None
     epochs: dict[int, ReplayedEpoch] = {}
-    for life, measurement, recorded in _rows(folder / "measurements.csv"):
+    for life, protocol, measurements, answers in batches(folder / "measurements.csv"):
         if life != present_life:
             agent, present_life = Agent(bundle, agent.memory), life
-        set_point, report = agent.answer(measurement)
-        epoch = epochs.setdefault(measurement.epoch, ReplayedEpoch(measurement.epoch))
-        epoch.report = report or epoch.report
-        epoch.set_points += 1
-        if not _same(set_point, recorded):
-            epoch.differing_slots.append(measurement.slot + 1)
+        set_points, reports = agent.answer_all(measurements, ahead=protocol > 1)
+        for measurement, rebuilt, recorded in zip(measurements, set_points, answers, strict=False):
+            epoch = epochs.setdefault(measurement.epoch, ReplayedEpoch(measurement.epoch))
+            epoch.compare(measurement, rebuilt, recorded)
+            epoch.same_agent &= protocol > 1
+        for report in reports:
+            epochs[report.epoch].report = report.content
     return list(epochs.values())
 
 
 def _same(one: SetPoint, other: SetPoint) -> bool:
-    if len(one) != len(other):
+    if one.mode != other.mode or len(one) != len(other):
         return False
     numbers = zip(one[1:], other[1:], strict=True)
-    return one.mode == other.mode and all(math.isclose(a, b, rel_tol=TOLERANCE) for a, b in numbers)
+    return all(math.isclose(a, b, rel_tol=TOLERANCE) for a, b in numbers)
 
 
-def _rows(path: Path) -> Iterator[tuple[int, Measurement, SetPoint]]:
-    number = 1
-    try:
-        with path.open(newline="") as file:
-            rows = csv.reader(line for line in file if line.endswith("\n"))
-            if tuple(next(rows, ())) not in (MEASUREMENT_COLUMNS, MEASUREMENT_COLUMNS[:12]):
-                raise ValueError("these are not the columns that a run writes")
-            for row in rows:
-                number = rows.line_num
-                life, epoch, slot, volts, amps, watts, limited, applied, mode, *setting = row
-                readings = float(volts), float(amps), float(watts)
-                measured = Measurement(
-                    int(epoch), int(slot), *readings, limited == "1", applied == "1"
-                )
-                if any(setting[5:]):
-                    measured = measured.with_charge(Charge(*map(float, setting[5:])))
-                values = map(float, filter(None, setting[:5]))
-                yield int(life), measured, SetPoint.from_values([mode, *values])
-    except OSError as error:
-        raise InputError(Problem(str(path), "", error.strerror or str(error))) from error
-    except (ValueError, TypeError, csv.Error) as error:
-        raise InputError(Problem(str(path), f"row {number}", str(error))) from error
+def _power_w(set_point: SetPoint, at: Measurement) -> float:
+    """What the converter would give on this setting if the voltage stayed as it was read."""
+
+    def line_w(line: SetPoint) -> float:
+        return line.slope * at.capacity_w * (line.reference_v - at.voltage_v) * at.voltage_v
+
+    power_w = line_w(set_point)
+    if isinstance(set_point, TwoSided):
+        power_w = max(power_w, 0) + min(line_w(set_point.charging), 0)
+    elif set_point.mode == "csc":
+        low_w, high_w = sorted((0, set_point.power_w))
+        power_w = min(max(power_w, low_w), high_w) if set_point.slope else set_point.power_w
+    elif set_point.mode == "off":
+        power_w = max(power_w, 0)
+    return min(max(power_w, -at.charge.charge_w if at.charge else 0.0), at.capacity_w)

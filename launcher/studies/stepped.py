@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.estimate import Finding
 from agents.paper.method import Conclusion
-from gridsim.link import HEALTHY
+from gridsim.link_faults import HEALTHY
 from gridsim.record import EpochRecord
 from gridsim.truth import Truth
 from launcher.running.engines.in_process import InProcessEngine

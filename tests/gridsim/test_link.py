@@ -1,61 +1,196 @@
+"""One link and its converter, with the test as both the grid and the agent."""
+
 import numpy as np
 import pytest
 
 from benchmarks.grids import grid
-from gridsim.link import BACKLOG, Link, LinkFaults
+from gridsim.link import BACKLOG, LAPSE_S, REPEAT_S, Link
+from gridsim.link_faults import HEALTHY, LinkFaults
 from launcher.prepare.planning import make_plan
+from powertalk import readings
+from powertalk.readings import Reading
 from powertalk.signals import SetPoint
+from powertalk.wire import MOST_READINGS
 
-PLAN = make_plan(grid())
-CHOSEN = SetPoint.constant_power(300)
+PLAN = make_plan(grid(training={"slot_ms": 5}))
+SAFE = PLAN.safe_droop
 
 
-def reading(tick):
-    return (tick, 0, tick, 400.0 + tick, 1.0, 1000.0, False, True)
+def watts(*values):
+    return [SetPoint.constant_power(value) for value in values]
+
+
+class Rig:
+    """Tick 0 is the opening, which has been delivered. Tick n begins n slots later."""
+
+    def __init__(self, protocol=2):
+        self.link = Link(PLAN, np.random.default_rng(0))
+        self.link.connected, self.link.protocol, self.tick = True, protocol, 0
+        self.link.begin_epoch(0)
+        self.batches = []
+        self.deliver()
+
+    def deliver(self):
+        reading = Reading(self.tick, 0, self.tick - 1, 400.0 + self.tick, 1.0, 1e3, False, True)
+        batches = self.link.deliver(reading.packed(), self.tick * PLAN.slot_s, False)
+        self.batches += [[each.tick for each in readings.unpacked(batch)] for batch in batches]
+        return batches
+
+    def answer(self, set_points, tick=None):
+        tick = self.tick if tick is None else tick
+        return self.link.accept(tick, set_points, self.tick * PLAN.slot_s)
+
+    def play(self, slots, agent=lambda batch: None):
+        """The converter's settings. `agent` gives the answer to each batch, if any."""
+        settings, link = [], self.link
+        for _ in range(slots):
+            link.settle(self.tick, (self.tick + 1) * PLAN.slot_s)
+            self.tick += 1
+            if link.converter.coming:
+                settings += link.converter.play(1)
+            else:
+                link.gaps.add(self.tick)
+                settings += link.converter.hold([PLAN.slot_s], lambda: SAFE)
+            for batch in self.deliver():
+                if answer := agent(readings.unpacked(batch)):
+                    self.answer(answer, readings.last_tick(batch))
+        return settings
+
+
+def counting(ahead):
+    """An agent whose set-point for tick n is n watts."""
+    return lambda batch: (
+        watts(*(each.tick + 1 for each in batch))
+        + watts(*range(batch[-1].tick + 2, batch[-1].tick + 2 + ahead))
+    )
 
 
 @pytest.fixture
-def link():
-    return Link(PLAN, np.random.default_rng(0))
+def rig():
+    return Rig()
 
 
-def test_a_silent_agents_converter_holds_then_goes_safe(link):
-    link.deliver(reading(1))
-    link.accept(1, CHOSEN, now_tick=1, spare_s=0.001)
-    settings = []
-    for _ in range(PLAN.watchdog_slots + 2):
-        link.take_setting(PLAN.slot_s)
-        settings.append(link.setting)
-    assert settings == [CHOSEN] * (PLAN.watchdog_slots + 1) + [PLAN.safe_droop]
+def test_a_schedule_is_played_in_turn_and_its_readings_leave_together(rig):
+    rig.answer(watts(1, 2, 3, 4))
+    assert rig.play(4) == watts(1, 2, 3, 4)
+    assert rig.batches == [[0], [1, 2, 3, 4]]
 
 
-@pytest.mark.parametrize(("now_tick", "spare_s"), [(2, 0.001), (1, -0.001)])
-def test_a_late_set_point_is_counted_and_never_applied(link, now_tick, spare_s):
-    link.deliver(reading(1))
-    assert link.accept(1, CHOSEN, now_tick, spare_s)
-    assert not link.take_setting(PLAN.slot_s)
-    assert (link.late, link.setting) == (1, PLAN.safe_droop)
+def test_past_its_schedule_a_converter_holds_then_goes_safe(rig):
+    rig.answer(watts(1, 2))
+    held = watts(2) * PLAN.watchdog_slots
+    assert rig.play(PLAN.watchdog_slots + 3) == [*watts(1, 2), *held, SAFE]
 
 
-def test_a_measurement_is_answered_once(link):
-    link.deliver(reading(1))
-    assert link.accept(1, CHOSEN, 1, 0.001)
-    assert not link.accept(1, SetPoint.off(), 1, 0.001)
-    assert not link.accept(2, SetPoint.off(), 1, 0.001)
-    assert link.coming == CHOSEN
+def test_a_schedule_is_replaced_from_the_first_slot_that_has_yet_to_begin(rig):
+    rig.answer(watts(1, 2, 3, 4, 5))
+    assert rig.play(2) == watts(1, 2)
+    assert rig.answer(watts(10, 20, 30), tick=0)
+    assert rig.play(2) == watts(30, 30)
+    assert rig.link.journal.answers == watts(1)
 
 
-def test_a_paused_agent_is_owed_only_its_latest_measurements(link):
-    link.faults = LinkFaults(paused=True)
-    assert not any(link.deliver(reading(tick)) for tick in range(500))
-    link.faults = LinkFaults()
-    assert [each[0] for each in link.deliver(reading(500))] == list(range(500 - BACKLOG, 501))
+@pytest.mark.parametrize("end", ["cut", "pause"])
+def test_a_dead_or_stopped_agents_schedule_ends_with_its_watchdog(rig, end):
+    rig.answer(watts(*range(1, 100)))
+    rig.play(5)
+    if end == "cut":
+        rig.link.cut("killed")
+    else:
+        rig.link.change_faults(LinkFaults(paused=True))
+    last = 5 if end == "cut" else 6
+    settings = rig.play(PLAN.watchdog_slots + 2)
+    assert settings[-1] == SAFE
+    assert set(settings) == {*watts(last), SAFE}
 
 
-def test_exchanges_are_lost_at_the_stated_rate(link):
-    link.faults = LinkFaults(drop=0.3)
-    for tick in range(4000):
-        if link.deliver(reading(tick)):
-            link.accept(tick, CHOSEN, tick, 0.001)
-        link.take_setting(PLAN.slot_s)
-    assert link.missed / 4000 == pytest.approx(0.3, abs=0.025)
+def test_a_schedule_lapses_when_its_readings_go_unanswered(rig):
+    rig.answer(watts(*range(1, 1000)))
+    rig.link.change_faults(LinkFaults(drop=1))
+    lapse = round(LAPSE_S / PLAN.slot_s)
+    settings = rig.play(lapse + PLAN.watchdog_slots + 3, counting(900))
+    assert settings[:lapse] == watts(*range(1, lapse + 1))
+    assert settings[-1] == SAFE
+
+
+def test_a_late_set_point_is_counted_and_never_applied(rig):
+    rig.play(2)
+    assert rig.answer(watts(1, 2, 3), tick=0)
+    assert rig.play(1) == watts(3)
+    assert rig.link.late == 2
+
+
+def test_only_what_was_asked_can_be_answered_and_in_protocol_1_only_once():
+    rig = Rig(protocol=1)
+    assert rig.answer(watts(1))
+    assert not rig.answer(watts(2))
+    assert not rig.answer(watts(3), tick=1)
+    assert rig.play(1) == watts(1)
+
+
+def test_an_answer_needs_a_set_point_for_each_reading(rig):
+    rig.answer(watts(1, 2, 3))
+    rig.play(3)
+    assert not rig.answer(watts(2, 3))
+    assert rig.answer(watts(2, 3, 4))
+
+
+@pytest.mark.parametrize("protocol", [1, 2])
+def test_a_paused_agent_is_owed_only_its_latest_readings(protocol):
+    rig = Rig(protocol)
+    rig.link.change_faults(LinkFaults(paused=True))
+    rig.play(499)
+    rig.link.change_faults(HEALTHY)
+    rig.play(1)
+    owed = list(range(500 - BACKLOG, 501))
+    assert rig.batches[1:] == ([owed] if protocol == 2 else [[tick] for tick in owed])
+
+
+def test_a_batch_has_a_limit(rig):
+    rig.answer(watts(1) * (MOST_READINGS + 5))
+    rig.play(MOST_READINGS + 1)
+    assert list(map(len, rig.batches)) == [1, MOST_READINGS]
+
+
+def test_in_real_time_readings_leave_while_the_schedule_still_runs(rig):
+    rig.answer(watts(1) * 10)
+    rig.play(3)
+    assert not rig.link.is_pressing(REPEAT_S / 2)
+    assert rig.link.is_pressing(REPEAT_S)
+    rig.play(2)
+    assert rig.link.is_pressing(REPEAT_S / 2)
+
+
+def test_exchanges_are_lost_at_the_stated_rate(rig):
+    rig.link.change_faults(LinkFaults(drop=0.3))
+    rig.play(4000, counting(0))
+    assert len(rig.link.gaps) / 4000 == pytest.approx(0.3, abs=0.025)
+
+
+def test_a_lost_reading_costs_that_reading_and_a_lost_schedule_nothing(rig):
+    rig.answer(watts(*range(1, 20)))
+    rig.link.change_faults(LinkFaults(drop=0.3))
+    assert rig.play(2000, counting(18)) == watts(*range(1, 2001))
+    assert sum(map(len, rig.batches)) / 2000 == pytest.approx(0.85, abs=0.025)
+
+
+def test_a_lost_opening_comes_with_the_next_reading(rig):
+    rig.link.change_faults(LinkFaults(drop=1))
+    for opening in range(100, 2100, 100):
+        rig.link.begin_epoch(opening)
+        rig.tick = opening
+        rig.deliver()
+        rig.play(20, counting(0))
+    heard = [tick for batch in rig.batches for tick in batch]
+    assert [tick for tick in heard if tick % 100 == 0] == list(range(0, 2100, 100))
+
+
+@pytest.mark.parametrize(
+    ("delay_ms", "jitter_ms", "late_share"), [(4, 0, 0), (6, 0, 1), (4, 2, 0.25), (6, 2, 0.75)]
+)
+def test_a_delay_varies_evenly_by_its_jitter(rig, delay_ms, jitter_ms, late_share):
+    """A set-point for the next slot has 5 ms to travel."""
+    rig.answer(watts(1))
+    rig.link.change_faults(LinkFaults(delay_s=delay_ms / 1000, jitter_s=jitter_ms / 1000))
+    rig.play(2000, counting(0))
+    assert rig.link.late / 2000 == pytest.approx(late_share, abs=0.03)

@@ -15,7 +15,7 @@ FAULTS = {
     "kill": {},
     "restart": {},
     "pause": {"slots": 10},
-    "delay": {"slots": 10, "delay_ms": 120, "jitter_ms": 20},
+    "delay": {"slots": 120, "delay_ms": 2000, "jitter_ms": 20},
     "drop": {"slots": 10, "probability": 0.9},
     "clock": {"slots": 10, "offset_slots": -3},
     "bias": {"slots": 10, "bias_v": 2},
@@ -143,8 +143,8 @@ def test_a_converter_goes_safe_when_its_agent_dies_in_operation():
 
 
 def test_late_set_points_are_counted():
-    fault = {"kind": "delay", "der": "5", "slot": 100, "slots": 7, "delay_ms": 6}
-    (epoch,) = simulated(grid(fault=[fault]))
+    fault = {"kind": "delay", "der": "5", "slot": 100, "slots": 7, "delay_ms": 60}
+    (epoch,) = simulated(grid(training={"plan": "paper"}, fault=[fault]))
     assert epoch["agents"]["5"]["late_set_points"] == epoch["training"]["late_slots"] == 7
 
 

@@ -9,7 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridsim.link import BACKLOG
 from powertalk import wire
+from powertalk.readings import RECORD
 from powertalk.signals import SetPoint
 
 QUICK = settings(max_examples=300, derandomize=True, deadline=None)
@@ -32,6 +34,8 @@ GOOD = [
     ["hello", wire.PROTOCOL, "pv", "hash", "instance", 123, ["seccomp"]],
     ["report", 0, {"status": "ok", "capacity_w": {"pv": 1.0}}],
     ["echo", 1, 0.5],
+    ["schedule", 7, [["off", 0, 0, 0], ["csc", 0.0, 0.0, 5.0]], [1, 0, 1]],
+    ["unbuilt", "no such class"],
 ]
 
 
@@ -44,8 +48,10 @@ def assert_safe(frame):
         message = wire.decode_from_agent(frame, 400)
         json.dumps(message, allow_nan=False)
         if isinstance(message, wire.Answer):
-            assert all(type(number) in (int, float) for number in message.set_point[1:])
-            assert 0 <= message.set_point.reference_v <= 800
+            assert message.set_points
+            for set_point in message.set_points:
+                assert all(type(number) in (int, float) for number in set_point[1:])
+                assert 0 <= set_point.reference_v <= 800
 
 
 @QUICK
@@ -78,11 +84,50 @@ def test_a_report_with_any_values(fields):
 
 def test_good_messages_decode():
     assert [decode(*message) for message in GOOD] == [
-        wire.Answer(7, SetPoint("vsc", 405.0, 1e-4, 0.0)),
+        wire.Answer(7, [SetPoint("vsc", 405.0, 1e-4, 0.0)]),
         wire.Hello("pv", "hash", "instance", 123, ["seccomp"]),
         wire.Report(0, {"status": "ok", "capacity_w": {"pv": 1.0}}),
         wire.Echo(1, 0.5),
+        wire.Answer(7, [SetPoint.constant_power(5), SetPoint.off(), SetPoint.constant_power(5)]),
+        wire.Unbuilt("no such class"),
     ]
+
+
+@QUICK
+@given(st.lists(st.lists(SCALARS, min_size=3, max_size=7) | VALUES, max_size=2), st.lists(SCALARS))
+def test_a_schedule_with_any_table_and_order(table, order):
+    assert_safe(wire.encode("schedule", 7, table, order))
+    assert_safe(wire.encode("schedule", 7, table, [0, 1]))
+    assert_safe(wire.encode("schedule", 7, GOOD[4][2], order))
+
+
+@pytest.mark.parametrize("order", [[], [0, 2], [0, -1], [0, 1.0], [0, True], [0, 1] * 5000])
+def test_a_schedule_must_point_into_its_table(order):
+    with pytest.raises(wire.WireError):
+        decode(*GOOD[4][:3], order)
+
+
+CURVE = SetPoint.two_sided(SetPoint.droop(398, 2), SetPoint.droop(402, 2))
+
+
+@pytest.mark.parametrize("slots", [1, 3])
+@pytest.mark.parametrize("set_point", [CURVE, SetPoint.constant_power(-200)])
+def test_only_a_battery_may_take_power(set_point, slots):
+    frame = wire.encode_answer(7, [set_point] * slots)
+    assert wire.decode_from_agent(frame, 400, battery=True).set_points == [set_point] * slots
+    with pytest.raises(wire.WireError, match="only a battery"):
+        wire.decode_from_agent(frame, 400)
+
+
+def test_the_longest_messages_fit():
+    slots = wire.MOST_READINGS + BACKLOG + 1
+    curves = [
+        SetPoint.two_sided(SetPoint.droop(398 - n / 1e4, 2), CURVE.charging)
+        for n in range(slots + wire.MOST_AHEAD)
+    ]
+    frame = wire.encode_answer(2**40, curves)
+    assert wire.decode_from_agent(frame, 400, battery=True).set_points == curves
+    assert max(len(frame), slots * RECORD.size + 100) < wire.MAX_MESSAGE_BYTES
 
 
 @pytest.mark.parametrize("place", [3, 4, 5])

@@ -9,9 +9,11 @@ from launcher.running.observer import Observer
 
 
 class Engine(ABC):
+    runs_ahead = False
+    """Whether the grid works on a posted command while the launcher does something else."""
+
     def __init__(self, ders: int, observer: Observer) -> None:
         self.observer = observer
-        self.epoch = 0
         self.pids: list[int | None] = [None] * ders
         self.confinement: list[list[str]] = [[] for _ in range(ders)]
         self.facts: dict[str, Any] = {}
@@ -22,8 +24,16 @@ class Engine(ABC):
         """Return when every agent is ready."""
 
     @abstractmethod
+    def post(self, name: str, *arguments: Any) -> None:
+        """Ask for a call of a method of the grid's `Driver`, after those already asked for."""
+
+    @abstractmethod
+    async def reply(self) -> Any:
+        """What the oldest of the posted calls returns."""
+
     async def command(self, name: str, *arguments: Any) -> Any:
-        """Call a method of the grid's `Driver`."""
+        self.post(name, *arguments)
+        return await self.reply()
 
     @abstractmethod
     async def revive(self, der: int) -> None:
@@ -55,6 +65,3 @@ class Engine(ABC):
     async def close(self) -> None:
         """Leave nothing running."""
         return
-
-    def _progress(self, slot: int, states: list[str]) -> None:
-        self.observer.progress(self.epoch, slot, states)

@@ -6,9 +6,10 @@ from typing import Any
 
 import msgpack
 
+from gridsim.record import EpochRecord
+from gridsim.truth import Truth
 from launcher.running.engines.child import Child
 from powertalk.errors import PowertalkError
-from powertalk.wire import encode
 
 
 class GridProcess:
@@ -18,9 +19,11 @@ class GridProcess:
         self.events = 0
         self.reader = asyncio.create_task(self._read())
 
-    async def command(self, name: str, arguments: tuple[Any, ...], silence_s: float) -> Any:
+    def post(self, name: str, arguments: tuple[Any, ...]) -> None:
+        self.child.write(msgpack.packb((name, *arguments), default=Truth.to_dict))
+
+    async def reply(self, silence_s: float) -> Any:
         """Raises PowertalkError if the grid dies, or says nothing at all for `silence_s`."""
-        self.child.write(encode(name, *arguments))
         while True:
             events = self.events
             try:
@@ -32,8 +35,8 @@ class GridProcess:
                         f"the grid process has not answered for {silence_s:.0f} s"
                     ) from None
                 continue
-            if outcome == "done":
-                return result
+            if outcome != "failed":
+                return EpochRecord.from_wire(result) if outcome == "record" else result
             raise result if isinstance(result, Exception) else PowertalkError(result)
 
     async def wait(self, seconds: float) -> None:
@@ -51,7 +54,7 @@ class GridProcess:
                 unpacker.feed(data)
                 for event in unpacker:
                     self.events += 1
-                    if event[0] in ("done", "failed"):
+                    if event[0] in ("done", "record", "failed"):
                         self.replies.put_nowait(event)
                     else:
                         self.on_event(event)

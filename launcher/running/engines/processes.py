@@ -11,11 +11,14 @@ from typing import Any
 
 import zmq
 
+from agents.confinement import is_confined
+from gridsim.survey import PROBING_S, REHEARSAL_TIMEOUT_S
 from gridsim.switchboard import WINDOW_PATIENCE
+from launcher.prepare.classes import unbuilt
 from launcher.prepare.pace import fleet_pace
 from launcher.results.folder import RunFolder
 from launcher.running.engines.base import Engine
-from launcher.running.engines.child import GRACE_S, Child
+from launcher.running.engines.child import GRACE_S, Child, require_unix
 from launcher.running.engines.grid_process import GridProcess
 from launcher.running.engines.roll_call import RollCall
 from launcher.running.observer import Observer
@@ -25,10 +28,10 @@ from powertalk.errors import PowertalkError
 
 #: Beyond what its work explains, the grid may be silent this long before it counts as hung.
 GRID_SILENCE_S = 30.0
-FULL_CONFINEMENT = {"landlock-files", "seccomp"}
 
 
 class ProcessEngine(Engine):
+    runs_ahead = True
     grid: GridProcess | None = None
 
     def __init__(
@@ -49,8 +52,11 @@ class ProcessEngine(Engine):
         self.roll = RollCall(self.ids, options.fleet, self.children)
         self.private = tempfile.TemporaryDirectory(prefix="powertalk-", ignore_cleanup_errors=True)
         self.finished = False
+        self.protocols = [1] * len(bundles)
+        self.unbuilt: dict[int, str] = {}
 
     async def start(self) -> None:
+        require_unix()
         child = await Child.spawn("gridsim", "grid", self.folder.log("grid"), talks=True)
         self.grid = GridProcess(child, self._on_event)
         # Agents load their libraries while the grid finds a port.
@@ -62,21 +68,25 @@ class ProcessEngine(Engine):
         self._publish_pids()
         self.roll.expected = set(range(len(self.ids)))
         await self._await_expected()
+        if self.unbuilt:
+            raise unbuilt((self.bundles[der], self.unbuilt[der]) for der in sorted(self.unbuilt))
         if self.roll.expected:
             raise PowertalkError(self.roll.explanation())
         self._judge_confinement()
         if self.remote and self.options.clock == "realtime":
-            surveyed = await self.command("survey", list(range(len(self.ids))))
-            self.facts["pace"], verdict = fleet_pace(self.plan, surveyed)
-            self.observer.notice(verdict)
+            await self._survey()
 
-    async def command(self, name: str, *arguments: Any) -> Any:
+    def post(self, name: str, *arguments: Any) -> None:
         assert self.grid is not None
-        options, longest_s = self.options, max(self.plan.slot_lengths_s(self.epoch))
+        self.grid.post(name, arguments)
+
+    async def reply(self) -> Any:
+        assert self.grid is not None
+        options = self.options
         working_s = options.patience_s * WINDOW_PATIENCE * max(1, len(self.ids) / 6)
         if options.clock == "realtime":
-            working_s = 2 * max(longest_s, options.idle_s or 0) + 150 * (name == "survey")
-        return await self.grid.command(name, arguments, GRID_SILENCE_S + working_s)
+            working_s = max(self.plan.site.epoch_s, options.idle_s or 0)
+        return await self.grid.reply(GRID_SILENCE_S + working_s)
 
     async def sleep_until(self, deadline: float) -> None:
         assert self.grid is not None
@@ -129,7 +139,7 @@ class ProcessEngine(Engine):
         public = {der: agent.public_key for der, agent in self.remote.items()}
         public |= {der: pair[0] for der, pair in keys.items()}
         settings = {
-            "listen": [*([fleet.listen] if fleet else []), "tcp://127.0.0.1:0"],
+            "fleet_endpoint": fleet and fleet.listen,
             "secret_key": grid_secret.decode(),
             "public_keys": [public[der] for der in range(len(self.ids))],
             "remote": list(self.remote),
@@ -142,6 +152,18 @@ class ProcessEngine(Engine):
             credentials = Credentials(endpoint, zmq.curve_public(grid_secret).decode(), *pair)
             bundle = dataclasses.replace(self.bundles[der], credentials=credentials)
             bundle.save(Path(self.private.name, f"bundle-{der}.json"))
+
+    async def _survey(self) -> None:
+        assert self.grid is not None
+        self.post("survey", list(range(len(self.ids))))
+        surveyed = await self.grid.reply(GRID_SILENCE_S + PROBING_S + REHEARSAL_TIMEOUT_S)
+        scheduled = [
+            bundle.der_id
+            for bundle, protocol in zip(self.bundles, self.protocols, strict=True)
+            if protocol > 1 and bundle.schedules
+        ]
+        self.facts["pace"], verdict = fleet_pace(self.plan, surveyed, scheduled)
+        self.observer.notice(verdict)
 
     async def _spawn(self, der: int) -> None:
         log = self.folder.log(f"agent-{self.folder.names[der]}")
@@ -165,9 +187,12 @@ class ProcessEngine(Engine):
 
     def _on_event(self, event: list[Any]) -> None:
         match event:
-            case ["progress", slot, states]:
-                self._progress(slot, states)
-            case ["joined", der, pid, confinement]:
+            case ["progress", epoch, slot, states]:
+                self.observer.progress(epoch, slot, states)
+            case ["unbuilt", der, cause]:
+                self.unbuilt[der] = cause
+            case ["joined", der, pid, confinement, protocol]:
+                self.protocols[der] = protocol
                 self.pids[der], self.confinement[der] = pid, confinement
                 self.roll.present.add(der)
                 self.roll.expected.discard(der)
@@ -190,11 +215,14 @@ class ProcessEngine(Engine):
             await self.sleep_until(time.monotonic() + 0.005)
 
     def _judge_confinement(self) -> None:
-        confined = map(FULL_CONFINEMENT.issubset, self.confinement)
+        confined = map(is_confined, self.confinement)
         loose = [der for der, fully in zip(self.ids, confined, strict=True) if not fully]
         if not loose or self.options.confine == "off":
             return
-        text = f"the kernel does not confine DER {', '.join(loose)}: it needs Landlock and seccomp"
+        text = (
+            f"the kernel does not confine DER {', '.join(loose)}: "
+            "it needs seccomp, and Landlock or the systemd unit of `powertalk deploy`"
+        )
         if self.options.confine == "require":
             raise PowertalkError(text)
         self.observer.notice(f"warning: {text}")
