@@ -64,13 +64,15 @@ def fits(chi_square: float, degrees_of_freedom: int) -> bool:
     return chi_square / count < (1 - variance + MISFIT_DEVIATIONS * math.sqrt(variance)) ** 3
 
 
+def allowed_error_w(estimate: Estimate) -> float:
+    """The largest deviation of total demand that is fit to dispatch on."""
+    capacity_w = sum(watts or 0.0 for watts in estimate.capacity_w.values())
+    return max(DEMAND_TOLERANCE * abs(estimate.total_demand_w), CAPACITY_TOLERANCE * capacity_w)
+
+
 def imprecision(estimate: Estimate) -> str:
     """Why the estimate is too vague to dispatch on, or nothing."""
-    capacity_w = sum(watts or 0.0 for watts in estimate.capacity_w.values())
-    allowed_w = max(
-        DEMAND_TOLERANCE * abs(estimate.total_demand_w), CAPACITY_TOLERANCE * capacity_w
-    )
-    if estimate.total_demand_std_w <= allowed_w:
+    if estimate.total_demand_std_w <= allowed_error_w(estimate):
         return ""
     return (
         f"too little got through: total demand is {estimate.total_demand_w:.0f} W "

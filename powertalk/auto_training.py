@@ -1,49 +1,79 @@
-"""The training of the `auto` plan.
+"""The training of the `auto` plan. docs/method.md gives its signal model.
 
-Training is a run of blocks. In a block every DER wiggles its droop reference by its own row of a
+Training is a run of blocks. In the first few, every DER rests on plain droop and takes a snapshot
+of its own voltage. In each later block it wiggles its droop reference by its own column of a
 Hadamard code, scaled by `cos(2 pi * frequency * value - phase)`. Two blocks a quarter turn apart
 carry one value as an angle; repeating it at a higher frequency adds digits.
 """
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from powertalk.arrays import Floats, Indices
-from powertalk.codes import hadamard, mixing_patterns
-from powertalk.site import Site
+from powertalk.formats import since_format_2
 
-#: What a block carries. Sounding k is `FIRST_SOUNDING + k`.
-PILOT, CAPACITY, VOLTAGE, FIRST_SOUNDING = range(4)
+#: What a block carries. Sounding k is `FIRST_SOUNDING + k`. Plans store these numbers.
+CHARGE, REST, PILOT, CAPACITY, VOLTAGE, FIRST_SOUNDING = range(-2, 4)
 
-#: Each level of a value turns this many times faster than the one before.
-LEVEL_RATIO = 5
 #: The logarithm of a capacity in watts lies within half this span of this centre.
 LOG_CAPACITY_CENTRE, LOG_CAPACITY_SPAN = 8.0, 24.0
-#: A sounding is a mean of pattern values, which lie within the square root of 2.
-SOUNDING_SPAN = 3.0
-
-#: Slots are sized for the weakest likely sender to arrive this far above one block's noise.
-TARGET_SIGNAL_TO_NOISE = 16
-#: Commissioning may take this share of an epoch before slots are cut short to fit.
-MAX_COMMISSIONING_SHARE = 0.6
-PATTERN_SEED = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Script:
-    """The blocks of one training, in order: pilots, then pairs a quarter turn apart."""
+    """The blocks of one training, in order: rest, pilots, then pairs a quarter turn apart.
+
+    A script of format 1 has no rest. Its snapshot is the mean of the blocks before the voltage is
+    sent, and it leaves no time between a reading and the set-points that depend on it.
+    """
 
     message: Indices
     frequency: Floats
     phase: Floats
     order: Indices
     """Which row of the code each slot of each block uses. Shuffling exposes a wrong clock."""
+    lead_slots: int = since_format_2(0)
+    """From the first checkpoint to the first set-point that depends on the snapshot."""
 
     @property
     def slots(self) -> int:
         return self.order.size
+
+    @cached_property
+    def rest_blocks(self) -> int:
+        return int(np.count_nonzero(self.message == REST))
+
+    @cached_property
+    def rest_slots(self) -> int:
+        """In the last of them each DER already holds the line on which it will talk."""
+        return self.rest_blocks * int(self.order.shape[1])
+
+    @cached_property
+    def snapshot(self) -> slice:
+        """The slots whose mean is the snapshot. Slot 0 still holds some of operation's voltage."""
+        if not self.rest_slots:
+            return slice(0, self.first_slot(VOLTAGE))
+        return slice(1, self.rest_slots - 1 - self.lead_slots)
+
+    @cached_property
+    def sounded_slots(self) -> int:
+        """The soundings are worked out from this many slots, a whole number of blocks."""
+        return self.first_slot(VOLTAGE if self.rest_slots else FIRST_SOUNDING)
+
+    @cached_property
+    def checkpoints(self) -> tuple[int, int]:
+        """Each is one slot past the last reading needed, so that losing one reading is harmless."""
+        spare = bool(self.rest_slots)
+        return self.snapshot.stop - 1 + spare, self.sounded_slots - 1 + spare
+
+    @cached_property
+    def soundings(self) -> int:
+        return int(self.message.max()) - FIRST_SOUNDING + 1
+
+    def first_slot(self, message: int) -> int:
+        return int(np.argmax(self.message == message)) * int(self.order.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,86 +82,33 @@ class AutoTraining:
     power_range: tuple[float, float]
     commission_every: int | None
     code: Floats
-    """Column 0 is all ones, DER n has column n + 1, and the rest stay unused as a check."""
+    """Column 0 is all ones, DER n has column n + 1, and the rest stay unused to measure noise."""
     patterns: Floats
     commissioning: Script
     routine: Script
+    train_every: int = since_format_2(1)
 
     def is_commissioning(self, epoch: int) -> bool:
         return epoch == 0 or (
             self.commission_every is not None and not epoch % self.commission_every
         )
 
+    def trains(self, epoch: int) -> bool:
+        return not epoch % self.train_every or self.is_commissioning(epoch)
+
     def script(self, epoch: int) -> Script:
+        """Of an epoch that `trains`."""
         return self.commissioning if self.is_commissioning(epoch) else self.routine
 
     def slots(self, epoch: int) -> int:
-        return self.script(epoch).slots
+        return self.script(epoch).slots if self.trains(epoch) else 0
 
     def checkpoints(self, epoch: int) -> tuple[int, ...]:
-        """The last slot before each message that is made from readings."""
-        messages = self.script(epoch).message.tolist()
-        return tuple(messages.index(m) * len(self.code) - 1 for m in (VOLTAGE, FIRST_SOUNDING))
+        return self.script(epoch).checkpoints if self.trains(epoch) else ()
 
     def sounded_patterns(self, epoch: int) -> Floats:
         """The patterns whose responses this epoch carries. Routine epochs take turns."""
-        count = int(self.script(epoch).message.max()) - FIRST_SOUNDING + 1
-        return self.patterns[(epoch + np.arange(count)) % len(self.patterns)]
-
-
-def design_auto_training(
-    site: Site, amplitude_v: float, power_range: tuple[float, float], commission_every: int | None
-) -> AutoTraining:
-    ders = len(site.ders)
-    rng = np.random.default_rng(PATTERN_SEED)
-    code = hadamard(ders + 2)
-    # Without this one slot of each block would push every DER the same way.
-    code[:, 1:] *= (-1.0) ** np.arange(len(code) - 1)
-    voltage_span_v = 1.25 * (site.max_v - site.min_v)
-
-    def levels(message: int, span: float, count: int) -> list[tuple[int, float]]:
-        return [(message, LEVEL_RATIO**level / span) for level in range(count)]
-
-    def script(pilots: int, pairs: list[tuple[int, float]]) -> Script:
-        blocks = [(PILOT, 0.0, 0.0)] * pilots
-        blocks += [(*pair, phase) for pair in pairs for phase in (0.0, math.pi / 2)]
-        message, frequency, phase = map(np.array, zip(*blocks, strict=True))
-        order = np.array([rng.permutation(len(code)) for _ in blocks])
-        return Script(message, frequency, phase, order)
-
-    state = levels(CAPACITY, LOG_CAPACITY_SPAN, 3) + levels(VOLTAGE, voltage_span_v, 3)
-    soundings = [pair for k in range(ders) for pair in levels(FIRST_SOUNDING + k, SOUNDING_SPAN, 2)]
-    return AutoTraining(
-        amplitude_v,
-        power_range,
-        commission_every,
-        code,
-        mixing_patterns(ders, rng),
-        commissioning=script(16, state + soundings + state),
-        routine=script(1, state + levels(FIRST_SOUNDING, SOUNDING_SPAN, 1)),
-    )
-
-
-def safe_amplitude_v(droop_v: float, power_range: tuple[float, float]) -> float:
-    """The swing that takes a converter from anywhere in 0..capacity to the edge of its range.
-
-    A converter's power follows its reference less its bus voltage, and the others can move that
-    voltage against it by nearly the same swing.
-    """
-    headroom = min(-power_range[0], power_range[1] - 1)
-    return droop_v * min(max(headroom, 0.1), 0.25) / 1.8
-
-
-def sized_slot_s(site: Site, training: AutoTraining) -> float:
-    """The shortest slot, in whole milliseconds, that lifts a far sender above the noise."""
-    ratings = [der.rating_w for der in site.ders if der.rating_w]
-    share = min(ratings) / sum(ratings) if len(ratings) == len(site.ders) else 1 / len(site.ders)
-    # The lines are unknown here. This is about what a feeder of that many DERs lets through.
-    attenuation = min(1.0, max(0.1, 1.2 / len(site.ders)))
-    signal_v = training.amplitude_v * share * attenuation
-    samples = (TARGET_SIGNAL_TO_NOISE * site.noise_v / signal_v) ** 2 / len(training.code)
-    # A slot that mostly settles wastes what it costs.
-    wanted_s = site.settle_s + max(samples / site.sample_hz, site.settle_s, 1e-3)
-    longest_s = MAX_COMMISSIONING_SHARE * site.epoch_s / training.commissioning.slots
-    slot_s = min(wanted_s, max(longest_s, site.settle_s + 1e-3))
-    return math.ceil(round(slot_s * 1000, 6)) / 1000
+        first = epoch // self.train_every
+        if not self.is_commissioning(epoch):
+            first += self.commissioning.soundings
+        return self.patterns[(first + np.arange(self.script(epoch).soundings)) % len(self.patterns)]

@@ -1,6 +1,12 @@
 """A converter's data sheet. It is public; the errors of any one converter are not."""
 
+import math
 from dataclasses import dataclass
+
+#: A three-phase rectifier ripples at this many times the mains frequency.
+RIPPLE_HARMONIC = 6
+#: An ADC spans about this many times the rated voltage.
+ADC_SPAN = 1.25
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,11 @@ class Hardware:
     """The voltage loop's time constant."""
     ripple: float = 0.0
     """Amplitude at six times the mains frequency, as a share of rated voltage."""
+
+    @property
+    def rounding(self) -> float:
+        """The deviation of an undithered ADC's rounding, as a share of rated voltage."""
+        return ADC_SPAN * 0.5**self.adc_bits / math.sqrt(12) if self.adc_bits else 0.0
 
 
 IDEAL = Hardware()

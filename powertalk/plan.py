@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from powertalk.auto_training import FIRST_SOUNDING, PILOT, AutoTraining, Script
+from powertalk.auto_training import FIRST_SOUNDING, PILOT, REST, AutoTraining, Script
 from powertalk.formats import oldest_format, plain
 from powertalk.paper_training import PaperTraining
 from powertalk.signals import OPENING_SLOT, SetPoint
@@ -22,6 +22,8 @@ SHORT_SLOTS, LONG_SLOTS = 3, 3
 COMMISSIONING_WINDOWS = 5
 
 Phase = Literal["measure", "sound", "talk", "lines", "estimate", "operate"]
+#: Of `auto`'s blocks. A sounding is `lines`, and any other message `talk`.
+PHASES: dict[int, Phase] = {REST: "measure", PILOT: "sound"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Plan:
 
     @cached_property
     def safe_droop(self) -> SetPoint:
-        """The nominal droop: the centre of training, and where a watchdog puts a converter."""
+        """Plain droop: the centre of training, and where a watchdog then puts a converter."""
         return SetPoint.droop(self.reference_v, self.droop_v)
 
     @property
@@ -85,10 +87,10 @@ class Plan:
             phases += ["measure"] * training.measure_slots
             phases += ["sound"] * training.block_slots
             phases += ["talk"] * (training.measure_slots * training.block_slots)
-        else:
-            for message in training.script(epoch).message:
+        elif training.trains(epoch):
+            for message in training.script(epoch).message.tolist():
                 phase: Phase = "lines" if message >= FIRST_SOUNDING else "talk"
-                phases += ["sound" if message == PILOT else phase] * len(training.code)
+                phases += [PHASES.get(message, phase)] * len(training.code)
         operation: list[Phase] = ["operate"] * (SHORT_SLOTS + LONG_SLOTS)
         return [*phases, "estimate", *operation]
 

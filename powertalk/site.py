@@ -140,7 +140,9 @@ class Site:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Site":
-        return cls(**_tuples(data) | {"ders": tuple(map(Nameplate.from_dict, data["ders"]))})
+        fields = _tuples(data)
+        fields["ders"] = tuple(map(Nameplate.from_dict, data["ders"]))
+        return cls(**fields)
 
 
 def _tuples(data: dict[str, Any]) -> dict[str, Any]:

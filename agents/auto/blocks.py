@@ -1,64 +1,153 @@
-"""Splitting an agent's readings by block and by sender, and finding the spoiled blocks."""
+"""Splitting an agent's readings by block and by sender, and measuring each block's noise.
+
+In slot k of block b the agent reads
+
+    y[k] = (1 - a) v[k] + a y[k - 1] + noise,     v[k] = level + A * sum_n swing[b, n] code[k, n]
+
+where `a` is the remainder of the previous slot and A the amplitude. The code's columns are
+orthogonal, so projecting on column n gives sender n's swing, and on column 0 the level. The unused
+columns should hold nothing. What they do hold tells `a` and the noise, the loads' included.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from powertalk.arrays import Floats
-from powertalk.auto_training import PILOT, AutoTraining, Script
+from agents.auto.robust import OUTLIER, spread
+from powertalk.arrays import Floats, Mask
+from powertalk.auto_training import AutoTraining, Script
 from powertalk.plan import Plan
 
-#: Anything this many standard deviations out is not noise.
-OUTLIER = 5.5
 #: Constant-power loads bend the channel by about this share of rated voltage.
 MODEL_ERROR = 1e-6
+#: Noise is measured from a few dozen numbers, so it is taken as this much more than they show.
+NOISE_MARGIN = 1.15
+#: The remainder may differ from the data sheet's by this much, and by half of itself.
+REMAINDER_PRIOR = 0.03
 
 
-def block_noise_v(plan: Plan, training: AutoTraining) -> float:
-    """Standard deviation of a block's mean, and of each sender's swing in it."""
-    return math.hypot(plan.noise_v / math.sqrt(len(training.code)), MODEL_ERROR * plan.site.rated_v)
+class Blocks(NamedTuple):
+    """The blocks after the rest. Swings and their noise are in amplitudes."""
+
+    swing: Floats
+    """By block and sender: its gain times the cosine that it sent."""
+    variance: Floats
+    """Of each block's swings."""
+    noise: float
+    """The standard deviation of an undisturbed block's swings."""
+    moved_v: float
+    """How far the loads moved the level: the root of the summed squares of its jumps."""
+
+    @property
+    def spoiled(self) -> Mask:
+        return self.variance > (OUTLIER * self.noise) ** 2
 
 
-class Blocks:
-    """The first `count` blocks of a training.
+def split(
+    plan: Plan, training: AutoTraining, script: Script, own: int, voltage_v: Floats, slots: int
+) -> Blocks:
+    """The blocks within the first `slots`. Of a whole training, the window is read too."""
+    length, first, unused = len(training.code), script.rest_slots, len(plan.site.ders) + 1
+    code = training.code[script.order[script.rest_blocks : slots // length]]
+    filled_v, gaps = _filled(voltage_v[first:slots].reshape(-1, length), code[..., unused:])
+    before_v = voltage_v[first - 1] if first else math.nan
+    after_v = voltage_v[slots] if slots == script.slots else math.nan
+    previous_v = np.append(before_v if before_v > 0 else filled_v[0].mean(), filled_v.ravel()[:-1])
+    now_v, then_v = np.einsum("sbk,bkn->sbn", [filled_v, previous_v.reshape(-1, length)], code)
+    now_v, then_v = now_v / length, then_v / length
 
-    The codes have no mean and leave some rows unused. On a linear, steady grid every block so has
-    the same mean and nothing on those rows. Saturation, a held set-point, a wrong clock and a
-    load step each break that.
+    least_v = math.hypot(plan.noise_v / math.sqrt(length), MODEL_ERROR * plan.site.rated_v)
+    whole = gaps == 0
+    expected = _expected_remainder(plan, own)
+    remainder = _remainder(now_v[whole, unused:], then_v[whole, unused:], expected, least_v)
+    parts_v = (now_v - remainder * then_v) / (1 - remainder)
+
+    level_v = np.concatenate(
+        [[before_v], np.where(gaps < length, parts_v[:, 0], np.nan), [after_v]]
+    )
+    jumps_v, empty_v = np.diff(level_v), parts_v[:, unused:]
+    samples_v = np.append(empty_v[whole], jumps_v[1:-1] / math.sqrt(2))
+    noise_v = max(NOISE_MARGIN * spread(samples_v), least_v)
+    variance = noise_v**2 * (1 + gaps) + _step_leakage(jumps_v, noise_v, length)
+    variance = np.maximum(variance, _seen_on(empty_v, noise_v))
+    variance[gaps >= length] = training.amplitude_v**2
+    return Blocks(
+        parts_v[:, 1:unused] / training.amplitude_v,
+        variance / training.amplitude_v**2,
+        noise_v / training.amplitude_v,
+        math.sqrt(np.nansum(_beyond_noise(jumps_v, noise_v, length) ** 2)),
+    )
+
+
+def _filled(readings_v: Floats, unused: Floats) -> tuple[Floats, Floats]:
+    """The readings with the lost ones restored, and how many each block lacked.
+
+    A restored reading leaves the unused columns empty and the level as in the nearest whole block.
+    A block that lacks more than that can tell counts as lacking all.
     """
-
-    def __init__(
-        self, plan: Plan, training: AutoTraining, script: Script, heard_v: Floats, count: int
-    ) -> None:
-        length, ders = len(training.code), len(plan.site.ders)
-        by_row = np.empty((count, length))
-        readings = heard_v[: count * length].reshape(count, length)
-        np.put_along_axis(by_row, script.order[:count], readings, axis=1)
-        parts_v = by_row @ training.code / length
-
-        self.noise_v = block_noise_v(plan, training)
-        self.gain_noise = self.noise_v / training.amplitude_v
-        self.gains: Floats = parts_v[:, 1 : ders + 1] / training.amplitude_v
-        """Each sender's channel gain times its amplitude in that block."""
-        mean_v = parts_v[:, 0]
-        quiet = np.abs(parts_v[:, ders + 1 :]).max(axis=1) < OUTLIER * self.noise_v
-        usual_v = lower_median(mean_v[quiet]) if quiet.any() else math.nan
-        self.clean = quiet & (np.abs(mean_v - usual_v) < OUTLIER * math.sqrt(2) * self.noise_v)
-        self.rest_v = float(mean_v[self.clean].mean()) if self.clean.any() else math.nan
-        """The bus voltage with no wiggle."""
-        self.pilots = self.gains[self.clean & (script.message[:count] == PILOT)]
-
-    def pilot_gains(self) -> tuple[Floats, Floats]:
-        """Each sender's gain, and how many pilots agree on it: a sender may stop midway."""
-        if not len(self.pilots):
-            return np.zeros(self.gains.shape[1]), np.zeros(self.gains.shape[1])
-        deviation = np.abs(self.pilots - lower_median(self.pilots))
-        agree = deviation < OUTLIER * math.sqrt(2) * self.gain_noise
-        count = agree.sum(axis=0).astype(float)
-        return (self.pilots * agree).sum(axis=0) / count, count
+    lost = np.isnan(readings_v)
+    gaps = lost.sum(axis=1).astype(float)
+    if not gaps.any():
+        return readings_v, gaps
+    length, whole = readings_v.shape[1], np.flatnonzero(gaps == 0)
+    if not len(whole):
+        return np.zeros_like(readings_v), np.full_like(gaps, length)
+    filled_v = readings_v.copy()
+    for block in np.flatnonzero(gaps):
+        level_v = readings_v[whole[np.abs(whole - block).argmin()]].mean()
+        checks = np.column_stack([unused[block], np.ones(length)])
+        known_v = np.where(lost[block], 0.0, readings_v[block] - level_v)
+        missing_v, _, rank, _ = np.linalg.lstsq(checks[lost[block]].T, -known_v @ checks)
+        filled_v[block, lost[block]] = level_v + missing_v
+        if rank < gaps[block]:
+            gaps[block] = length
+    return filled_v, gaps
 
 
-def lower_median(values: Floats) -> Floats:
-    """One of the values themselves, so that an even split never yields a value in between."""
-    middle: Floats = np.sort(values, axis=0)[(len(values) - 1) // 2]
-    return middle
+def _expected_remainder(plan: Plan, own: int) -> float:
+    """What a first-order voltage loop leaves of a step, averaged over the sampling window."""
+    loop_s, settle_s = plan.site.ders[own].hardware.loop_ms / 1000, plan.site.settle_s
+    if not loop_s:
+        return 0.0
+    decay = math.exp(-settle_s / loop_s) - math.exp(-plan.slot_s / loop_s)
+    return loop_s * decay / (plan.slot_s - settle_s)
+
+
+def _remainder(now_v: Floats, then_v: Floats, expected: float, least_v: float) -> float:
+    """Regress the unused columns on those of the slots before, with Cauchy's weights."""
+    now_v, then_v = now_v.ravel(), then_v.ravel()
+    remainder, prior = expected, (REMAINDER_PRIOR + expected / 2) ** -2
+    for _ in range(3):
+        error_v = now_v - remainder * then_v
+        weighed = then_v / (max(spread(error_v), least_v) ** 2 + (error_v / 2) ** 2)
+        remainder = float(weighed @ now_v + prior * expected) / float(weighed @ then_v + prior)
+    return min(max(remainder, -0.1), 0.7)
+
+
+def _beyond_noise(jumps_v: Floats, noise_v: float, length: int) -> Floats:
+    """Each jump's size, less its noise. The outer two rest on single readings."""
+    variance = np.full(len(jumps_v), 2 * noise_v**2)
+    variance[[0, -1]] = (length + 1) * noise_v**2
+    sizes_v: Floats = np.sqrt(np.maximum(jumps_v**2 - variance, 0))
+    return sizes_v
+
+
+def _step_leakage(jumps_v: Floats, noise_v: float, length: int) -> Floats:
+    """The variance that a load step inside a block puts on each of its columns.
+
+    A step S at the share p of the block moves the level by S (1 - p) before the block and by S p
+    after it. The product is the variance within the block, which the other columns share.
+    """
+    sizes_v = _beyond_noise(jumps_v, noise_v, length)
+    before_v, after_v = sizes_v[:-1], sizes_v[1:]
+    product = np.where(np.isnan(before_v), after_v, before_v)
+    product = product * np.where(np.isnan(after_v), before_v, after_v)
+    leakage: Floats = np.nan_to_num(product) / (length - 1)
+    return leakage
+
+
+def _seen_on(empty_v: Floats, noise_v: float) -> Floats:
+    """Each block's mean square on the unused columns, where that is more than noise gives."""
+    square: Floats = (empty_v**2).mean(axis=1)
+    return np.where(square > noise_v**2 * (1 + 8 / math.sqrt(empty_v.shape[1])), square, 0.0)

@@ -65,8 +65,8 @@ class Fit:
         error = self.log_s - self.prior.log_s
         total = error @ self.prior.information @ error
         for model, unknowns, solution in self._epochs():
-            residual, error = model.residual(solution), unknowns - model.prior_mean
-            total += residual @ residual + error @ model.prior_information @ error
+            residual, error = model.residual(solution), unknowns - model.prior.mean
+            total += residual @ residual + error @ model.prior.information @ error
         return float(total)
 
     @property
@@ -125,8 +125,8 @@ class Fit:
             residual = model.residual(solution)
             by_lines = model.by_lines(solution, self.prior.pairs) * self.network.conductance_s
             by_unknowns = model.by_unknowns(solution, unknowns)
-            covariance = _inverse(by_unknowns.T @ by_unknowns + model.prior_information)
-            pull = residual @ by_unknowns + model.prior_information @ (model.prior_mean - unknowns)
+            covariance = _inverse(by_unknowns.T @ by_unknowns + model.prior.information)
+            pull = residual @ by_unknowns + model.prior.information @ (model.prior.mean - unknowns)
             coupling = covariance @ (by_unknowns.T @ by_lines)
             parts.append(
                 _Linearised(
@@ -143,7 +143,7 @@ class Fit:
         for model, part in zip(self.models, self._linearised, strict=True):
             # As a sum of squares, which stays positive where a difference would round below zero.
             left = part.by_lines - part.by_unknowns @ part.coupling
-            information += left.T @ left + part.coupling.T @ model.prior_information @ part.coupling
+            information += left.T @ left + part.coupling.T @ model.prior.information @ part.coupling
             pull += (part.residual - part.by_unknowns @ part.step) @ part.by_lines
         return information, pull
 
@@ -151,7 +151,7 @@ class Fit:
         """The next iterate, or None where no step gains anything."""
         line_step = self.line_covariance @ self._reduced[1]
         steps = [part.step - part.coupling @ line_step for part in self._linearised]
-        logs = [step[m.capacities] for m, step in zip(self.models, steps, strict=True)]
+        logs = [step[m.layout.capacities] for m, step in zip(self.models, steps, strict=True)]
         length = min(1.0, LONGEST_LOG_STEP / np.abs(np.concatenate([line_step, *logs, [1]])).max())
         for _ in range(10):
             unknowns = [x + length * step for x, step in zip(self.unknowns, steps, strict=True)]

@@ -9,7 +9,7 @@ from agents.auto.fit import LineBelief
 from agents.auto.receiver import Hearing
 from powertalk.arrays import Indices
 
-#: A conductance may wander by this share in an epoch, as its line warms and cools.
+#: A conductance may wander by this share between trainings, as its line warms and cools.
 DRIFT = 0.002
 #: Hearings kept for finding the lines anew: the first since they last changed, and the latest.
 KEPT_HEARINGS = 10
@@ -22,9 +22,13 @@ class GridMemory:
     lines: LineBelief
     hearings: tuple[Hearing, ...]
     load_mix: float | None
+    soundings: Indices
+    """By node of the plan, how many clear soundings of it the lines have been tested against."""
+    excused: bool = False
+    """The last training did not fit the lines, and a disturbance was blamed."""
 
     def expected_lines(self) -> LineBelief:
-        """The belief one epoch later."""
+        """The belief one training later."""
         information = self.lines.information
         loosened = np.linalg.solve(np.eye(len(information)) + DRIFT**2 * information, information)
         return self.lines._replace(information=(loosened + loosened.T) / 2)
@@ -36,8 +40,10 @@ class GridMemory:
         return {
             "nodes": self.nodes.tolist(),
             "lines": [part.tolist() for part in self.lines],
-            "hearings": [hearing.to_dict() for hearing in self.hearings],
+            "hearings": [hearing.as_dict for hearing in self.hearings],
             "load_mix": self.load_mix,
+            "soundings": self.soundings.tolist(),
+            "excused": self.excused,
         }
 
     @classmethod
@@ -48,5 +54,11 @@ class GridMemory:
             np.array(log_s),
             np.array(information).reshape(len(pairs), len(pairs)),
         )
-        hearings = tuple(map(Hearing.from_dict, data["hearings"]))
-        return cls(np.array(data["nodes"], dtype=np.intp), lines, hearings, data["load_mix"])
+        return cls(
+            np.array(data["nodes"], dtype=np.intp),
+            lines,
+            tuple(map(Hearing.from_dict, data["hearings"])),
+            data["load_mix"],
+            np.array(data["soundings"], dtype=np.intp),
+            data["excused"],
+        )

@@ -1,122 +1,113 @@
-"""One agent's part in the `auto` plan.
+"""One agent's part in the `auto` plan, from epoch to epoch."""
 
-Every routine epoch carries a little news of the lines, so an agent that finds them changed learns
-them again by itself. No agreement with the others is needed.
-"""
-
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from agents.auto.fit import Fit
+from agents.auto.backup import HELD, beyond
+from agents.auto.conclusion import conclude
+from agents.auto.learner import Learner
 from agents.auto.memory import GridMemory
-from agents.auto.model import EpochModel
-from agents.auto.receiver import Hearing, SpoiledTrainingError, hear
-from agents.auto.sceptic import Sceptic
-from agents.auto.summary import summarise
-from agents.auto.topology import Lines, find_lines
-from agents.auto.transmitter import Transmitter
-from agents.estimate import Estimate, Finding, left_out, silence
-from powertalk.arrays import Floats, Indices
-from powertalk.auto_training import CAPACITY, AutoTraining
+from agents.auto.turn import Turn
+from agents.estimate import Finding
+from powertalk.auto_training import AutoTraining
 from powertalk.plan import Plan
-from powertalk.signals import SetPoint
+from powertalk.signals import OPENING_SLOT, Measurement, SetPoint
+
+#: While the backup holds the voltage, agents try again only in every so many trainings.
+RETRY_EVERY = 4
 
 
 class AutoMethod:
-    def __init__(self, plan: Plan, training: AutoTraining, own: int) -> None:
-        self.plan, self.training, self.own = plan, training, own
-        self.transmitter = Transmitter(plan, training, own, 0)
-        self.sceptic = Sceptic(plan, training, own)
-        self.known: GridMemory | None = None
+    """`unaided` gives the line that the converter would operate on without a new estimate."""
 
-    def set_point(self, epoch: int, slot: int, heard_v: Floats, capacity_w: float) -> SetPoint:
-        if epoch != self.transmitter.epoch:
-            self.transmitter = Transmitter(self.plan, self.training, self.own, epoch)
-        return self.transmitter.set_point(slot, heard_v, capacity_w)
+    def __init__(
+        self,
+        plan: Plan,
+        training: AutoTraining,
+        own: int,
+        unaided: Callable[[Measurement], SetPoint],
+    ) -> None:
+        self.plan, self.training, self.own, self.unaided = plan, training, own, unaided
+        self.learner = Learner(plan, training, own)
+        self.held = False
+        """The backup has held the voltage since the last retry, so others may be sitting out."""
+        self.turn: Turn | None = None
+        self.schedule: Sequence[SetPoint] = ()
 
-    def conclude(self, epoch: int, heard_v: Floats, capacity_w: float) -> Finding:
+    def begin(self, first: Measurement) -> None:
+        self.opening, self.last_slot = first, first.slot - 1
+        if not self.training.trains(first.epoch):
+            self.turn, self.schedule = None, [self._operating_line()]
+            return
+        self.turn = turn = Turn(self.plan, self.training, self.own, first, self._operating_line)
+        self.schedule, site = turn.schedule, self.plan.site
+        self.held = self.held and bool(first.epoch // self.training.train_every % RETRY_EVERY)
+        if first.slot != OPENING_SLOT:
+            turn.sit_out("missed the epoch's opening: own link or clock is at fault", turn.resting)
+        elif self.held and beyond(site, self.own, first.voltage_v, site.idle_v):
+            turn.sit_out(HELD, self._operating_line())
+        else:
+            turn.begin()
+
+    def listen(self, measurement: Measurement) -> None:
+        if self.turn:
+            if measurement.slot <= self.last_slot:
+                self.turn.fault = "own clock went back during training"
+            self.last_slot = measurement.slot
+            self.turn.listen(measurement)
+
+    def set_point(self, slot: int) -> SetPoint:
+        return self.schedule[slot] if 0 <= slot < len(self.schedule) else self.plan.safe_droop
+
+    def ahead(self, slot: int) -> Sequence[SetPoint]:
+        return self.schedule[slot:] if slot >= 0 else ()
+
+    def conclude(self, measurement: Measurement) -> Finding:
+        turn = self.turn
+        if turn is None:
+            return Finding("fallback", "holds its line: the plan has no training in this epoch")
+        finding = self._conclude(turn, measurement)
+        if finding.reason == HELD:
+            self.held = True
+        elif finding.status == "ok" and self.held and finding.estimate and finding.estimate.silent:
+            reason = "silent DERs may still be holding their operating lines"
+            return finding._replace(status="degraded", reason=reason)
+        elif finding.status != "ok" and turn.saturated_slots and not turn.excuse:
+            reason = f"own converter saturated in {turn.saturated_slots} slots; {finding.reason}"
+            return finding._replace(reason=reason)
+        return finding
+
+    def _conclude(self, turn: Turn, measurement: Measurement) -> Finding:
+        if not turn.excuse:
+            turn.check_sensor(turn.script.slots)
+        if turn.fault or turn.excuse:
+            return Finding("fallback", turn.fault or turn.excuse)
+        if measurement.voltage_v < self.plan.site.rated_v / 2:
+            return Finding("fallback", "own bus has lost its voltage")
         try:
-            return self._learn(hear(self.plan, self.training, self.own, epoch, heard_v, capacity_w))
-        except SpoiledTrainingError as error:
-            return Finding("fallback", str(error))
+            finding = conclude(turn, self.learner)
+        except np.linalg.LinAlgError:
+            return Finding("fallback", "the readings do not determine a grid")
+        if turn.empty and (estimate := finding.estimate):
+            own_w = {self.plan.site.der_ids[self.own]: measurement.capacity_w}
+            estimate = dataclasses.replace(estimate, capacity_w=estimate.capacity_w | own_w)
+            return finding._replace(estimate=estimate)
+        return finding
 
-    def _learn(self, hearing: Hearing) -> Finding:
-        if not np.isfinite(hearing.value_std[CAPACITY]).any():
-            return Finding("fallback", "no DER with any capacity can be heard")
-        before = self.known
-        nodes = np.unique(self.plan.site.node_of_der[hearing.heard | hearing.steady])
-        nodes = np.union1d(nodes, before.nodes) if before else nodes
-        fit, hearings = self._explain(hearing, nodes)
-        if not fit.passes:
-            return Finding(
-                "fallback",
-                "the readings fit no steady grid: chi-square is "
-                f"{fit.chi_square / fit.degrees_of_freedom:.3g} per degree of freedom",
-            )
-        estimate = summarise(self.plan.site, self.own, nodes, fit)
-        self.known = GridMemory(nodes, fit.belief, hearings, self._load_mix(fit, estimate))
-        if doubt := self.sceptic.first_doubt(before, hearings, fit, estimate):
-            return Finding("degraded", doubt, estimate)
-        spoiled = left_out(hearing.spoiled_blocks, "block")
-        return Finding("ok", "; ".join(filter(None, [silence(estimate), spoiled])), estimate)
-
-    def _explain(self, hearing: Hearing, nodes: Indices) -> tuple[Fit, tuple[Hearing, ...]]:
-        """The simplest account of this epoch, and the hearings that its lines agree with.
-
-        Either the remembered lines hold; or other lines fit the past as well, and memory was just
-        incomplete; or the lines changed, and the past no longer counts.
-        """
-        known = self.known
-        if known is None:
-            return self._search([hearing], nodes), (hearing,)
-        hearings = known.hearings_with(hearing)
-        if len(nodes) == len(known.nodes):
-            (model,), prior = self._models([hearing], nodes), known.expected_lines()
-            fit = Fit([model], prior, prior.log_s, [model.start]).improved()
-            if fit.passes and not self.training.is_commissioning(hearing.epoch):
-                return fit, hearings
-        fit = self._search(hearings, nodes)
-        if fit.passes and self._explains_latest(fit):
-            return fit, hearings
-        if hearing.spoiled_blocks or self.sceptic.overloaded(hearing):
-            raise SpoiledTrainingError(
-                "the training was disturbed, and does not fit the known lines"
-            )
-        return self._search([hearing], nodes), (hearing,)
-
-    @staticmethod
-    def _explains_latest(fit: Fit) -> bool:
-        """One epoch's misfit can hide among many that fit, so test it alone."""
-        return Fit(fit.models[-1:], fit.belief, fit.log_s, fit.unknowns[-1:]).passes
-
-    def _search(self, hearings: Sequence[Hearing], nodes: Indices) -> Fit:
-        models = self._models(hearings, nodes)
-        remembered: Lines = {}
-        if self.known:
-            number = np.searchsorted(nodes, self.known.nodes)
-            pairs, log_s, _ = self.known.lines
-            for (a, b), siemens in zip(number[pairs].tolist(), np.exp(log_s).tolist(), strict=True):
-                remembered[a, b] = siemens
-        fit = find_lines(models, remembered)
-        return find_lines(models, {}) if remembered and not fit.passes else fit
-
-    def _models(self, hearings: Sequence[Hearing], nodes: Indices) -> list[EpochModel]:
-        mix = self.known.load_mix if self.known else None
-        return [EpochModel(self.plan, self.training, self.own, h, nodes, mix) for h in hearings]
-
-    def _load_mix(self, fit: Fit, estimate: Estimate) -> float | None:
-        """How load varies with voltage. A silent droop looks alike, so learn it when all talk."""
-        model, before = fit.models[-1], self.known.load_mix if self.known else None
-        if len(model.mute_node) or estimate.total_demand_w < model.scale_w / 2:
-            return before
-        mix = estimate.load_conductance_s * model.rated_v**2 / estimate.total_demand_w
-        mix = min(max(mix, -1.0), 1.0)
-        return mix if before is None else (mix + 3 * before) / 4
+    def _operating_line(self) -> SetPoint:
+        """Training's wider power range is not for a converter that takes no part in it."""
+        line = self.unaided(self.opening)
+        if self.plan.site.ders[self.own].battery or line.mode == "csc" or not line.slope:
+            return line
+        return SetPoint("csc", line.reference_v, line.slope, self.opening.capacity_w)
 
     def memory(self) -> dict[str, Any]:
-        return self.known.to_dict() if self.known else {}
+        known = self.learner.known
+        return {"grid": known and known.to_dict(), "held": self.held}
 
     def restore(self, memory: dict[str, Any]) -> None:
-        self.known = GridMemory.from_dict(memory) if memory else None
+        self.learner.known = memory["grid"] and GridMemory.from_dict(memory["grid"])
+        self.held = memory["held"]

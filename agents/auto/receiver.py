@@ -1,35 +1,44 @@
 """Reading every sender's values back from one agent's own voltage."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from agents.auto.blocks import OUTLIER, Blocks, lower_median
-from powertalk.arrays import Floats, Indices, Mask
+from agents.auto.angles import Carrier, Values, read
+from agents.auto.blocks import Blocks, split
+from agents.auto.channel import Channel, measure_channel
+from powertalk.arrays import Floats, Mask
 from powertalk.auto_training import (
     CAPACITY,
+    CHARGE,
     FIRST_SOUNDING,
     LOG_CAPACITY_CENTRE,
-    PILOT,
     VOLTAGE,
     AutoTraining,
-    Script,
 )
 from powertalk.plan import Plan
 
-#: A sender is heard when its gain is this many times one block's noise.
-AUDIBLE = 5
-#: A finer level is read only if the coarser one places it within half a turn at this many sigma.
-UNWRAP = 4.5
-#: With more of its blocks spoiled than this share, a training is not used.
-MOST_SPOILED = 0.4
+#: A capacity counts as received when its logarithm is known this well.
+RECEIVED = 0.1
+#: Lines make a sender seem about e times smaller than it is; from 1 to 10 times on most feeders.
+LOG_ATTENUATION, LOG_ATTENUATION_STD = 1.0, 1.2
+#: Buses of one grid differ by about this share of the band's width.
+VOLTAGE_SPREAD = 1 / 3
+#: A sender's gains may be this much noisier than our own, if it is nearer to a restless load.
+SENDERS_NOISE = 1.5
 
 
-class SpoiledTrainingError(Exception):
-    """The readings cannot be trusted; the message says why."""
+class Snapshot(NamedTuple):
+    """What an agent knows of itself while all rest on plain droop, and sends."""
+
+    voltage_v: float
+    capacity_w: float
+    """Zero for an empty battery."""
+    soc: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,128 +48,116 @@ class Hearing:
     epoch: int
     heard: Mask
     steady: Mask
-    """Heard from the first block to the last."""
-    gain: Floats
-    gain_std: Floats
-    value: Floats
-    """A row for each message; the pilot's is unused."""
-    value_std: Floats
-    """Infinite where a value did not get through."""
-    spoiled_blocks: int
-    ends_clean: bool
-    """The last blocks were sound, and so prove that the grid was still the same by then."""
+    """Heard to the last block."""
+    gain: Values
+    log_capacity: Values
+    voltage_v: Values
+    soundings: Values
+    """A row for each pattern."""
+    soc: Values
+    noise: float
+    """Of one block, in amplitudes."""
 
-    def to_dict(self) -> dict[str, Any]:
-        return {key: np.asarray(value).tolist() for key, value in vars(self).items()}
+    @property
+    def received(self) -> Mask:
+        """The senders whose capacity came through."""
+        return self.log_capacity.std < RECEIVED
+
+    def blurred(self, factor: float) -> "Hearing":
+        """With less trust in all that tells of the lines."""
+        gain, soundings = (Values(v.mean, v.std * factor) for v in (self.gain, self.soundings))
+        return dataclasses.replace(self, gain=gain, soundings=soundings)
+
+    @cached_property
+    def as_dict(self) -> dict[str, Any]:
+        names = (field.name for field in dataclasses.fields(self))
+        return {name: np.asarray(getattr(self, name)).tolist() for name in names}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Hearing":
-        fields: dict[str, Any] = {
-            key: np.array(value) if isinstance(value, list) else value
-            for key, value in data.items()
-        }
+        fields = dict(data)
+        for field in dataclasses.fields(cls):
+            if field.type is Values:
+                fields[field.name] = Values(*np.array(data[field.name]))
+        fields["heard"], fields["steady"] = np.array(data["heard"]), np.array(data["steady"])
         return cls(**fields)
 
 
-def hear(
-    plan: Plan, training: AutoTraining, own: int, epoch: int, heard_v: Floats, capacity_w: float
-) -> Hearing:
-    """`heard_v` holds the training slots, then the window slot. Raises SpoiledTrainingError."""
-    script = training.script(epoch)
-    blocks = Blocks(plan, training, script, heard_v, len(script.message))
-    before_voltage = Blocks(
-        plan, training, script, heard_v, int(np.argmax(script.message == VOLTAGE))
-    )
-    _require_steady_grid(blocks, before_voltage, heard_v[script.slots], len(training.code))
+class Receiver:
+    def __init__(self, plan: Plan, training: AutoTraining, own: int, epoch: int) -> None:
+        self.plan, self.training, self.own, self.epoch = plan, training, own, epoch
+        self.script = training.script(epoch)
+        self.sounding_variance = math.inf
+        """Of the soundings that this agent works out, and so presumably of the others'."""
 
-    first = np.flatnonzero(script.message != PILOT)[::2]
-    clean = blocks.clean[first] & blocks.clean[first + 1]
-    phasors = np.where(clean[:, None], blocks.gains[first] + 1j * blocks.gains[first + 1], 0)
-    noise = blocks.gain_noise
-    gain, pilots = blocks.pilot_gains()
-    if not pilots.any():
-        if not clean.any():
-            raise SpoiledTrainingError("no whole message got through")
-        gain = lower_median(np.abs(phasors[clean]))
-        # Senders had no pilot to sound with, so those blocks are empty.
-        clean &= script.message[first] < FIRST_SOUNDING
-    heard = gain > AUDIBLE * noise
+    def soundings(self, voltage_v: Floats) -> Floats:
+        """How this bus would answer each of the epoch's patterns, if all DERs played it at once."""
+        blocks, channel = self.listen(voltage_v, self.script.sounded_slots)
+        # A sender too faint to model here may be nearer to another, and colour its soundings.
+        faint = (SENDERS_NOISE * np.maximum(channel.gain, blocks.noise)[~channel.heard]) ** 2
+        self.sounding_variance = SENDERS_NOISE**2 * float((channel.gain_std**2).sum() + faint.sum())
+        return self.training.sounded_patterns(self.epoch) @ channel.gain
 
-    stopped = _stopped_senders(np.abs(phasors), gain, clean, OUTLIER * math.sqrt(2) * noise)
-    usable = clean[:, None] & heard & ~np.vstack([stopped[1:], stopped[-1:]])
-    lengths = np.sqrt(np.maximum(np.abs(phasors) ** 2 - noise**2, 0))
-    count = pilots + usable.sum(axis=0)
-    gain = np.where(count, (gain * pilots + (lengths * usable).sum(axis=0)) / count.clip(1), gain)
+    def listen(self, voltage_v: Floats, slots: int) -> tuple[Blocks, Channel]:
+        blocks = split(self.plan, self.training, self.script, self.own, voltage_v, slots)
+        return blocks, measure_channel(self.plan, self.training, self.script, blocks)
 
-    centres = {CAPACITY: LOG_CAPACITY_CENTRE, VOLTAGE: blocks.rest_v}
-    angle_std = noise / np.sqrt(np.maximum(gain**2 - noise**2, noise**2))
-    value, std = _unwrap(script, first, phasors * usable, usable, angle_std, centres)
+    def hear(self, blocks: Blocks, channel: Channel, snapshot: Snapshot) -> Hearing:
+        site, script, own = self.plan.site, self.script, self.own
+        heard = channel.heard.copy()
+        heard[own] = snapshot.capacity_w > 0
+        others = heard & (np.arange(len(heard)) != own)
+        told = slice(script.rest_blocks, None)
 
-    # The sender's own reading had noise too.
-    std[VOLTAGE] = np.hypot(std[VOLTAGE], noise_of_mean(before_voltage))
-    # A sender too faint to model here may be nearer to another, and colour that one's soundings.
-    stray = 9 * np.maximum(gain[~heard] ** 2, noise**2 / pilots.max(initial=1)).sum()
-    sounding_variance = noise**2 * (1 / pilots.clip(1)).sum() + stray
-    std[FIRST_SOUNDING:] = np.sqrt(std[FIRST_SOUNDING:] ** 2 + sounding_variance)
+        def values(message: int, centre: float, prior: Values | None = None) -> Values:
+            rows = script.message[told] == message
+            if not rows.any():
+                return Values(np.zeros(len(heard)), np.full(len(heard), np.inf))
+            columns = (script.frequency[told], script.phase[told], blocks.swing)
+            carrier = (*columns, channel.loudness, channel.variance)
+            mean, std = read(Carrier(*(each[rows] for each in carrier)), centre, prior)
+            return Values(mean, np.where(others, std, np.inf))
 
-    std[:, own] = np.inf
-    value[VOLTAGE, own], std[VOLTAGE, own] = blocks.rest_v, noise_of_mean(blocks)
-    heard[own] = capacity_w > 0
-    if heard[own]:
-        value[CAPACITY, own], std[CAPACITY, own] = math.log(capacity_w), 1e-5
-    steady = heard & ~stopped[-1]
-    steady[own] = True
-    gain_std = noise / np.sqrt(count.clip(1))
-    spoiled, ends_clean = int((~blocks.clean).sum()), bool(blocks.clean[-2:].all())
-    return Hearing(epoch, heard, steady, gain, gain_std, value, std, spoiled, ends_clean)
+        log_capacity = values(CAPACITY, LOG_CAPACITY_CENTRE, self._by_gain(channel, snapshot))
+        if heard[own]:
+            log_capacity.mean[own], log_capacity.std[own] = math.log(snapshot.capacity_w), 0.0
 
+        rest_v, width_v = np.full(len(heard), snapshot.voltage_v), site.max_v - site.min_v
+        nearby = Values(rest_v, np.full(len(heard), VOLTAGE_SPREAD * width_v))
+        voltage_v = values(VOLTAGE, snapshot.voltage_v, nearby)
+        voltage_v.mean[own], voltage_v.std[own] = snapshot.voltage_v, 0.0
+        voltage_v.std[:] = np.hypot(voltage_v.std, self._snapshot_std_v(blocks))
 
-def noise_of_mean(blocks: Blocks) -> float:
-    return blocks.noise_v / math.sqrt(max(blocks.clean.sum(), 1))
-
-
-def _require_steady_grid(whole: Blocks, early: Blocks, window_v: float, length: int) -> None:
-    spoiled = int((~whole.clean).sum())
-    if spoiled > MOST_SPOILED * len(whole.clean):
-        raise SpoiledTrainingError(
-            f"{spoiled} of {len(whole.clean)} blocks were spoiled: a converter saturated or "
-            "mistimed its pattern, or the grid changed"
+        soc = values(CHARGE, 0.5)
+        soc.mean[own], soc.std[own] = snapshot.soc, 0.0
+        mean, std = np.stack(
+            [values(FIRST_SOUNDING + k, 0.0) for k in range(script.soundings)], axis=1
         )
-    reach_v = OUTLIER * whole.noise_v
-    moved_early = not abs(early.rest_v - whole.rest_v) < reach_v * math.sqrt(2)
-    if moved_early or abs(window_v - whole.rest_v) > reach_v * math.sqrt(length + 1):
-        raise SpoiledTrainingError("the grid's operating point moved during training")
+        # A gain that drifted was another one when the soundings were made.
+        drift = (channel.change * channel.gain)[~channel.stopped]
+        soundings = Values(mean, np.sqrt(std**2 + self.sounding_variance + drift @ drift))
+        steady = heard & ~channel.stopped
+        steady[own] = True
+        gain = Values(channel.gain, np.hypot(channel.gain_std, self._scale_error() * channel.gain))
+        return Hearing(
+            self.epoch, heard, steady, gain, log_capacity, voltage_v, soundings, soc, blocks.noise
+        )
 
+    def _by_gain(self, channel: Channel, snapshot: Snapshot) -> Values | None:
+        """Each sender's capacity, roughly, from how its gain compares with our own."""
+        if not (snapshot.capacity_w and channel.heard[self.own]):
+            return None
+        log_gain = np.log(np.maximum(channel.gain, channel.gain_std))
+        mean = math.log(snapshot.capacity_w) + log_gain - log_gain[self.own] + LOG_ATTENUATION
+        return Values(mean, np.full(len(mean), LOG_ATTENUATION_STD))
 
-def _stopped_senders(lengths: Floats, gain: Floats, clean: Mask, reach: float) -> Mask:
-    """By pair of blocks. At any angle a phasor is as long as its sender's gain, until it stops."""
-    wrong = clean[:, None] & (np.abs(lengths - gain) > reach)
-    stopped: Mask = np.cumsum(wrong, axis=0) > 0
-    if (lengths > gain + reach).any() or (lengths[1:][stopped[:-1]] > reach).any():
-        raise SpoiledTrainingError("the channel changed during training, as when a line does")
-    return stopped
+    def _snapshot_std_v(self, blocks: Blocks) -> float:
+        """With no wiggle to stir it, what rounding and ripple do is the same in every slot."""
+        site, slots = self.plan.site, self.script.snapshot
+        slot_v = blocks.noise * self.training.amplitude_v * math.sqrt(len(self.training.code))
+        rounding_v = max(der.hardware.rounding for der in site.ders) * site.rated_v
+        return math.hypot(slot_v / math.sqrt(slots.stop - slots.start), rounding_v)
 
-
-def _unwrap(
-    script: Script,
-    first: Indices,
-    phasors: NDArray[np.complex128],
-    usable: Mask,
-    angle_std: Floats,
-    centres: dict[int, float],
-) -> tuple[Floats, Floats]:
-    """Each value from its angles: the coarsest places it, and each finer one refines it."""
-    messages, frequencies = script.message[first], script.frequency[first]
-    value = np.zeros((messages.max() + 1, len(angle_std)))
-    std = np.full_like(value, np.inf)
-    for message in range(CAPACITY, len(value)):
-        value[message] = centres.get(message, 0.0)
-        for level, frequency in enumerate(np.unique(frequencies[messages == message])):
-            rows = (messages == message) & (frequencies == frequency)
-            count = usable[rows].sum(axis=0)
-            readable = (count > 0) & ((level == 0) | (UNWRAP * std[message] * frequency < 0.5))
-            turns = np.angle(phasors[rows].sum(axis=0)) / math.tau - frequency * value[message]
-            value[message] += np.where(readable, (turns - np.round(turns)) / frequency, 0)
-            level_std = angle_std / np.sqrt(count.clip(1)) / (math.tau * frequency)
-            std[message] = np.where(readable, level_std, std[message])
-    return value, std
+    def _scale_error(self) -> float:
+        """A gain passes through two voltage sensors: the sender's, and ours."""
+        return math.sqrt(2) * max(der.hardware.voltage_gain for der in self.plan.site.ders)

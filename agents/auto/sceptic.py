@@ -5,18 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agents.auto.backup import may_hide_backup
+from agents.auto.channel import AUDIBLE
 from agents.auto.fit import Fit
 from agents.auto.memory import GridMemory
-from agents.auto.receiver import AUDIBLE, Hearing
+from agents.auto.receiver import Hearing
+from agents.auto.talking_line import plain_share, power_range
 from agents.estimate import Estimate, imprecision
-from powertalk.auto_training import CAPACITY, FIRST_SOUNDING, VOLTAGE, AutoTraining
+from powertalk.arrays import Mask
+from powertalk.auto_training import AutoTraining
 from powertalk.plan import Plan
 
 #: Silence proves little if a DER of this share of the mean capacity could go unheard.
 LARGEST_INAUDIBLE = 0.4
-#: A silence is sudden if it takes this share of the capacity, while the rest changes by less than
-#: the factor e to the power of `CALM`.
-SUDDEN, CALM = 0.03, 0.15
+#: A silent converter may be pinned if plain droop asks it to come within this share of a limit.
+NEAR_LIMIT = 0.05
+#: A capacity is constant, as no solar panel's is, if its logarithm has moved by less than this.
+CONSTANT = 0.05
+#: A silence is sudden if it takes this share of the capacity.
+SUDDEN = 0.03
 
 
 @dataclass(frozen=True)
@@ -39,58 +46,67 @@ class Sceptic:
         hearing, unaided = hearings[-1], len(hearings) == 1
         if before and unaided:
             yield "the lines have changed; learning them again"
-        yield self.overloaded(hearing)
-        yield self._fading(fit)
+        if len(fit.models[-1].layout.mute_node):
+            yield self._pinned(fit)
+            yield may_hide_backup(self.plan, hearing, estimate)
+            yield self._fading(fit)
+            # With every DER heard, total demand hardly depends on the lines. Now it does.
+            if unaided and not self.training.is_commissioning(hearing.epoch):
+                yield "missed the commissioning; still learning the lines"
         yield imprecision(estimate)
-        if not hearing.ends_clean:
-            yield "the end of the training was spoiled, so the grid may have changed"
         yield self._untested(hearing)
-        # With every DER heard, total demand hardly depends on the lines. With one silent, it does.
-        mute = len(fit.models[-1].mute_node)
-        if unaided and mute and not self.training.is_commissioning(hearing.epoch):
-            yield "missed the commissioning; still learning the lines"
         if before:
-            yield self._vanished(before.hearings[-1], hearing, estimate)
+            yield self._vanished(before, hearing, estimate)
 
-    def overloaded(self, hearing: Hearing) -> str:
-        """A converter pinned at its limit is silent, and its power passes for a smaller load."""
-        share = (self.plan.reference_v - hearing.value[VOLTAGE, self.own]) / self.plan.droop_v
-        low, high = self.training.power_range
-        if hearing.heard.all() or low / 2 < share < (1 + high) / 2:
-            return ""
-        return f"the load is {share:.0%} of capacity, so the silent DERs may be saturated"
+    def _pinned(self, fit: Fit) -> str:
+        """A silent converter at its limit has no droop, so its power passes for a smaller load."""
+        plan, model = self.plan, fit.models[-1]
+        rest_v = model.rated_v + fit.solutions[-1].response[:, -1]
+        for der in np.flatnonzero(~model.hearing.heard).tolist():
+            node, (low, high) = model.node_of_der[der], power_range(plan, der)
+            for voltage_v in [rest_v[node]] if node >= 0 else [rest_v.min(), rest_v.max()]:
+                share = plain_share(plan, voltage_v)
+                beyond = share > high - NEAR_LIMIT or share < low + NEAR_LIMIT < 0
+                if beyond and der != self.own:
+                    return f"the load is {share:.0%} of capacity, so silent DERs may be saturated"
+        return ""
 
     def _untested(self, hearing: Hearing) -> str:
         """A gain gives a sender's capacity or tests the lines to it. It cannot do both."""
-        sounded = np.isfinite(hearing.value_std[FIRST_SOUNDING:]).any()
-        if sounded or (hearing.value_std[CAPACITY, hearing.heard] < 0.1).all():
+        if np.isfinite(hearing.soundings.std).any() or hearing.received[hearing.heard].all():
             return ""
         return "too little got through to test the lines, which may have changed"
 
     def _fading(self, fit: Fit) -> str:
         """Far DERs may be silent only because the lines are long, with load unseen behind them."""
         model = fit.models[-1]
-        if not len(model.mute_node):
-            return ""
         felt = fit.solutions[-1].impedance[model.node_of_der[self.own]]
-        noise = model.hearing.gain_std.max()
-        inaudible_w = AUDIBLE * noise / (model.slope * felt.min())
-        mean_w = np.exp(fit.unknowns[-1][model.capacities]).mean()
+        inaudible_w = AUDIBLE * model.hearing.noise / (model.slope * felt.min())
+        mean_w = np.exp(fit.unknowns[-1][model.layout.capacities]).mean()
         if 0 < inaudible_w < LARGEST_INAUDIBLE * mean_w:
             return ""
         return f"the channel is too weak: a far DER of {abs(inaudible_w):.0f} W would go unheard"
 
-    def _vanished(self, before: Hearing, now: Hearing, estimate: Estimate) -> str:
-        """A converter that left the grid between two epochs tripped, or a line to it opened."""
-        was_w = np.where(before.value_std[CAPACITY] < 0.1, np.exp(before.value[CAPACITY]), 0)
-        gone = (was_w > 0) & ~now.heard
+    def cut_off(self, before: GridMemory, now: Hearing) -> Mask:
+        """The DERs of constant capacity that fell silent together. Night comes by degrees."""
+        last = before.hearings[-1]
+        batteries = np.array([bool(der.battery) for der in self.plan.site.ders])
+        gone: Mask = last.received & ~now.heard & ~batteries
         gone[self.own] = False
-        stayed = (was_w > 0) & (now.value_std[CAPACITY] < 0.1)
-        change = np.abs(now.value[CAPACITY] - before.value[CAPACITY])[stayed]
-        gone_w, left_w = was_w[gone].sum(), sum(estimate.undispatched_w.values())
-        if gone_w < SUDDEN * was_w.sum() or left_w > gone_w / 2 or not (change < CALM).all():
-            return ""
         if not gone.any():
+            return gone
+        for hearing in before.hearings:
+            moved = np.abs(hearing.log_capacity.mean - last.log_capacity.mean)
+            gone &= hearing.received & (moved < CONSTANT + 3 * hearing.log_capacity.std)
+        was_w = np.exp(last.log_capacity.mean) * last.received
+        gone &= was_w[gone].sum() > SUDDEN * was_w.sum()
+        return gone
+
+    def _vanished(self, before: GridMemory, now: Hearing, estimate: Estimate) -> str:
+        """A dead agent leaves its converter's droop behind. One that left none is off the grid."""
+        gone = self.cut_off(before, now)
+        gone_w = np.exp(before.hearings[-1].log_capacity.mean[gone]).sum()
+        if not gone.any() or sum(estimate.undispatched_w.values()) > gone_w / 2:
             return ""
         names = ", ".join(self.plan.site.der_ids[der] for der in np.flatnonzero(gone))
         return f"DER {names} left the grid: tripped, or cut off by an open line"

@@ -6,48 +6,47 @@ import numpy as np
 
 from agents.auto.fit import Fit
 from agents.estimate import Estimate, LineEstimate
-from powertalk.arrays import Floats, Indices, sum_at
-from powertalk.auto_training import CAPACITY, VOLTAGE
+from powertalk.arrays import Floats, Indices, Mask, sum_at
 from powertalk.site import Site
 
-#: Errors of the model itself, as shares of demand.
-#: A load at a bus without a DER is seen at its neighbours' voltage, with its lines' loss.
+#: A load at a bus without a DER is seen at its neighbours' voltage, with its lines' loss: an error
+#: of about this share of demand.
 REDUCED_GRID_ERROR = 4e-3
-#: The unknown lines to a bus off the map are taken as this many of the usual line.
+#: The unknown lines to a bus off the map are taken as this many of the usual line...
 UNSEEN_LINES = 1.3
+#: ...and with no line known, the usual one as this many times that converter's droop.
+USUAL_STIFFNESS = 5
 
 
-def summarise(site: Site, own: int, nodes: Indices, fit: Fit) -> Estimate:
-    model, unknowns, spread = fit.models[-1], fit.unknowns[-1], fit.latest_covariance()
-    std = np.sqrt(np.abs(np.diag(spread)))
-    buses, hearing = [site.nodes[node] for node in nodes], model.hearing
+def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> Estimate:
+    """`proven` marks the nodes whose lines have been tested enough to be sure of their wiring."""
+    model, unknowns, covariance = fit.models[-1], fit.unknowns[-1], fit.latest_covariance()
+    layout, hearing = model.layout, model.hearing
+    buses = [site.nodes[node] for node in nodes]
+    std = np.sqrt(np.abs(np.diag(covariance)))
 
-    heard_w = np.exp(unknowns[model.capacities])
-    capacity_w, capacity_std_w = np.full((2, len(site.ders)), np.nan)
-    capacity_w[model.senders] = heard_w
-    capacity_std_w[model.senders] = heard_w * std[model.capacities]
-    capacity_w[own] = math.exp(hearing.value[CAPACITY, own]) if hearing.heard[own] else 0.0
-    capacity_std_w[own] = 0.0
+    def total_std(part: slice) -> float:
+        return math.sqrt(abs(covariance[part, part].sum()))
 
-    mute_w = float(unknowns[model.mutes].sum())
-    mute_std_w = math.sqrt(abs(spread[model.mutes, model.mutes].sum()))
-    unheard, unseen = np.isnan(capacity_w), _unseen_share(fit, mute_w)
+    mute_w = float(unknowns[layout.mutes].sum())
+    unseen = _unseen_share(fit, mute_w)
+    capacity_w, capacity_std_w = _capacities_w(site, fit, std[layout.capacities])
+    capacity_w[own], capacity_std_w[own] = np.nan_to_num(capacity_w[own]), 0.0
+    unheard, mute_std_w = np.isnan(capacity_w), total_std(layout.mutes)
     if mute_w < 2 * mute_std_w or unheard.sum() == 1:
         # With several silent and some capacity among them, there is no telling whose it is.
         capacity_w[unheard] = mute_w if mute_w >= 2 * mute_std_w else 0.0
         capacity_std_w[unheard] = math.hypot(mute_std_w, unseen * mute_w)
 
-    undispatched_w = sum_at(model.mute_node, unknowns[model.mutes], len(nodes))
+    heard_w = capacity_w[model.senders]
+    undispatched_w = sum_at(layout.mute_node, unknowns[layout.mutes], len(nodes))
     undispatched_w = undispatched_w + model.placement @ (heard_w * ~hearing.steady[model.senders])
 
-    demand_w = unknowns[model.demands]
+    demand_w = unknowns[layout.demands]
     unseen *= abs(mute_w) / (heard_w.sum() + abs(mute_w))
-    # Loads are taken as linear from the resting voltage to the rated one; constant power is not.
-    curvature = (hearing.value[VOLTAGE, own] / site.rated_v - 1) ** 2
+    # Loads are taken as linear from the snapshot's voltage to the rated one; constant power is not.
+    curvature = float(np.mean((fit.solutions[-1].response[:, -1] / site.rated_v) ** 2))
     model_error = math.hypot(curvature, REDUCED_GRID_ERROR * site.reduced, unseen)
-    fit_std_w = math.sqrt(abs(spread[model.demands, model.demands].sum()))
-    conductance_s = fit.network.conductance_s
-    line_std_s = conductance_s * np.sqrt(np.abs(np.diag(fit.line_covariance)))
 
     def by_der(values: Floats) -> dict[str, float | None]:
         known = [None if math.isnan(value) else value for value in values.tolist()]
@@ -56,33 +55,71 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit) -> Estimate:
     def by_bus(values: Floats) -> dict[str, float]:
         return dict(zip(buses, values.tolist(), strict=True))
 
+    sensors = (site.der_ids[der] for der in layout.sensors)
     return Estimate(
         capacity_w=by_der(capacity_w),
         capacity_std_w=by_der(capacity_std_w),
         demand_w=by_bus(demand_w),
-        demand_std_w=by_bus(std[model.demands]),
+        demand_std_w=by_bus(std[layout.demands]),
         total_demand_w=float(demand_w.sum()),
-        total_demand_std_w=math.hypot(fit_std_w, model_error * demand_w.sum()),
-        lines=tuple(
-            LineEstimate(buses[a], buses[b], float(siemens), float(error))
-            for (a, b), siemens, error in zip(
-                fit.prior.pairs, conductance_s, line_std_s, strict=True
-            )
-        ),
+        total_demand_std_w=math.hypot(total_std(layout.demands), model_error * demand_w.sum()),
+        lines=_lines(site, fit, buses, proven),
         silent=tuple(site.der_ids[der] for der in np.flatnonzero(~hearing.steady)),
         chi_square=fit.chi_square,
         degrees_of_freedom=fit.degrees_of_freedom,
         iterations=fit.iterations,
-        load_conductance_s=float(unknowns[model.conductances].sum()) / site.rated_v**2,
+        load_conductance_s=float(unknowns[layout.conductances].sum()) / site.rated_v**2,
         undispatched_w={bus: watts for bus, watts in by_bus(undispatched_w).items() if watts},
+        soc={
+            der.id: min(max(float(soc), 0.0), 1.0)
+            for der, soc, soc_std in zip(site.ders, *hearing.soc, strict=True)
+            if der.battery and math.isfinite(soc_std + soc)
+        },
+        offset_v=dict(zip(sensors, unknowns[layout.offsets].tolist(), strict=True)),
+    )
+
+
+def _capacities_w(site: Site, fit: Fit, fitted_std: Floats) -> tuple[Floats, Floats]:
+    """By DER, with deviations; NaN for the unheard.
+
+    The fit finds the capacity that a droop acts as if it had, which is off by its slope's error.
+    The true one lies between that and the one that was sent.
+    """
+    model = fit.models[-1]
+    sent, sent_std = (each[model.senders] for each in model.hearing.log_capacity)
+    slope_error = np.array([site.ders[der].hardware.current_gain for der in model.senders])
+    variance = np.maximum(sent_std**2 + slope_error**2, 1e-30)
+    by_sent = slope_error**2 / variance
+    log_w = by_sent * sent + (1 - by_sent) * fit.unknowns[-1][model.layout.capacities]
+    log_std = np.sqrt((1 - by_sent) * (slope_error**2 + (1 - by_sent) * fitted_std**2))
+    capacity_w, std_w = np.full((2, len(site.ders)), np.nan)
+    capacity_w[model.senders] = np.exp(np.where(sent_std > 0, log_w, sent))
+    std_w[model.senders] = np.exp(log_w) * log_std
+    return capacity_w, std_w
+
+
+def _lines(site: Site, fit: Fit, buses: list[str], proven: Mask) -> tuple[LineEstimate, ...]:
+    """A line at a bus that is not proven may not be there at all, and its deviation says so."""
+    conductance_s, pairs = fit.network.conductance_s, fit.prior.pairs
+    # Slope errors are the same in every epoch, so no number of epochs averages them away.
+    slope_error = max(der.hardware.current_gain for der in site.ders)
+    share = np.sqrt(np.abs(np.diag(fit.line_covariance)) + slope_error**2)
+    # A bus hung on the wrong neighbour also bends the other lines of that neighbour.
+    doubtful = np.isin(pairs, pairs[~proven[pairs].all(axis=1)]).any(axis=1)
+    std_s = conductance_s * np.where(doubtful, np.maximum(share, 1), share)
+    return tuple(
+        LineEstimate(buses[a], buses[b], siemens, error)
+        for (a, b), siemens, error in zip(
+            pairs.tolist(), conductance_s.tolist(), std_s.tolist(), strict=True
+        )
     )
 
 
 def _unseen_share(fit: Fit, mute_w: float) -> float:
     """A converter off the map feeds this share of its own bus's load, which no line then shows."""
     model, conductance_s = fit.models[-1], fit.network.conductance_s
-    if not model.off_the_map or mute_w <= 0:
+    if not model.layout.off_the_map or mute_w <= 0:
         return 0.0
     droop_s = model.slope * mute_w
-    usual_s = float(np.median(conductance_s)) if len(conductance_s) else 5 * droop_s
+    usual_s = float(np.median(conductance_s)) if len(conductance_s) else USUAL_STIFFNESS * droop_s
     return droop_s / (droop_s + UNSEEN_LINES * usual_s)

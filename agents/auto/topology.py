@@ -22,7 +22,7 @@ SINGLE_TRIALS = 6
 def find_lines(models: Sequence[EpochModel], known: Lines) -> Fit:
     """The fewest lines that explain the epochs. `known` conductances are only a first guess."""
     search = _Search(models, known)
-    best = search.pruned(search.fit(_spanning(models, known), [m.start for m in models]))
+    best = search.pruned(search.fit(_spanning(models, known), [m.prior.start for m in models]))
     for _ in range(3 * models[0].nodes):
         trials = (search.pruned(search.fit(lines, best.unknowns)) for lines in search.grown(best))
         better = next(
@@ -109,7 +109,12 @@ def _islands(nodes: int, lines: Lines) -> list[list[int]]:
 
 def _typical_conductance_s(model: EpochModel) -> float:
     """Lines are mostly some ten times stiffer than a converter's droop."""
-    return 10 * model.slope * float(np.exp(model.start[model.capacities]).sum()) / model.nodes
+    return (
+        10
+        * model.slope
+        * float(np.exp(model.prior.start[model.layout.capacities]).sum())
+        / model.nodes
+    )
 
 
 def _spanning(models: Sequence[EpochModel], known: Lines) -> Lines:

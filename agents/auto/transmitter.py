@@ -1,55 +1,41 @@
-"""Sending own capacity, voltage and soundings as angles."""
+"""Turning an agent's values into its set-points for one training, as far ahead as is known."""
 
 import math
 
-from agents.auto.blocks import Blocks
-from powertalk.arrays import Floats
-from powertalk.auto_training import CAPACITY, FIRST_SOUNDING, PILOT, VOLTAGE, AutoTraining
-from powertalk.plan import Plan
+from powertalk.auto_training import PILOT, AutoTraining
 from powertalk.signals import SetPoint
 
 
 class Transmitter:
-    """One epoch's set-points. A value is fixed when its first block begins."""
+    """`schedule` has a set-point for each slot from 0. It grows, and never changes."""
 
-    def __init__(self, plan: Plan, training: AutoTraining, own: int, epoch: int) -> None:
-        self.plan, self.training, self.epoch = plan, training, epoch
-        self.script = training.script(epoch)
-        self.signs = training.code[:, own + 1]
+    def __init__(self, training: AutoTraining, own: int, epoch: int, resting: SetPoint) -> None:
+        self.script, self.amplitude_v = training.script(epoch), training.amplitude_v
+        self.ups = (training.code[self.script.order, own + 1] > 0).tolist()
         self.values = {PILOT: 0.0}
-        self.block = -1
-        self.settings: list[SetPoint] = []
+        self.line = resting
+        self.schedule = [resting] * max(self.script.rest_slots - 1, 0)
 
-    def set_point(self, slot: int, heard_v: Floats, capacity_w: float) -> SetPoint:
-        block, place = divmod(slot, len(self.signs))
-        if block != self.block:
-            self.block, self.settings = block, self._modulate(block, heard_v, capacity_w)
-        return self.settings[place]
+    def take_line(self, line: SetPoint) -> None:
+        """Talk about this line, from the last slot of the rest."""
+        self.line = line
+        self.schedule.append(line)
 
-    def _modulate(self, block: int, heard_v: Floats, capacity_w: float) -> list[SetPoint]:
-        script, nominal = self.script, self.plan.safe_droop
-        message = int(script.message[block])
-        if message not in self.values:
-            self._fix_values(message, block, heard_v, capacity_w)
-        angle = math.tau * script.frequency.item(block) * self.values[message]
-        if math.isnan(angle):
-            return [nominal] * len(self.signs)
-        swing_v = self.training.amplitude_v * math.cos(angle - script.phase.item(block))
-        up = SetPoint("vsc", nominal.reference_v + swing_v, nominal.slope)
-        down = SetPoint("vsc", nominal.reference_v - swing_v, nominal.slope)
-        return [up if sign > 0 else down for sign in self.signs[script.order[block]].tolist()]
+    def send(self, values: dict[int, float]) -> None:
+        """Schedule every block that these values allow, and after the last the window."""
+        self.values |= values
+        script, (_, reference_v, slope, _) = self.script, self.line
+        for block in range(len(self.schedule) // len(self.ups[0]), len(self.ups)):
+            value = self.values.get(script.message.item(block))
+            if value is None:
+                return
+            angle = math.tau * script.frequency.item(block) * value - script.phase.item(block)
+            swing_v = self.amplitude_v * math.cos(angle)
+            up = SetPoint("vsc", reference_v + swing_v, slope)
+            down = SetPoint("vsc", reference_v - swing_v, slope)
+            self.schedule += [up if is_up else down for is_up in self.ups[block]]
+        self.fall_silent(self.line)
 
-    def _fix_values(self, message: int, block: int, heard_v: Floats, capacity_w: float) -> None:
-        if message == CAPACITY:
-            self.values[message] = math.log(capacity_w) if capacity_w > 0 else math.nan
-            return
-        blocks = Blocks(self.plan, self.training, self.script, heard_v, block)
-        if message == VOLTAGE:
-            self.values[message] = blocks.rest_v
-            return
-        # How this bus would answer each pattern, if all DERs played it at once.
-        gains, count = blocks.pilot_gains()
-        responses = self.training.sounded_patterns(self.epoch) @ gains
-        known = count.any()
-        for k, response in enumerate(responses.tolist()):
-            self.values[FIRST_SOUNDING + k] = response if known else math.nan
+    def fall_silent(self, setting: SetPoint) -> None:
+        """Hold this in all the slots that are still open, the window included."""
+        self.schedule += [setting] * (self.script.slots + 1 - len(self.schedule))

@@ -48,7 +48,7 @@ class PaperMethod:
         self.plan, self.training, self.own = plan, training, own
         self.noise_v = assumed_noise_v(plan)
 
-    def set_point(self, epoch: int, slot: int, heard_v: Floats, capacity_w: float) -> SetPoint:
+    def set_point(self, slot: int, heard_v: Floats) -> SetPoint:
         training, nominal = self.training, self.plan.safe_droop
         if slot < training.measure_slots:
             place = (slot, self.own)
@@ -62,7 +62,7 @@ class PaperMethod:
             swing_v = float(payload_swing_v(training, nominal.reference_v, heard_v[block - 1]))
         return SetPoint("vsc", nominal.reference_v + (-1) ** going_down * swing_v, nominal.slope)
 
-    def conclude(self, epoch: int, heard_v: Floats, capacity_w: float) -> Finding:
+    def conclude(self, heard_v: Floats, capacity_w: float) -> Finding:
         training = self.training
         alpha_v = heard_v[training.measure_slots :][: training.block_slots]
         rest_v = np.median(alpha_v.reshape(-1, 2).mean(axis=1))

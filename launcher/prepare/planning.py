@@ -3,12 +3,8 @@
 from launcher.prepare.public import PAPER_RATED_V, site_of
 from launcher.scenario.limits import MAX_SLOTS
 from launcher.scenario.schema import Scenario, Training
-from powertalk.auto_training import (
-    AutoTraining,
-    design_auto_training,
-    safe_amplitude_v,
-    sized_slot_s,
-)
+from powertalk.auto_design import design_auto_training, safe_amplitude_v, settled, sized_slot_s
+from powertalk.auto_training import AutoTraining
 from powertalk.errors import InputError, Problem
 from powertalk.paper_training import (
     PaperTraining,
@@ -20,7 +16,7 @@ from powertalk.paper_training import (
 from powertalk.plan import LONG_SLOTS, Plan
 from powertalk.site import Site
 
-PAPER_SLOTS = 600
+PAPER_SLOTS, PAPER_SAMPLING_S = 600, 0.0475
 #: The paper's M-phase has an unknown for every pair of buses, which outgrows memory beyond this.
 MAX_PAPER_DERS = 64
 
@@ -32,7 +28,12 @@ def nominal_droop(site: Site, settings: Training) -> tuple[float, float]:
         return reference_v, settings.droop_v or reference_v - site.min_v
     # Leaves room above for the swing, and below for the swing and the lines' drop.
     band_v = site.max_v - site.min_v
-    return settings.reference_v or site.max_v - band_v / 6, settings.droop_v or 0.6 * band_v
+    reference_v, droop_v = site.max_v - band_v / 6, 0.6 * band_v
+    low_v, high_v = site.training_idle_v
+    if site.storage_v and high_v < reference_v:
+        # Nothing can be heard while the backup takes power, so a light load has to lie below it.
+        reference_v, droop_v = high_v, min(droop_v, high_v - low_v)
+    return settings.reference_v or reference_v, settings.droop_v or droop_v
 
 
 def make_plan(scenario: Scenario) -> Plan:
@@ -51,16 +52,22 @@ def make_plan(scenario: Scenario) -> Plan:
         raise _refusal("training.amplitude_v", f"must be less than the droop's {droop_v:g} V")
 
     training: AutoTraining | PaperTraining
+    slot_s = (settings.slot_ms or 0) / 1000
     if settings.plan == "paper":
         training = _paper_training(site, settings, reference_v, droop_v)
-        default_slot_s = site.settle_s + 0.0475
+        slot_s = slot_s or round(site.settle_s + PAPER_SAMPLING_S, 9)
     else:
-        amplitude_v = settings.amplitude_v or safe_amplitude_v(droop_v, settings.power_range)
+        site = site if slot_s else settled(site)
+        amplitude_v = settings.amplitude_v or safe_amplitude_v(site, droop_v, settings.power_range)
+        slot_s = slot_s or sized_slot_s(site, amplitude_v)
         training = design_auto_training(
-            site, amplitude_v, settings.power_range, settings.commission_every
+            site,
+            amplitude_v,
+            slot_s,
+            settings.power_range,
+            settings.commission_every,
+            settings.train_every,
         )
-        default_slot_s = sized_slot_s(site, training)
-    slot_s = settings.slot_ms / 1000 if settings.slot_ms else round(default_slot_s, 9)
     window_s = settings.window_ms / 1000 if settings.window_ms else _window_s(site, settings)
     plan = Plan(site, reference_v, droop_v, slot_s, window_s, settings.watchdog_slots, training)
     if plan.slot_lengths_s(0)[-1] <= 0:
@@ -104,8 +111,8 @@ def _paper_training(
 
 def _window_s(site: Site, settings: Training) -> float:
     """Enough for all agents to estimate at once on a laptop."""
-    least_s = 0.5 if settings.plan == "paper" else 0.2
-    wanted_s = least_s * max(1.0, len(site.ders) / 6) ** 2
+    crowd = max(1.0, len(site.ders) / 6)
+    wanted_s = 0.5 * crowd**2 if settings.plan == "paper" else 0.2 * crowd
     return float(f"{min(wanted_s, site.epoch_s / 50):.2g}")
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from agents.auto.angles import Values
 from agents.auto.model import EpochModel
 from agents.auto.receiver import Hearing
 from benchmarks.grids import grid, ring
@@ -17,14 +18,16 @@ def differences(function, x):
 
 
 def test_jacobians_match_finite_differences():
-    rng, plan = np.random.default_rng(0), make_plan(grid())
+    rng, plan = np.random.default_rng(0), make_plan(grid(field={"hardware": "uncalibrated"}))
     heard = np.arange(6) != 4
-    value = np.array([[0.0], [7.0], [402.0], [0.1]]) + rng.normal(0, 0.1, (4, 6))
-    gain, std = rng.uniform(0.1, 0.2, 6), np.where(heard, 0.01, np.inf)
-    hearing = Hearing(1, heard, heard, gain, np.full(6, 0.01), value, np.tile(std, (4, 1)), 0, True)
+    std = np.where(heard, 0.01, np.inf)
+    capacity, voltage, soc = (Values(mean + rng.normal(0, 0.1, 6), std) for mean in (7, 402, 0.5))
+    gain = Values(rng.uniform(0.1, 0.2, 6), np.full(6, 0.01))
+    soundings = Values(rng.normal(0, 0.1, (1, 6)), std[None])
+    hearing = Hearing(1, heard, heard, gain, capacity, voltage, soundings, soc, 0.01)
     model = EpochModel(plan, plan.training, 0, hearing, np.arange(6), None)
     pairs, conductance_s = np.array(ring(6)) - 1, rng.uniform(0.5, 2, 6)
-    unknowns = model.start * rng.uniform(0.9, 1.1, len(model.start))
+    unknowns = model.prior.start * rng.uniform(0.9, 1.1, len(model.prior.start))
 
     def predicted(lines_s, x):
         return -model.residual(model.solve(Network(6, pairs, lines_s), x))

@@ -57,7 +57,7 @@ def test_without_noise_every_agent_recovers_the_truth(seed):
     siemens = {frozenset([k.from_bus, k.to_bus]): 1 / k.r_ohm for k in scenario.lines}
     for own, der in enumerate(scenario.ders):
         method = PaperMethod(plan, plan.training, own)
-        status, _, estimate = method.conclude(0, heard_v[0, :, own], der.capacity_w)
+        status, _, estimate = method.conclude(heard_v[0, :, own], der.capacity_w)
         assert status == "ok"
         assert estimate.capacity_w == pytest.approx({d.id: d.capacity_w for d in scenario.ders})
         demand_w = {bus.id: bus.load_z_w + bus.load_i_w for bus in scenario.buses}

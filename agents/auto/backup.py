@@ -1,0 +1,56 @@
+"""Telling when the backup runs in training. Its power is unknown, and it drowns the wiggles."""
+
+import numpy as np
+
+from agents.auto.priors import offset_std_v
+from agents.auto.receiver import Hearing
+from agents.estimate import Estimate
+from powertalk.plan import Plan
+from powertalk.site import Site
+
+HELD = "holds its line: the backup sets the voltage, so nothing can be heard"
+RUNNING = "the backup was running, and how much it gave cannot be heard"
+
+#: The gains sum to the share of the grid's droop that wiggles. Below the first sum something else
+#: holds the voltage, whoever is silent; below the second, when no DER is silent.
+DROWNED, MUFFLED = 0.2, 0.85
+#: A bus with no DER may lie this share of the band's width beyond those with one.
+UNSEEN_BUS = 0.1
+
+
+def beyond(site: Site, own: int, voltage_v: float, idle_v: tuple[float, float]) -> bool:
+    """Whether the backup would run at this reading, as far as own sensor can tell."""
+    doubt_v = 2 * offset_std_v(site)[own]
+    return site.backup_bus is not None and not idle_v[0] + doubt_v < voltage_v < idle_v[1] - doubt_v
+
+
+def backup_runs(plan: Plan, own: int, hearing: Hearing) -> str:
+    """`HELD`, `RUNNING` or nothing."""
+    site, (gain, gain_std) = plan.site, hearing.gain
+    if site.backup_bus is None:
+        return ""
+    wiggling = gain.sum() + 3 * float(np.linalg.norm(gain_std))
+    silent = ~hearing.heard & (np.arange(len(gain)) != own)
+    if wiggling < (DROWNED if silent.any() else MUFFLED):
+        return HELD
+    voltage_v, std_v = hearing.voltage_v
+    known = std_v < UNSEEN_BUS * (site.max_v - site.min_v)
+    beside = known & np.array([der.bus == site.backup_bus for der in site.ders])
+    witnesses = np.flatnonzero(beside if beside.any() else known)
+    if len(witnesses) and beyond(site, own, voltage_v[witnesses].mean(), site.training_idle_v):
+        return HELD if wiggling < MUFFLED else RUNNING
+    return ""
+
+
+def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate) -> str:
+    """The droop of a running backup whose bus is unseen passes for that of a silent DER."""
+    site, (voltage_v, std_v) = plan.site, hearing.voltage_v
+    seen = {der.bus for der, std in zip(site.ders, std_v, strict=True) if np.isfinite(std)}
+    if site.backup_bus is None or site.backup_bus in seen:
+        return ""
+    silent_w = sum(estimate.undispatched_w.values())
+    heard_w = np.exp(hearing.log_capacity.mean[hearing.received]).sum()
+    reach_v, (low_v, high_v) = UNSEEN_BUS * (site.max_v - site.min_v), site.training_idle_v
+    voltage_v = voltage_v[np.isfinite(std_v)]
+    near = voltage_v.min() < low_v + reach_v or voltage_v.max() > high_v - reach_v / 2
+    return RUNNING if near and silent_w > (1 - MUFFLED) / 2 * heard_w else ""

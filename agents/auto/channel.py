@@ -1,0 +1,100 @@
+"""How loudly each sender arrives, and whether that changed during the training.
+
+A word is a pilot, or a pair of blocks a quarter turn apart. Whatever value it carries, its length
+is its sender's gain. A word of another length shows a cloud, a changed line or a sender's fault.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.auto.blocks import Blocks
+from agents.auto.robust import MEDIAN_SIZE, OUTLIER, lower_median, significant
+from powertalk.arrays import Floats, Mask
+from powertalk.auto_training import PILOT, AutoTraining, Script
+from powertalk.plan import Plan
+
+#: A sender is heard when its gain is this many times one block's noise.
+AUDIBLE = 3.0
+#: A sender has stopped when its last two words have less than this share of its gain.
+STOPPED = 0.5
+#: A median of a few differences is rough, so only this share of the variance it shows is believed.
+BELIEVED_DISTORTION = 0.5
+
+
+class Channel(NamedTuple):
+    """Arrays end in the axis of senders."""
+
+    gain: Floats
+    gain_std: Floats
+    heard: Mask
+    stopped: Mask
+    change: Floats
+    """From the first words to the last, as a share of the gain; zero if within the noise."""
+    loudness: Floats
+    variance: Floats
+    """By block: the gain that was in force, and the variance of the swing."""
+
+
+def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: Blocks) -> Channel:
+    told = slice(script.rest_blocks, script.rest_blocks + len(blocks.swing))
+    pilot, starts = script.message[told] == PILOT, script.phase[told] == 0
+    word_of, firsts = np.cumsum(starts) - 1, np.flatnonzero(starts)
+    energy = np.add.reduceat(blocks.swing**2, firsts)
+    lengths = np.where(pilot[firsts, None], blocks.swing[firsts], np.sqrt(energy))
+    noise = np.maximum.reduceat(blocks.variance, firsts)[:, None]
+
+    clean = noise[:, 0] <= max((OUTLIER * blocks.noise) ** 2, noise.min())
+    usual = lower_median(lengths[clean])
+    distortion = _distortion(plan, training, usual, lengths[clean], blocks.noise)
+    variance = noise + distortion
+    departure = significant(lengths - usual, variance + blocks.noise**2 / 2)
+    weight = np.where(departure == 0, 1 / variance, 0.0)
+    total = weight.sum(axis=0)
+    # Noise adds its own energy, in each block of a word.
+    excess = energy - np.add.reduceat(blocks.variance, firsts)[:, None]
+    gain = np.sqrt(np.maximum((weight * excess).sum(axis=0) / total, 0))
+    heard = gain > AUDIBLE * blocks.noise
+
+    change = _change(lengths, variance)
+    highest = lengths[-2:] + OUTLIER / 2 * np.sqrt(variance[-2:])
+    stopped = heard & (highest.max(axis=0) < STOPPED * gain)
+    # A sender that stopped left the channel as it was. Of any other, either level may be the one.
+    gain_std = np.sqrt(1 / total + np.where(stopped, 0, change) ** 2)
+    return Channel(
+        gain,
+        gain_std,
+        heard,
+        stopped,
+        change / np.maximum(gain, blocks.noise),
+        np.where(departure == 0, gain, lengths)[word_of],
+        blocks.variance[:, None] + distortion + _transitions(lengths, variance)[word_of],
+    )
+
+
+def _distortion(
+    plan: Plan, training: AutoTraining, gain: Floats, lengths: Floats, noise: float
+) -> Floats:
+    """The variance that each sender adds by itself: by its set-point steps, or by saturating."""
+    steps_v = np.array([der.hardware.set_point_step for der in plan.site.ders]) * plan.site.rated_v
+    declared: Floats = (gain * steps_v / training.amplitude_v) ** 2 / 12
+    if len(lengths) < 2:
+        return declared
+    scatter = lower_median(np.abs(np.diff(lengths, axis=0))) / MEDIAN_SIZE / math.sqrt(2)
+    return np.maximum(declared, BELIEVED_DISTORTION * scatter**2 - noise**2)
+
+
+def _change(lengths: Floats, variance: Floats) -> Floats:
+    """The mean length of the last two words less that of the first two, where significant."""
+    ends = [[0, 1], [-2, -1]]
+    weight = 1 / variance[ends]
+    early, late = (weight * lengths[ends]).sum(axis=1) / weight.sum(axis=1)
+    return significant(late - early, (1 / weight.sum(axis=1)).sum(axis=0))
+
+
+def _transitions(lengths: Floats, variance: Floats) -> Floats:
+    """Where the length changes, it may have done so between one word's two blocks."""
+    jumps = significant(np.diff(lengths, axis=0), variance[1:] + variance[:-1]) ** 2 / 2
+    none = np.zeros_like(lengths[:1])
+    return np.maximum(np.vstack([none, jumps]), np.vstack([jumps, none]))

@@ -1,0 +1,79 @@
+"""What an agent concludes from its turn on the line."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from agents.auto.backup import backup_runs
+from agents.auto.blocks import Blocks
+from agents.auto.channel import STOPPED, Channel
+from agents.auto.learner import Learner
+from agents.auto.turn import Turn
+from agents.estimate import Estimate, Finding, allowed_error_w, left_out, silence
+
+#: A gain has changed, and not just drifted, if it moved by this share.
+CHANGED = 0.05
+#: The loads' moves are reported if they come to this share of demand.
+NOTABLE_MOVE = 0.05
+#: Summed in squares, the jumps of the level overstate where the loads end up by about this factor.
+WANDER = 0.7
+
+
+def conclude(turn: Turn, learner: Learner) -> Finding:
+    plan, receiver = turn.plan, turn.receiver
+    blocks, channel = receiver.listen(turn.log.voltage_v, turn.script.slots)
+    if turn.snapshot.capacity_w and channel.stopped[turn.own]:
+        return Finding("fallback", "own converter stopped following its set-points in training")
+    hearing = receiver.hear(blocks, channel, turn.snapshot)
+    if reason := backup_runs(plan, turn.own, hearing):
+        return Finding("fallback", reason)
+    if not np.isfinite(hearing.log_capacity.std).any():
+        return Finding("fallback", "no DER with any capacity can be heard")
+    if _rewired(turn, channel):
+        return Finding("fallback", "a line changed or a DER dropped out during training")
+
+    disturbed = bool(blocks.spoiled.any() or channel.change.any() or turn.saturated_slots)
+    finding = learner.learn(hearing, disturbed)
+    if finding.estimate is None:
+        return finding
+    estimate, moved = _with_moves(turn, blocks, finding.estimate)
+    lost = int(np.isnan(turn.log.voltage_v).sum())
+    remarks = [
+        silence(estimate),
+        left_out(int(blocks.spoiled.sum()), "block"),
+        f"{lost} of own readings went missing" if lost else "",
+        moved,
+    ]
+    return Finding(finding.status, finding.reason or "; ".join(filter(None, remarks)), estimate)
+
+
+def _rewired(turn: Turn, channel: Channel) -> bool:
+    """Whether the gains changed as no cloud would change them.
+
+    A cloud makes its own DERs quieter and the rest a little louder. A line that weakens makes the
+    nearest sender louder and those beyond it quieter, and one that opens silences them.
+    """
+    capacity_w = turn.log.capacity_w[np.isfinite(turn.log.capacity_w)]
+    if not channel.heard.any() or np.ptp(capacity_w) > CHANGED / 2 * capacity_w.max():
+        return False
+    nearest = turn.own if channel.heard[turn.own] else channel.gain.argmax()
+    moved = np.sign(channel.change) * (np.abs(channel.change) > CHANGED) * channel.heard
+    opposite = np.count_nonzero(moved * moved[nearest] < 0)
+    silenced = (channel.stopped & (channel.change < -STOPPED)).any() and moved[nearest] > 0
+    return bool(silenced or opposite > max(1, (channel.heard.sum() - 1) / 2))
+
+
+def _with_moves(turn: Turn, blocks: Blocks, estimate: Estimate) -> tuple[Estimate, str]:
+    """The estimate is of the snapshot. Its deviation also covers the loads' small moves since.
+
+    A large step makes it no worse a snapshot, and is reported in words.
+    """
+    plan = turn.plan
+    capacity_w = sum(watts or 0.0 for watts in estimate.capacity_w.values())
+    moved_w = blocks.moved_v * plan.safe_droop.slope * capacity_w * plan.site.rated_v
+    std_w = estimate.total_demand_std_w
+    std_w = max(std_w, min(math.hypot(std_w, WANDER * moved_w), allowed_error_w(estimate)))
+    notable = moved_w > NOTABLE_MOVE * abs(estimate.total_demand_w)
+    remark = f"about {moved_w:.0f} W moved after the snapshot" if notable else ""
+    return dataclasses.replace(estimate, total_demand_std_w=std_w), remark

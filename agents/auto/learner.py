@@ -1,0 +1,149 @@
+"""From what was heard to an estimate, keeping the lines from one epoch to the next.
+
+Every routine training carries a little news of the lines, so an agent that finds them changed
+learns them again by itself. No agreement with the others is needed.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.auto.fit import Fit
+from agents.auto.memory import GridMemory
+from agents.auto.model import EpochModel
+from agents.auto.receiver import Hearing
+from agents.auto.sceptic import Sceptic
+from agents.auto.summary import summarise
+from agents.auto.topology import Lines, find_lines
+from agents.estimate import Estimate, Finding
+from powertalk.arrays import Indices, Mask
+from powertalk.auto_training import AutoTraining
+from powertalk.plan import Plan
+
+#: A disturbed training may tell of the lines this many times worse than its noise says.
+DISTURBANCE = 4.0
+#: A bus's lines count as proven after this many soundings, or as many as the grid has buses.
+PROVING_SOUNDINGS = 5
+#: Each new measure of the loads' mix counts for this share.
+MIX_WEIGHT = 0.25
+
+
+class Account(NamedTuple):
+    """A fit of the latest training, and the trainings that its lines agree with."""
+
+    fit: Fit
+    hearings: tuple[Hearing, ...]
+    excused: bool = False
+
+
+class Learner:
+    def __init__(self, plan: Plan, training: AutoTraining, own: int) -> None:
+        self.plan, self.training, self.own = plan, training, own
+        self.sceptic = Sceptic(plan, training, own)
+        self.known: GridMemory | None = None
+
+    def learn(self, hearing: Hearing, disturbed: bool) -> Finding:
+        site, before = self.plan.site, self.known
+        nodes = np.unique(site.node_of_der[hearing.heard | hearing.steady])
+        nodes = np.union1d(nodes, before.nodes) if before else nodes
+        fit, hearings, excused = self._explain(hearing, nodes, disturbed)
+        if not fit.passes:
+            return Finding(
+                "fallback",
+                "the readings fit no steady grid: chi-square is "
+                f"{fit.chi_square / fit.degrees_of_freedom:.3g} per degree of freedom",
+            )
+        soundings = self._soundings(hearings)
+        estimate = summarise(site, self.own, nodes, fit, self._proven(soundings, nodes))
+        if before and excused:
+            self.known = dataclasses.replace(before, excused=True)
+        else:
+            mix = self._load_mix(fit, estimate)
+            self.known = GridMemory(nodes, fit.belief, hearings, mix, soundings)
+        doubt = self.sceptic.first_doubt(before, hearings, fit, estimate)
+        return Finding("degraded" if doubt else "ok", doubt, estimate)
+
+    def _explain(self, hearing: Hearing, nodes: Indices, disturbed: bool) -> Account:
+        """The simplest account of this training.
+
+        The remembered lines hold; or they do but for a disturbance, which is no excuse twice
+        running; or other lines fit the past as well, and memory was just incomplete; or the lines
+        changed, and the past no longer counts.
+        """
+        known = self.known
+        if known is None:
+            return self._afresh(hearing, nodes, disturbed)
+        hearings = known.hearings_with(hearing)
+        if len(nodes) == len(known.nodes):
+            fit = self._on_known_lines(known, hearing)
+            if fit.passes and not self._worth_searching(known, hearing):
+                return Account(fit, hearings)
+            if not fit.passes and disturbed and not known.excused:
+                fit = self._on_known_lines(known, hearing.blurred(DISTURBANCE))
+                if fit.passes:
+                    return Account(fit, hearings, excused=True)
+        fit = self._search(hearings, nodes)
+        # One training's misfit can hide among many that fit, so test it alone too.
+        if fit.passes and Fit(fit.models[-1:], fit.belief, fit.log_s, fit.unknowns[-1:]).passes:
+            return Account(fit, hearings)
+        return self._afresh(hearing, nodes, disturbed)
+
+    def _afresh(self, hearing: Hearing, nodes: Indices, disturbed: bool) -> Account:
+        fit = self._search([hearing], nodes)
+        if disturbed and not fit.passes:
+            hearing = hearing.blurred(DISTURBANCE)
+            fit = self._search([hearing], nodes)
+        return Account(fit, (hearing,))
+
+    def _worth_searching(self, known: GridMemory, hearing: Hearing) -> bool:
+        """Lines that fit may still be miswired, until enough soundings have tested them."""
+        before = self._proven(known.soundings, known.nodes)
+        after = self._proven(self._soundings(known.hearings_with(hearing)), known.nodes)
+        return self.training.is_commissioning(hearing.epoch) or bool((after & ~before).any())
+
+    def _on_known_lines(self, known: GridMemory, hearing: Hearing) -> Fit:
+        (model,), prior = self._models([hearing], known.nodes), known.expected_lines()
+        return Fit([model], prior, prior.log_s, [model.prior.start]).improved()
+
+    def _search(self, hearings: Sequence[Hearing], nodes: Indices) -> Fit:
+        models = self._models(hearings, nodes)
+        remembered: Lines = {}
+        if self.known:
+            number = np.searchsorted(nodes, self.known.nodes)
+            pairs, log_s, _ = self.known.lines
+            for (a, b), siemens in zip(number[pairs].tolist(), np.exp(log_s).tolist(), strict=True):
+                remembered[a, b] = siemens
+        fit = find_lines(models, remembered)
+        return find_lines(models, {}) if remembered and not fit.passes else fit
+
+    def _models(self, hearings: Sequence[Hearing], nodes: Indices) -> list[EpochModel]:
+        mix = self.known.load_mix if self.known else None
+        return [EpochModel(self.plan, self.training, self.own, h, nodes, mix) for h in hearings]
+
+    def _soundings(self, hearings: Sequence[Hearing]) -> Indices:
+        """By node: the clear soundings so far, the last of `hearings` included."""
+        site, hearing = self.plan.site, hearings[-1]
+        counts = np.zeros(len(site.nodes), dtype=np.intp)
+        clear = np.isfinite(hearing.soundings.std).sum(axis=0) * hearing.received
+        clear[self.own] = len(hearing.soundings.std)
+        np.maximum.at(counts, site.node_of_der, clear)
+        if not self.known or len(hearings) == 1:
+            return counts
+        counts += self.known.soundings
+        counts[site.node_of_der[self.sceptic.cut_off(self.known, hearing)]] = 0
+        return counts
+
+    @staticmethod
+    def _proven(soundings: Indices, nodes: Indices) -> Mask:
+        return soundings[nodes] >= min(PROVING_SOUNDINGS, len(nodes))
+
+    def _load_mix(self, fit: Fit, estimate: Estimate) -> float | None:
+        """How load varies with voltage. A silent droop looks alike, so learn it when all talk."""
+        model, before = fit.models[-1], self.known.load_mix if self.known else None
+        if len(model.layout.mute_node) or estimate.total_demand_w < model.prior.scale_w / 2:
+            return before
+        mix = estimate.load_conductance_s * model.rated_v**2 / estimate.total_demand_w
+        mix = min(max(mix, -1.0), 1.0)
+        return mix if before is None else before + MIX_WEIGHT * (mix - before)

@@ -1,0 +1,129 @@
+"""An epoch's unknowns, and what is believed of them before the fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.auto.receiver import Hearing
+from powertalk.arrays import Floats, Indices
+from powertalk.plan import Plan
+from powertalk.site import Site
+
+#: The grid's scale is its rough demand, but at least this share of its capacity.
+LEAST_SCALE = 0.15
+#: One bus's demand, in scales. It matters only where the readings are mute.
+BUS_PRIOR = 0.5
+#: A faint bus's demand cannot be told from its neighbours', so it is taken as the average bus's,
+#: give or take this share of that.
+FAINT_BUS_PRIOR = 0.7
+#: A bus is faint unless its voltage is known to this share of rated voltage.
+CLEAR = 5e-4
+#: Z loads have a mix of 1, I loads of 0 and P loads of -1.
+UNKNOWN_MIX_PRIOR, REMEMBERED_MIX_PRIOR = 0.7, 0.3
+#: The logarithm of a capacity that did not come through, and of one that is known exactly.
+UNKNOWN_CAPACITY_PRIOR, EXACT_CAPACITY_PRIOR = 3.0, 1e-5
+#: No bus's silent capacity is negative, so none is much more than the whole of it: this many times.
+#: That whole is itself in doubt by the second share of all capacity.
+MUTE_PRIOR, MUTE_FLOOR = 1.5, 0.03
+#: However little is heard, it is taken for at least this share of the grid's droop.
+LEAST_HEARD = 0.05
+
+
+class Layout(NamedTuple):
+    """Whom the unknowns belong to, and where each kind lies in their vector."""
+
+    senders: Indices
+    mute_node: Indices
+    sensors: Indices
+    off_the_map: bool
+    """A silent DER is at a bus that has never been heard from."""
+    capacities: slice
+    """For each sender, the logarithm of the capacity that its droop acts as if it had."""
+    demands: slice
+    conductances: slice
+    """For each bus, its loads' conductance, in watts at rated voltage."""
+    mutes: slice
+    """For each of `mute_node`, the capacity that may sit there silently on plain droop."""
+    offsets: slice
+    """For each of `sensors`, how many volts too high it reads."""
+
+    @classmethod
+    def of(cls, site: Site, own: int, hearing: Hearing, node_of_der: Indices) -> "Layout":
+        nodes, others = int(node_of_der.max()) + 1, np.arange(len(site.ders)) != own
+        silent_node = node_of_der[~hearing.heard & others]
+        off_the_map = bool((silent_node < 0).any())
+        # A DER off the map is felt through whichever buses are next to it.
+        mute_node = np.arange(nodes) if off_the_map else np.unique(silent_node)
+        senders = np.flatnonzero(hearing.heard)
+        sensors = np.flatnonzero((hearing.heard | ~others) & (offset_std_v(site) > 0))
+        edges = np.cumsum([0, len(senders), nodes, nodes, len(mute_node), len(sensors)]).tolist()
+        return cls(senders, mute_node, sensors, off_the_map, *map(slice, edges, edges[1:]))
+
+
+class Prior(NamedTuple):
+    start: Floats
+    mean: Floats
+    information: Floats
+    scale_w: float
+
+
+def offset_std_v(site: Site) -> Floats:
+    """By DER. Inside the band, a sensor's gain error is as good as an offset."""
+    shares = [math.hypot(d.hardware.voltage_gain, d.hardware.voltage_offset) for d in site.ders]
+    return np.array([share * site.rated_v for share in shares])
+
+
+def priors(
+    plan: Plan,
+    own: int,
+    hearing: Hearing,
+    layout: Layout,
+    node_of_der: Indices,
+    load_mix: float | None,
+) -> Prior:
+    """A capacity that was sent enters here, as a tight prior."""
+    site, senders, mutes = plan.site, layout.senders, len(layout.mute_node)
+    nodes = layout.demands.stop - layout.demands.start
+    log_start, log_mean, log_std = _log_capacities(site, hearing, senders)
+    heard_w = np.exp(log_start).sum()
+    # The gains sum to the share of the grid's droop that wiggles.
+    all_w = heard_w / (min(max(hearing.gain.mean[senders].sum(), LEAST_HEARD), 1) if mutes else 1)
+    drop_v = plan.reference_v - hearing.voltage_v.mean[own]
+    demand_w = all_w * plan.safe_droop.slope * drop_v * site.rated_v
+    scale_w = max(abs(demand_w), LEAST_SCALE * all_w)
+
+    clear = np.zeros(nodes, dtype=bool)
+    clear[node_of_der[hearing.voltage_v.std < CLEAR * site.rated_v]] = True
+    mix = load_mix if mutes else None
+    others = np.concatenate([
+        np.repeat([demand_w / nodes, (mix or 0.0) * demand_w / nodes], nodes),
+        np.full(mutes, (all_w - heard_w) / max(mutes, 1)),
+        np.zeros(len(layout.sensors)),
+    ])  # fmt: skip
+    std = np.concatenate([
+        log_std,
+        np.where(clear, BUS_PRIOR, FAINT_BUS_PRIOR / nodes) * scale_w,
+        np.full(nodes, BUS_PRIOR * scale_w),
+        np.full(mutes, MUTE_PRIOR * (all_w - heard_w) + MUTE_FLOOR * all_w),
+        offset_std_v(site)[layout.sensors],
+    ])  # fmt: skip
+    information = np.diag(std**-2.0)
+    mix_std = UNKNOWN_MIX_PRIOR if mix is None else REMEMBERED_MIX_PRIOR
+    information[layout.conductances, layout.conductances] += (mix_std * scale_w) ** -2.0
+    return Prior(np.append(log_start, others), np.append(log_mean, others), information, scale_w)
+
+
+def _log_capacities(
+    site: Site, hearing: Hearing, senders: Indices
+) -> tuple[Floats, Floats, Floats]:
+    """Where to start, the mean and the deviation. The gains stand in for what was not received."""
+    sent, std = (each[senders] for each in hearing.log_capacity)
+    log_gain = np.log(np.maximum(*hearing.gain)[senders])
+    by_gain = log_gain + (sent - log_gain)[std.argmin()]
+    slope_error = np.array([site.ders[der].hardware.current_gain for der in senders])
+    return (
+        np.where(hearing.received[senders], sent, by_gain),
+        np.where(np.isfinite(std), sent, by_gain),
+        np.clip(np.hypot(std, slope_error), EXACT_CAPACITY_PRIOR, UNKNOWN_CAPACITY_PRIOR),
+    )
