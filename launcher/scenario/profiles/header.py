@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from launcher.scenario.files import refusal
 from launcher.scenario.profiles.dates import parse_stamp
+from launcher.scenario.tables.cells import Row, cell_text
 from launcher.scenario.tables.numbers import is_number
-from launcher.scenario.tables.sheets import Row, Sheet, cell_text
+from launcher.scenario.tables.sheets import Sheet
 from launcher.scenario.tables.table import Table
 from launcher.scenario.tables.units import plain_name
 from launcher.scenario.wording import listed, nearest, quoted

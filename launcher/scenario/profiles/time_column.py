@@ -15,8 +15,8 @@ from launcher.scenario.profiles.dates import (
     needs_order,
     parse_stamp,
 )
+from launcher.scenario.tables.cells import cell_text
 from launcher.scenario.tables.numbers import is_number
-from launcher.scenario.tables.sheets import cell_text
 from launcher.scenario.tables.table import Table
 from launcher.scenario.tables.units import plain_name
 from launcher.scenario.wording import quoted

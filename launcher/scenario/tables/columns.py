@@ -5,7 +5,8 @@ from functools import cached_property
 from pathlib import Path
 
 from launcher.scenario.files import refusal
-from launcher.scenario.tables.sheets import Row, Sheet, cell_text, read_sheets
+from launcher.scenario.tables.cells import Row, cell_text
+from launcher.scenario.tables.sheets import Sheet, read_sheets
 from launcher.scenario.tables.units import KILOMETRES, OHMS, OHMS_PER_KM, WATTS, plain_name
 from launcher.scenario.wording import listed, nearest, quoted
 

@@ -10,8 +10,8 @@ from launcher.scenario.draft import Draft, Key, Origin
 from launcher.scenario.files import locate, refusal
 from launcher.scenario.limits import MAX_ENTRIES
 from launcher.scenario.spelling import ENTRIES, respelled_entry
+from launcher.scenario.tables.cells import cell_text
 from launcher.scenario.tables.columns import LAYOUTS, Column, find_header, is_remark
-from launcher.scenario.tables.sheets import cell_text
 from launcher.scenario.tables.table import Table
 from launcher.scenario.tables.units import WATTS, tidy
 from launcher.scenario.wording import listed, quoted

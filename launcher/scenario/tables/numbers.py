@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from launcher.scenario.tables.sheets import Cell
+from launcher.scenario.tables.cells import Cell
 from launcher.scenario.tables.units import UNITS, plain_name
 from launcher.scenario.wording import quoted
 

@@ -8,13 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 from launcher.scenario.files import decode, read_bytes, refusal
 from launcher.scenario.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_ROWS
-
-# A float was stored as a number, so its decimal mark is in no doubt. A blank cell is "".
-Cell = str | float
+from launcher.scenario.tables.cells import Row
 
 # Where two fit a header equally, the earlier wins: one column of decimal commas stays whole.
 SEPARATORS = "\t;|,"
@@ -23,14 +20,6 @@ ZIP_MARK = b"PK\x03\x04"
 OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 END_OF_TEXT = "\x03"
-
-
-class Row(NamedTuple):
-    number: int
-    cells: list[Cell]
-
-    def cell(self, column: int) -> Cell:
-        return self.cells[column] if column < len(self.cells) else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +50,6 @@ class Sheet:
 
 def read_sheets(path: Path) -> tuple[Sheet, ...]:
     return _sheets(path, read_bytes(path, MAX_FILE_BYTES))
-
-
-def cell_text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
 
 
 # Keyed by content, so that a file is parsed once and an edit is never missed.

@@ -8,13 +8,14 @@ from itertools import islice, product
 
 from launcher.scenario.files import refusal
 from launcher.scenario.limits import MAX_ROWS
+from launcher.scenario.tables.cells import Cell, Row, cell_text
 from launcher.scenario.tables.numbers import (
     AmbiguousNumberError,
     decimal_marks,
     is_number,
     parse_number,
 )
-from launcher.scenario.tables.sheets import Cell, Row, Sheet, cell_text
+from launcher.scenario.tables.sheets import Sheet
 from launcher.scenario.tables.units import UNITS, plain_name
 from launcher.scenario.wording import quoted
 

@@ -15,7 +15,7 @@ import openpyxl
 
 from launcher.scenario.files import refusal
 from launcher.scenario.limits import MAX_XLSX_UNPACKED_BYTES
-from launcher.scenario.tables.sheets import Cell, Row
+from launcher.scenario.tables.cells import Cell, Percentage, Row
 from powertalk.errors import InputError
 
 FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >]")
@@ -39,7 +39,7 @@ class Workbook:
         formulas = _cells(self._formulas, name) if self._has_formulas else None
         with self._reading():
             for number, cells in enumerate(_cells(self._values, name), 1):
-                values = [cell.value for cell in cells]
+                values = [_value_of(cell) for cell in cells]
                 for column, written in enumerate(next(formulas) if formulas else ()):
                     if values[column] is None and cells[column].data_type == "n":
                         values[column] = written.value
@@ -74,12 +74,19 @@ def _cells(book: openpyxl.Workbook, name: str) -> Iterator[Any]:
     yield from sheet.iter_rows()
 
 
+def _value_of(cell: Any) -> object:
+    is_percentage = type(cell.value) in (int, float) and cell.number_format.endswith("%")
+    return Percentage(cell.value) if is_percentage else cell.value
+
+
 def _as_cell(value: object) -> Cell:
     match value:
         case None:
             return ""
         case bool():
             return str(value).lower()
+        case Percentage():
+            return value
         case int() | float():
             return float(value)
         case datetime() | date() | time():
