@@ -1,7 +1,7 @@
 """A scenario on its way to being valid: its data, where each part came from, and its problems."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from launcher.scenario.wording import quoted
@@ -19,6 +19,8 @@ class Origin:
 
     file: str
     place: str
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The name of the column that gave each key."""
 
 
 class Draft:
@@ -27,6 +29,12 @@ class Draft:
         self.file = file
         self.problems: list[Problem] = []
         self.origins: dict[Key, Origin] = {}
+        self.amended: dict[Key, Key] = {}
+        """For a key that the scenario sets in a table's entry, where it does so."""
+        self.der_named_at: dict[str, list[str]] = {}
+        """By bus, the DERs whose ids are from a column of names."""
+        self.spellings: dict[Key, str] = {}
+        """The keys that the user wrote in another accepted way."""
         self._doubted: set[Key] = set()
         self._holding_doubt: set[Key] = set()
 
@@ -65,12 +73,17 @@ class Draft:
         return frozenset(self._doubted)
 
     def problem(self, key: Key, cause: str) -> Problem:
+        if amendment := self.amended.get(key[:3]):
+            return Problem(self.file, _dotted((*amendment, *key[2:])), cause)
+        key = tuple(self.spellings.get(key[:length], part) for length, part in enumerate(key, 1))
         match key:
             case (str(section), int(index), *rest):
                 origin = self.origins.get(key[:2], Origin(self.file, f"[[{section}]] #{index + 1}"))
                 entry = f"{origin.place} {_nickname(self.data[section][index])}".strip()
-                field = ", ".join(filter(None, [entry, _dotted(tuple(rest))]))
-                return Problem(origin.file, field, cause)
+                names = [_dotted(tuple(rest))]
+                if rest and (column := origin.columns.get(str(rest[0]), rest[0])) != rest[0]:
+                    names = [f"column {quoted(str(column))}", _dotted(tuple(rest[1:]))]
+                return Problem(origin.file, ", ".join(filter(None, [entry, *names])), cause)
         if origin_of_key := self.origins.get(key):
             return Problem(origin_of_key.file, origin_of_key.place, cause)
         return Problem(self.file, _dotted(key), cause)

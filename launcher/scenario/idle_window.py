@@ -16,7 +16,8 @@ def thresholds_v(scenario: Scenario) -> tuple[float | None, float | None]:
     dispatch, grid = scenario.dispatch, scenario.grid
     if dispatch.dead_band_v or scenario.training.plan == "paper":
         return dispatch.source_v, dispatch.storage_v
-    source_v, storage_v = default_idle_v(grid.rated_v, *grid.band_v)
+    exports = scenario.backup is not None and scenario.backup.export_price is not None
+    source_v, storage_v = default_idle_v(grid.rated_v, *grid.band_v, exports=exports)
     return dispatch.source_v or source_v, dispatch.storage_v or storage_v
 
 

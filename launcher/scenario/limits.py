@@ -5,6 +5,9 @@ MAX_LINES = 50_000
 MAX_DERS = 128
 MAX_FAULTS = 10_000
 MAX_SLOTS = 100_000
+MAX_STEPS = 100_000
+# The loads and capacities of all the steps of one epoch are held at once.
+MAX_STEP_VALUES = 30_000_000
 MAX_EPOCHS = 1_000_000
 MAX_ID_LENGTH = 100
 

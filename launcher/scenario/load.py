@@ -10,18 +10,32 @@ from launcher.scenario.faults import fault_origin, split_fault
 from launcher.scenario.files import refusal
 from launcher.scenario.limits import MAX_ENTRIES
 from launcher.scenario.network_checks import check_faults, check_network
-from launcher.scenario.references import anchor_paths, check_classes, check_profiles, inline_tables
+from launcher.scenario.references import (
+    anchor_paths,
+    check_classes,
+    check_profiles,
+    inline_tables,
+    name_faults_ders,
+)
 from launcher.scenario.salvage import salvage, sound_faults, sound_part
 from launcher.scenario.schema import FORMAT, Scenario
 from launcher.scenario.setting_checks import check_settings
 from launcher.scenario.spelling import respell
 from launcher.scenario.toml import read_toml
+from launcher.scenario.voltage_checks import check_voltages
 from powertalk.errors import InputError, Problem
 
 # A further check of the caller's. It yields a field, such as `der[0].cost`, and a cause.
 Check = Callable[[Scenario], Iterable[tuple[str, str]]]
 
-CROSS_CHECKS = (check_settings, check_network, check_faults, check_classes, check_profiles)
+CROSS_CHECKS = (
+    check_voltages,
+    check_settings,
+    check_network,
+    check_faults,
+    check_classes,
+    check_profiles,
+)
 ENTRY_FIELD = re.compile(r"(?P<section>bus|line|der|source|fault)\[(?P<index>\d+)](?P<keys>[\w.]*)")
 MOST_PROBLEMS_SHOWN = 100
 
@@ -76,6 +90,7 @@ def _validate(
     inline_tables(draft, folder)
     _add_arguments(draft, {"epochs": epochs, "seed": seed}, faults)
     _refuse_too_many(draft)
+    name_faults_ders(draft)
     anchor_paths(draft, folder)
     scenario = salvage(draft)
     # All look before any rejects, so that one finding does not hide the next.

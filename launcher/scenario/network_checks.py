@@ -7,7 +7,7 @@ from launcher.scenario.faults import misplaced_keys
 from launcher.scenario.salvage import NO_ID
 from launcher.scenario.schema import Scenario
 from launcher.scenario.topology import connected_groups
-from launcher.scenario.wording import listed, nearest, quoted
+from launcher.scenario.wording import listed, quoted, unknown
 
 # A search for near ids reads every id, so only the first few mistakes get one.
 MOST_SUGGESTIONS = 10
@@ -26,9 +26,9 @@ class Ids:
         if name is None or name in self.known or not self.complete or self.draft.doubts(*key):
             return
         self.suggestions_left -= 1
-        near = nearest(name, self.known) if self.suggestions_left >= 0 else None
-        hint = f"; did you mean {quoted(near)}?" if near else ""
-        yield key, f"unknown {self.noun} {quoted(name)}{hint}"
+        known = self.known if self.suggestions_left >= 0 else {}
+        # A DER's id may be a default, which the user has never seen. Every bus's was written.
+        yield key, unknown(self.noun, name, known, lists_all=self.noun == "DER")
 
 
 def check_network(scenario: Scenario, draft: Draft) -> Findings:

@@ -2,15 +2,20 @@
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
+
+from pydantic import ValidationError
 
 from launcher.scenario.draft import Draft, Findings, Key
 from launcher.scenario.files import locate, no_such_file
-from launcher.scenario.profiles.series import SeriesReader
+from launcher.scenario.profiles.reader import SeriesReader
+from launcher.scenario.salvage import explain
 from launcher.scenario.schema import PRICE_KEYS, VARYING_KEYS, Scenario
 from launcher.scenario.setting_checks import profiles_in
-from launcher.scenario.spelling import TABLE_KEYS
+from launcher.scenario.spelling import TABLE_KEYS, respelled_entry
 from launcher.scenario.tables.entries import add_table
+from launcher.scenario.tables.source import TableFile
 from launcher.scenario.wording import counted, quoted, shown
 from powertalk.errors import InputError
 
@@ -30,18 +35,41 @@ def inline_tables(draft: Draft, folder: Path) -> None:
                 draft.doubt((section,))
         return
     for key, section in TABLE_KEYS.items():
-        name = grid.pop(key, None)
-        if isinstance(name, str | Path) and str(name).strip():
-            try:
-                add_table(draft, section, folder, str(name))
-            except InputError as error:
-                draft.problems += error.problems
-                draft.doubt((section,))
-        elif name is not None:
-            draft.report(
-                ("grid", key), f"must be the name of a CSV or xlsx file, not {shown(name)}"
-            )
-            draft.doubt((section,))
+        if (given := grid.pop(key, None)) is None:
+            continue
+        try:
+            if source := _table_file(draft, ("grid", key), given):
+                add_table(draft, key, folder, source)
+                continue
+        except InputError as error:
+            draft.problems += error.problems
+        draft.doubt((section,))
+
+
+def _table_file(draft: Draft, key: Key, given: object) -> TableFile | None:
+    if isinstance(given, str | Path) and str(given).strip():
+        return TableFile.model_construct(file=str(given))
+    if not isinstance(given, Mapping):
+        draft.report(key, f"must be the name of a CSV or xlsx file, not {shown(given)}")
+        return None
+    keys = respelled_entry(draft, key, given, TableFile)
+    if isinstance(keys.get("file"), Path):
+        keys["file"] = str(keys["file"])
+    try:
+        return TableFile.model_validate(keys)
+    except ValidationError as failure:
+        for error in failure.errors():
+            draft.report((*key, *error["loc"]), explain(error))
+        return None
+
+
+def name_faults_ders(draft: Draft) -> None:
+    """A DER that takes its id from a column of names still answers to its bus's."""
+    ids = {str(der.get("id", der.get("bus"))) for der in draft.data["der"] if isinstance(der, dict)}
+    for fault in draft.data["fault"]:
+        name = str(fault.get("der", "")) if isinstance(fault, dict) else ""
+        if name not in ids and len(at_bus := draft.der_named_at.get(name, [])) == 1:
+            fault["der"] = at_bus[0]
 
 
 def anchor_paths(draft: Draft, folder: Path) -> None:
@@ -84,11 +112,13 @@ def check_profiles(scenario: Scenario, draft: Draft) -> Findings:
             continue
         if knows_length and series.epochs < scenario.epochs:
             draft.doubt(key)
-            if profile.file not in too_short:
-                too_short.add(profile.file)
+            if (file := (profile.file, key[-1] in PRICE_KEYS)) not in too_short:
+                too_short.add(file)
                 covered = f"{counted(series.epochs, 'epoch')} of {scenario.dispatch.epoch_s:g} s"
                 cause = f"{series.label} covers {covered}, but the run has {scenario.epochs:,}"
-                yield key, f"{cause}; ask for fewer epochs, or give a longer profile"
+                kind = "tariff" if key[-1] in PRICE_KEYS else "profile"
+                advice = f"ask for fewer epochs, give a longer {kind}, or give it repeat = true"
+                yield key, f"{cause}; {advice}"
 
 
 def _report_on_profile(draft: Draft, key: Key, error: InputError) -> None:

@@ -21,7 +21,7 @@ STAND_INS: dict[str, dict[str, Any]] = {
     "source": {"bus": NO_ID, "voltage_v": 400.0},
     "fault": {"kind": "kill"},
 }
-UNION_TAGS = {"Number", "Profile", "Uniform"}
+UNION_TAGS = {"Number", "Profile", "Uniform", "[key]"}
 
 DEMANDS = {
     "float_type": "must be a number",
@@ -32,6 +32,8 @@ DEMANDS = {
     "int_from_float": "must be a whole number",
     "string_type": "must be text in quotes",
     "model_type": "must be a table",
+    "bool_type": "must be true or false",
+    "list_type": "must be a list, in square brackets",
     "dict_type": "must be a table",
     "tuple_type": "must be a list of two numbers",
     "greater_than": "must be more than {gt:,g}",
@@ -51,7 +53,7 @@ def salvage(draft: Draft) -> Scenario:
     keys = [tuple(part for part in error["loc"] if part not in UNION_TAGS) for error in errors]
     for key, error in zip(keys, errors, strict=True):
         if not draft.doubts(*key):
-            draft.reject(key, _explain(error))
+            draft.reject(key, explain(error))
     repaired = {
         name: [_copy(entry) for entry in value] if name in ENTRIES else _copy(value)
         for name, value in draft.data.items()
@@ -103,7 +105,7 @@ def _can_do_without(key: Key) -> bool:
     return False
 
 
-def _explain(error: ErrorDetails) -> str:
+def explain(error: ErrorDetails) -> str:
     """One of pydantic's errors in plain words."""
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
     if kind in ("too_long", "missing") and "power_range" in error["loc"]:
@@ -115,9 +117,14 @@ def _explain(error: ErrorDetails) -> str:
     if kind not in DEMANDS:
         return error["msg"]
     demand = DEMANDS[kind].format(**context).replace("'", '"')
+    if error["loc"][-1] == "soc" and kind.endswith("than_equal"):
+        demand = "is the state of charge, and must be from 0 to 1"
     cause = f"{demand}, not {shown(value)}"
     if kind == "literal_error" and (near := nearest(str(value), context["expected"].split("'"))):
         return f'{cause}; did you mean "{near}"?'
+    is_share = context.get("le", context.get("lt", 2)) <= 1 and isinstance(value, int | float)
+    if is_share and value <= 100:
+        return f"{cause}; it is a share, so {value:g}% is {value / 100:g}"
     return cause
 
 

@@ -2,19 +2,21 @@
 
 import re
 import shutil
+from functools import reduce
+from operator import getitem
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import tomli_w
 
-from launcher.scenario.profiles.series import Series, SeriesReader
+from launcher.scenario.archived_profiles import archive_profiles
+from launcher.scenario.draft import Key
 from launcher.scenario.references import CLASS_IN_FILE, CLASS_KEYS
-from launcher.scenario.schema import Profile, Scenario, default_cost
-from launcher.scenario.setting_checks import watts_in
+from launcher.scenario.schema import Scenario, default_cost
+from launcher.scenario.setting_checks import profiles_in
 from launcher.scenario.spelling import ENTRIES
 
 ARCHIVED_SCENARIO = "scenario.toml"
-ARCHIVED_PROFILES = "profiles.csv"
 ARCHIVED_CLASSES = "classes"
 ENTRY_FIELDS = {name for name, field in Scenario.model_fields.items() if field.alias in ENTRIES}
 
@@ -27,10 +29,11 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
 def scenario_text(scenario: Scenario, folder: Path, *, with_defaults: bool = True) -> str:
     """The TOML for a file in `folder`."""
     data = _as_data(scenario, with_defaults=with_defaults)
-    for (section, index, key), profile in _profiles(scenario):
-        data[section][index][key]["file"] = _shortest(profile.file, folder)
-    for der, key, named in _class_files(data):
-        der[key] = f"{_shortest(named['file'], folder)}:{named['name']}"
+    for key, profile in profiles_in(scenario):
+        written = profile.model_dump(exclude_defaults=True)
+        _holder(data, key)[key[-1]] = written | {"file": _shortest(profile.file, folder)}
+    for der, name, named in _class_files(data):
+        der[name] = f"{_shortest(named['file'], folder)}:{named['name']}"
     return _as_toml(data)
 
 
@@ -39,28 +42,10 @@ def archive_scenario(scenario: Scenario, folder: str | Path) -> None:
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     data = _as_data(scenario, with_defaults=True)
-    _archive_profiles(scenario, data, folder)
+    for key, profile in archive_profiles(scenario, folder).items():
+        _holder(data, key)[key[-1]] = profile
     _archive_classes(data, folder)
     (folder / ARCHIVED_SCENARIO).write_text(_as_toml(data), encoding="utf-8")
-
-
-def _archive_profiles(scenario: Scenario, data: dict[str, Any], folder: Path) -> None:
-    """One row per epoch of the run, and one column for each column that it follows."""
-    reader = SeriesReader(scenario.dispatch.epoch_s)
-    names: dict[Series, str] = {}
-    for (section, index, key), profile in _profiles(scenario):
-        series = reader.read(profile)
-        words = re.sub(r"\W+", "_", profile.column)
-        name = names.setdefault(series, f"p{len(names) + 1}_{words}")
-        scale = series.scale_for(profile)
-        data[section][index][key] = {"file": ARCHIVED_PROFILES, "column": name, "scale": scale}
-    if names:
-        rows = [["epoch", *names.values()]]
-        rows += [
-            [str(k), *(repr(series.at(k)) for series in names)] for k in range(scenario.epochs)
-        ]
-        text = "".join(",".join(row) + "\n" for row in rows)
-        (folder / ARCHIVED_PROFILES).write_text(text, encoding="utf-8")
 
 
 def _archive_classes(data: dict[str, Any], folder: Path) -> None:
@@ -85,8 +70,9 @@ def _as_data(scenario: Scenario, *, with_defaults: bool) -> dict[str, Any]:
         data = settings | {section: brief[section] for section in ENTRIES if section in brief}
     for der, written in zip(scenario.ders, data.get("der", ()), strict=True):
         written.pop("id", None)
-        if der.cost == default_cost(der.storage_wh):
-            written.pop("cost", None)
+        written.pop("cost", None)
+        if der.cost != default_cost(der.storage_wh):
+            written |= der.model_dump(include={"cost"})
         if der.id != der.bus:
             written["id"] = der.id
     return data
@@ -102,8 +88,9 @@ def _as_toml(data: dict[str, Any]) -> str:
     return "\n".join(parts)
 
 
-def _profiles(scenario: Scenario) -> list[tuple[Any, Profile]]:
-    return [(key, value) for key, value in watts_in(scenario) if isinstance(value, Profile)]
+def _holder(data: dict[str, Any], key: Key) -> Any:
+    """The table in which this key's value is."""
+    return reduce(getitem, key[:-1], cast(Any, data))
 
 
 def _class_files(data: dict[str, Any]) -> list[tuple[dict[str, Any], str, re.Match[str]]]:

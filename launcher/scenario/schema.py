@@ -89,7 +89,7 @@ class Conditions(HardwareKeys):
     """Mains frequency, 50 or 60."""
     step_s: Positive | None = None
     """Loads and capacities move in steps of this length, in training too. Default: one an epoch."""
-    load_jitter: Error = 0.0
+    load_jitter: Annotated[float, Field(ge=0, le=0.5), NotBoolean] = 0.0
     """Standard deviation of each load from slot to slot, as a share of it."""
     switching: Share = 0.0
     """The share of each load that is appliances switching on and off; 0.5 is like a home."""

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from launcher.scenario import schema
 from launcher.scenario.draft import Draft, Key
+from launcher.scenario.tables.units import names_energy
 from launcher.scenario.values import Table
 from launcher.scenario.varying import varying_form
 from launcher.scenario.wording import listed, nearest, shown
@@ -29,6 +30,7 @@ ENTRIES: dict[str, type[Table]] = {
 }
 # The keys of [grid] that name a table, and the entries that its rows become.
 TABLE_KEYS = {"buses": "bus", "lines": "line", "ders": "der"}
+MAY_HOLD_STRAYS = {schema.Scenario, *SETTINGS.values(), *ENTRIES.values()} - {schema.Fault}
 UNIT_SUFFIXES = {"v", "w", "wh", "s", "hz", "ms", "khz", "ohm"}
 
 
@@ -78,6 +80,7 @@ def _as_list(draft: Draft, section: str) -> list[Any]:
 
 
 def _respelled(draft: Draft, key: Key, table: object, model: type[Table]) -> Any:
+    is_object = isinstance(table, BaseModel)
     if isinstance(table, BaseModel):
         table = {name: value for name, value in table if value is not None}
     if not isinstance(table, Mapping):
@@ -87,6 +90,8 @@ def _respelled(draft: Draft, key: Key, table: object, model: type[Table]) -> Any
     for name in filter(keys.__contains__, table):
         if keys[name] in known:
             draft.report((*key, name), f"{keys[name]} is given twice, under two spellings")
+        elif name != keys[name] and key and not is_object:
+            draft.spellings[(*key, keys[name])] = name
         known.setdefault(keys[name], table[name])
     for name in (name for name in table if name not in keys):
         meant = _meant_key(str(name), model, known)
@@ -103,8 +108,12 @@ def _respelled(draft: Draft, key: Key, table: object, model: type[Table]) -> Any
 
 def _meant_key(name: str, model: type[Table], given: Collection[str]) -> str | None:
     keys = keys_of(model)
-    if name not in keys.values() and _home_of(name) and model is not schema.Fault:
+    if name not in keys.values() and _home_of(name) and model in MAY_HOLD_STRAYS:
         return None
+    if names_energy(name) and "per" not in name and "storage_wh" in keys:
+        return "storage_wh"
+    # Energy is never a slip for power.
+    keys = {key: keys[key] for key in keys if not (names_energy(name) and key.endswith("_w"))}
     unused = [key for key in keys if keys[key] not in given]
     meant = nearest(name, unused) or nearest(name, keys)
     return keys[meant] if meant else None
@@ -123,7 +132,7 @@ def _advice(name: str, meant: str | None, model: type[Table]) -> str:
         return f"did you mean {meant}?"
     if home := _home_of(name):
         return f"it belongs {home}"
-    return f"the keys here are {listed(list(dict.fromkeys(keys_of(model).values())), most=20)}"
+    return f"the keys here are {listed(list(dict.fromkeys(keys_of(model).values())), most=30)}"
 
 
 def _same_unit(written: str, meant: str) -> bool:

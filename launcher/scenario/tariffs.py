@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from launcher.scenario.profiles.series import SeriesReader
+from launcher.scenario.profiles.reader import SeriesReader
+from launcher.scenario.profiles.series import Series
 from launcher.scenario.schema import Scenario
 from launcher.scenario.varying import Profile
+from powertalk.arrays import Floats
 from powertalk.site import Tariff
 
 #: A tariff is carried past the run's end, so that batteries can look ahead and a shorter run has
@@ -17,6 +19,7 @@ HORIZON_EPOCHS = 10_080
 class Tariffs:
     def __init__(self, scenario: Scenario) -> None:
         self._reader = SeriesReader(scenario.dispatch.epoch_s)
+        self._epochs = scenario.epochs
         self._horizon = HORIZON_EPOCHS * math.ceil(scenario.epochs / HORIZON_EPOCHS)
 
     def of(self, price: float | Profile | None) -> Tariff:
@@ -24,8 +27,17 @@ class Tariffs:
         if not isinstance(price, Profile):
             return ()
         series = self._reader.read(price, is_price=True)
-        edges_s = series.epoch_s * np.arange(min(series.epochs, self._horizon) + 1)
-        return tuple((series.means(edges_s) * series.scale_for(price)).tolist())
+        return tuple((self.means(series) * series.scale_for(price)).tolist())
+
+    def means(self, series: Series) -> Floats:
+        """In the file's own unit."""
+        return series.means(series.epoch_s * np.arange(min(series.epochs, self._horizon) + 1))
+
+    def in_run(self, price: float | Profile) -> Floats:
+        """The price in each of the run's epochs, as far as there is one."""
+        if isinstance(price, Profile):
+            return np.array(self.of(price)[: self._epochs])
+        return np.full(self._epochs, price)
 
     def first(self, price: float | Profile) -> float:
         return self.of(price)[0] if isinstance(price, Profile) else price

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from launcher.scenario.activity import cloud_factors, switching_factors
-from launcher.scenario.profiles.series import Series, SeriesReader
+from launcher.scenario.profiles.reader import SeriesReader
+from launcher.scenario.profiles.series import Series
 from launcher.scenario.schema import LOAD_KEYS, Conditions, Der, Profile, Scenario, Uniform
+from launcher.scenario.setting_checks import prices_in
 from launcher.scenario.wording import counted, listed
 from powertalk.arrays import Floats
 
@@ -57,9 +59,10 @@ class Timeline:
             (series, np.array(list(by_place)), np.array(list(by_place.values())))
             for series, by_place in scales.items()
         ]
-        if len(starts := sorted({series.start for series in scales if series.start})) > 1:
-            notes.append(f"each profile is taken from its own start: {listed(starts)}")
-        self.notes: list[str] = list(dict.fromkeys(notes))
+        prices = [price for _, price in prices_in(scenario) if isinstance(price, Profile)]
+        tariffs = [reader.read(price, is_price=True) for price in prices]
+        notes += [note for tariff in tariffs for note in tariff.notes]
+        notes += _notes_on_starts([*scales, *tariffs])
 
         field = self._field = scenario.field or Conditions()
         self._epoch_s = scenario.dispatch.epoch_s
@@ -69,6 +72,11 @@ class Timeline:
             [field.switching if bus.switching is None else bus.switching for bus in scenario.buses]
         )
         self._drift = np.array([drift_of(der, field) for der in scenario.ders])
+        if field.drift and not self._drift.any():
+            notes.append(
+                "field.drift moves no capacity, as all are fixed; give a DER its own drift"
+            )
+        self.notes: list[str] = list(dict.fromkeys(notes))
         is_active = self._switching.any() or self._drift.any()
         self.moves: bool = bool(field.step_s and (scales or is_active))
         self.varies: bool = bool(ranges or scales or self.moves)
@@ -126,11 +134,17 @@ def _step_edges_s(epoch_s: float, step_s: float) -> Floats:
     return np.append(step_s * np.arange(steps), epoch_s)
 
 
+def _notes_on_starts(profiles: list[Series]) -> list[str]:
+    """A time with no date agrees with that time on any date."""
+    starts = sorted({series.start for series in profiles if series.start})
+    if all(max(starts, key=len).endswith(start) for start in starts):
+        return []
+    return [f"each profile is taken from its own start: {listed(starts)}"]
+
+
 def _notes_on(series: Series, profile: Profile, *, is_capacity: bool) -> list[str]:
     notes = list(series.notes)
     scale = series.scale_for(profile)
-    if profile.scale is None and scale != 1:
-        notes.append(f"{series.label}: multiplied by {scale:,g} for its unit, to give watts")
     if is_capacity and (negative := series.values[series.values * scale < 0]).size:
         furthest = negative[np.argmax(np.abs(negative))]
         note = f"{series.label}: clipped {counted(negative.size, 'negative value')} to no capacity"

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Literal
 
-from pydantic import Discriminator, Tag
+from pydantic import Discriminator, Field, StrictBool, Tag
 
-from launcher.scenario.values import Moment, Number, Table, Text
+from launcher.scenario.values import Count, Moment, Number, Table, Text
 
 
 class Profile(Table):
@@ -19,12 +19,33 @@ class Profile(Table):
     """Multiplies the column, to give watts or a price per kWh. Default: from the column's unit."""
     start: Moment | None = None
     """The time of epoch 0, as `2016-06-21 12:00` or `12:00`. Default: the first row's."""
+    repeat: StrictBool = False
+    """Start again at the end, as a day's tariff does."""
+    between: Literal["hold", "linear"] = "hold"
+    """From one row to the next: `hold` the value, or follow a `linear` ramp."""
+    where: dict[Text, Text] | None = None
+    """Only the rows with these cells, as `{ entity_id = "sensor.roof" }`. Default: all rows."""
+    unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
+    """`W`, `kW`, `MW`, `Wh`, `kWh` or `MWh`; for a price, what it is per. Default: the file's."""
+    reading: Literal["power", "energy", "total"] | None = None
+    """`power`, the `energy` of each row, or a meter's running `total`. Default: the file's."""
+    time_column: Text | None = None
+    """The column of times. Default: the first whose times change."""
+    times_mark: Literal["start", "end"] | None = None
+    """The `start` or the `end` of each row's interval. Default: `end` if the column says so."""
+    same_time: Literal["first", "last", "mean"] | None = None
+    """Of values with one time: the `first`, `last` or `mean`. Default: refuse what is ambiguous."""
+    first_row: Annotated[Count, Field(ge=1)] | None = None
+    """The row in which the data start. Default: below the header, units and settings."""
     date_order: Literal["day-first", "month-first"] | None = None
     """How to read a date such as 01/02/2024. Default: as the other rows show."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark in a number such as 1,234. Default: as the other numbers show."""
     sheet: Text | None = None
     """The sheet of an xlsx file. Default: the one that has the column."""
+
+    def __hash__(self) -> int:
+        return hash((self.file, self.column))
 
 
 class Uniform(Table):

@@ -47,6 +47,17 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def unknown(noun: str, name: str, known: Iterable[str], *, lists_all: bool = True) -> str:
+    """That there is no such thing, and what there is."""
+    names = [each for each in dict.fromkeys(known) if each]
+    parts = [f"unknown {printable(noun)} {quoted(name)}"]
+    if names and lists_all:
+        parts.append(f"the known ones are {listed(list(map(quoted, names)), most=20)}")
+    if near := nearest(name, names):
+        parts.append(f"did you mean {quoted(near)}?")
+    return "; ".join(parts)
+
+
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.65) -> str | None:
     """The known word that `word` is most likely a slip for."""
     by_folded = {name.casefold(): name for name in known}

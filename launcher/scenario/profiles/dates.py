@@ -7,8 +7,14 @@ from typing import Literal, NamedTuple
 
 DateOrder = Literal["day-first", "month-first"]
 
-DAY_S = 86_400
+HOUR_S, DAY_S = 3600, 86_400
+#: Dates with no year are put in the first of these, or in the second if they have a 29 February.
+TYPICAL_YEAR, LEAP_YEAR = 2001, 2004
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTH = (
+    r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)\.?"
+)
 
 STAMP = re.compile(
     r"""
@@ -16,19 +22,24 @@ STAMP = re.compile(
     (?P<date>
         \d{1,4}[-/.]\d{1,2}[-/.]\d{1,4} | (?:19|20)\d{6}(?=[t\ ])
         | \d{1,2}\.?[-\ ][a-z]{3,9}\.?[-\ ]\d{2,4} | [a-z]{3,9}\.?\ \d{1,2},?\ \d{4}
+        | \d{4}-MONTH-\d\d?
+        # With no year. Only a time behind them makes two numbers a date.
+        | \d\d?\.?[-/\ ]?MONTH | MONTH\ \d\d? | (?:MONTH-\d\d?|\d\d?[-/.]\d\d?\.?)(?=,?\ \d+:)
     )?
     (?:
-        (?(date)(?:t|,?\ +))
+        (?(date)(?:[t_]|,?\ +(?:at\ )?))
         (?P<hour>\d{1,3}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?
-        \ ?(?P<half>am|pm)?
+        \ ?(?:(?P<half>[ap])\.?m\.?)?
         \ ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<off_hour>\d\d?):?(?P<off_minute>\d\d)?)?
         (?:\ \(?[a-z]{2,4}t\)?)?  # a zone's name, such as CEST, which is local time
     )?
-    """,
+    """.replace("MONTH", MONTH),
     re.VERBOSE,
 )
 # As PVGIS writes times: 20200101:0010.
 COMPACT = re.compile(r"^(\d{8}):(\d\d)(\d\d)$")
+# As pandas writes elapsed time: 1 days 00:15:00.
+DAYS_ELAPSED = re.compile(r"(\d{1,5}) days?,? (\d\d?:.*)")
 # The second half of 00:00 - 00:15.
 END_OF_INTERVAL = re.compile(r"(?<=\S) (?:-|\N{EN DASH}|to) .*\d:\d\d.*")
 
@@ -43,6 +54,8 @@ class Stamp(NamedTuple):
 
 def parse_stamp(text: str) -> Stamp | None:
     text = END_OF_INTERVAL.sub("", " ".join(text.lower().split()))
+    if (elapsed := DAYS_ELAPSED.fullmatch(text)) and (rest := parse_stamp(elapsed[2])):
+        return rest._replace(time_s=int(elapsed[1]) * DAY_S + (rest.time_s or 0))
     match = STAMP.fullmatch(COMPACT.sub(r"\1 \2:\3", text))
     if not match or not match[0]:
         return None
@@ -52,7 +65,7 @@ def parse_stamp(text: str) -> Stamp | None:
     if hour > (12 if match["half"] else 24 if match["date"] else 999):
         return None
     if match["half"]:
-        hour = hour % 12 + 12 * (match["half"] == "pm")
+        hour = hour % 12 + 12 * (match["half"] == "p")
     seconds = float((match["second"] or "0").replace(",", "."))
     offset_s = 0 if match["utc"] else None
     if match["sign"]:
@@ -63,16 +76,21 @@ def parse_stamp(text: str) -> Stamp | None:
 
 def needs_order(text: str) -> bool:
     """Whether a date such as 01/02/2024 leaves the order of day and month open."""
-    return re.fullmatch(r"\d\d?[-/]\d\d?[-/]\d+", text) is not None
+    return re.fullmatch(r"\d\d?[-/]\d\d?([-/]\d+)?", text) is not None
 
 
 @lru_cache(maxsize=1024)
-def day_number(text: str, order: DateOrder) -> int | None:
+def has_year(text: str) -> bool:
+    return len(_parts(text)) != 2
+
+
+@lru_cache(maxsize=1024)
+def day_number(text: str, order: DateOrder, in_year: int | None = None) -> int | None:
     """The date's ordinal, or None if there is no such day. Dates with dots are day-first."""
-    parts = re.findall(r"\d+|[a-z]+", text)
-    if len(parts) == 1:
-        year, month, day = text[:4], text[4:6], text[6:]
-    elif parts[0].isdigit() and len(parts[0]) == 4:
+    parts = _parts(text) if has_year(text) else [*_parts(text), str(LEAP_YEAR)]
+    if len(parts) != 3:
+        return None
+    if parts[0].isdigit() and len(parts[0]) == 4:
         year, month, day = parts
     elif parts[0].isalpha() or (order == "month-first" and needs_order(text)):
         month, day, year = parts
@@ -81,9 +99,13 @@ def day_number(text: str, order: DateOrder) -> int | None:
     try:
         month_number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
         century = 0 if len(year) > 2 else 2000 if int(year) < 70 else 1900
-        return date(century + int(year), month_number, int(day)).toordinal()
-    except ValueError:
+        return date(in_year or century + int(year), month_number, int(day)).toordinal()
+    except (ValueError, OverflowError):
         return None
+
+
+def _parts(text: str) -> list[str]:
+    return [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\d+|[a-z]+", text)
 
 
 def day_of(wall_s: float) -> date:

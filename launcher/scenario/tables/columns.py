@@ -1,21 +1,32 @@
-"""The columns that bus, line and DER tables may have, and the search for their header."""
+"""The columns that bus, line and DER tables may have."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
+from typing import Literal
 
-from launcher.scenario.files import refusal
-from launcher.scenario.tables.cells import Row, cell_text
-from launcher.scenario.tables.sheets import Sheet, read_sheets
-from launcher.scenario.tables.units import KILOMETRES, OHMS, OHMS_PER_KM, WATTS, plain_name
-from launcher.scenario.wording import listed, nearest, quoted
+from launcher.scenario.tables.units import (
+    KILOMETRES,
+    OHMS,
+    OHMS_PER_KM,
+    PRICES,
+    SHARES,
+    WATT_HOURS,
+    WATTS,
+    names_energy,
+    plain_name,
+)
+from launcher.scenario.wording import nearest
 
 # Columns that cannot change a DC power flow, and are passed over.
 REMARKS = {
     *("comment", "comments", "description", "label", "name", "note", "notes", "remark", "remarks"),
     *("id", "index", "unnamed_0", "x", "y", "lat", "lon", "latitude", "longitude"),
     *("x_ohm", "x_ohm_per_km", "c_nf_per_km", "q_kvar", "q_mvar", "max_i_ka", "std_type"),
+    *("room", "floor", "location", "owner", "type", "cable", "cable_type", "technology"),
+    *("manufacturer", "make", "model", "serial_number", "material"),
 }
+CROSS_SECTION = re.compile(r"cross_?section(_mm2)?")
 
 
 @dataclass(frozen=True)
@@ -24,16 +35,29 @@ class Column:
 
     key: str
     stems: tuple[str, ...]
-    units: dict[str, float] = field(default_factory=dict)
-    is_text: bool = False
+    units: dict[str, float] = field(default_factory=lambda: {"": 1.0})
+    kind: Literal["number", "text", "pair"] = "number"
+
+    @property
+    def may_vary(self) -> bool:
+        """Whether a cell may hold a profile."""
+        return self.units is WATTS or self.units is PRICES
 
 
 def _text(key: str, *other_names: str) -> Column:
-    return Column(key, (key, *other_names), is_text=True)
+    return Column(key, (key, *other_names), kind="text")
 
 
-def _watts(stem: str) -> Column:
-    return Column(f"{stem}_w", (stem,), WATTS)
+def _watts(stem: str, *other_stems: str) -> Column:
+    return Column(f"{stem}_w", (stem, *other_stems), WATTS)
+
+
+def _share(key: str, *other_names: str) -> Column:
+    return Column(key, (key, *other_names), SHARES)
+
+
+def _number(key: str) -> Column:
+    return Column(key, (key,))
 
 
 @dataclass(frozen=True)
@@ -43,6 +67,7 @@ class Layout:
     sheet_names: tuple[str, ...]
     required: tuple[tuple[str, ...], ...]
     columns: tuple[Column, ...]
+    """A name with no unit that fits several means the last of them."""
 
     @cached_property
     def _by_name(self) -> dict[str, tuple[Column, str]]:
@@ -64,11 +89,15 @@ class Layout:
         return with_unit or self._by_letters.get(letters)
 
     def nearest(self, name: str) -> str | None:
-        complete = (n for n, (column, unit) in self._by_name.items() if unit or not column.units)
-        return nearest(plain_name(name), complete)
-
-    def keys_in(self, row: Row) -> set[str]:
-        return {found[0].key for cell in row.cells if (found := self.find(cell_text(cell)))}
+        """A name that this may be a slip for. Energy is never a slip for power, nor the reverse."""
+        is_energy = names_energy(name) and "per" not in plain_name(name).split("_")
+        fitting = (
+            known
+            for known, (column, unit) in self._by_name.items()
+            if (not unit if "" in column.units else unit)
+            and (column.units is WATT_HOURS) == is_energy
+        )
+        return nearest(plain_name(name), fitting)
 
     def missing_from(self, keys: set[str]) -> list[str]:
         return [group[0] for group in self.required if keys.isdisjoint(group)]
@@ -77,15 +106,20 @@ class Layout:
 LAYOUTS = {
     "bus": Layout(
         ("bus", "buses", "nodes"),
-        (("id",),),
-        (_text("id", "bus", "bus_id"), _watts("load_z"), _watts("load_i"), _watts("load_p")),
+        (("id", "name"),),
+        (
+            _text("id", "bus", "bus_id", "node"),
+            _text("name", "bus_name"),
+            *map(_watts, ("load_z", "load_i", "load_p")),
+            _share("switching"),
+        ),
     ),
     "line": Layout(
         ("line", "lines", "branches"),
         (("from",), ("to",), ("r_ohm", "r_ohm_per_km")),
         (
-            _text("from", "from_bus"),
-            _text("to", "to_bus"),
+            _text("from", "from_bus", "from_node"),
+            _text("to", "to_bus", "to_node"),
             Column("r_ohm_per_km", ("r", "resistance"), OHMS_PER_KM),
             Column("r_ohm", ("r", "resistance"), OHMS),
             Column("length_km", ("length",), KILOMETRES),
@@ -93,60 +127,34 @@ LAYOUTS = {
     ),
     "der": Layout(
         ("der", "ders"),
-        (("bus",), ("capacity_w",)),
+        (("bus",), ("capacity_w", "rating_w")),
         (
-            _text("bus", "bus_id"),
+            _text("bus", "bus_id", "node"),
             _text("id"),
-            _watts("capacity"),
-            _watts("rating"),
-            Column("cost", ("cost",)),
-            Column("cost_quadratic", ("cost_quadratic",)),
-            _text("application"),
-            _text("controller"),
+            _text("name"),
+            Column(
+                "storage_wh",
+                ("storage", "capacity", "energy", "storage_capacity", "battery_capacity"),
+                WATT_HOURS,
+            ),
+            _watts("capacity", "power", "max_power", "discharge", "max_discharge"),
+            _watts("rating", "rated_power", "nominal_power"),
+            Column("cost", ("cost", "price", "marginal_cost"), PRICES),
+            Column("cost_quadratic", ("cost_quadratic",), PRICES),
+            _watts("charge", "charge_power", "max_charge"),
+            _share("soc", "state_of_charge", "initial_soc"),
+            _share("efficiency", "round_trip_efficiency"),
+            _share("reserve", "min_soc"),
+            Column("power_range", ("power_range",), kind="pair"),
+            *map(_text, ("application", "controller", "hardware")),
+            *map(_share, ("drift", "voltage_gain", "voltage_offset", "current_gain")),
+            *map(_share, ("set_point_step", "ripple")),
+            *map(_number, ("adc_bits", "loop_ms")),
         ),
     ),
 }
 
 
 def is_remark(name: str) -> bool:
-    return name.startswith("#") or plain_name(name) in REMARKS
-
-
-def choose_sheets(path: Path, sheets: tuple[Sheet, ...], name: str | None) -> tuple[Sheet, ...]:
-    """The sheet that the user named, or else all of them."""
-    if name is None:
-        return sheets
-    if chosen := tuple(sheet for sheet in sheets if sheet.name.casefold() == name.casefold()):
-        return chosen
-    names = listed([quoted(sheet.name) for sheet in sheets if sheet.name])
-    raise refusal(
-        path, f"has no sheet {quoted(name)}; " + (f"it has {names}" if names else "it is CSV")
-    )
-
-
-def find_header(path: Path, sheet_name: str | None, layout: Layout) -> tuple[Sheet, int]:
-    """The sheet, and the index of the row in it, that best fit the layout."""
-
-    def fit(sheet: Sheet, index: int) -> tuple[bool, bool, int]:
-        keys = layout.keys_in(sheet.head[index])
-        is_named = bool(keys) and plain_name(sheet.name) in layout.sheet_names
-        return is_named, not layout.missing_from(keys), len(keys)
-
-    headers = [
-        (sheet, max(range(len(sheet.head)), key=lambda index: fit(sheet, index)))
-        for sheet in choose_sheets(path, read_sheets(path), sheet_name)
-        if sheet.head
-    ]
-    best = max((fit(*header) for header in headers), default=(False, False, 0))
-    is_named, _, known_columns = best
-    if not known_columns:
-        raise refusal(path, f"has no header row that names {listed(layout.missing_from(set()))}")
-    complete = [
-        quoted(sheet.name) for sheet, index in headers if sheet.name and fit(sheet, index)[1]
-    ]
-    if len(complete) > 1 and not is_named:
-        example = quoted(f"{path.name}#{complete[0][1:-1]}")
-        raise refusal(
-            path, f"sheets {listed(complete)} could each be meant; name one, as {example}"
-        )
-    return next(header for header in headers if fit(*header) == best)
+    plain = plain_name(name)
+    return name.startswith("#") or plain in REMARKS or bool(CROSS_SECTION.fullmatch(plain))

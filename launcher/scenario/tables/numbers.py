@@ -9,9 +9,9 @@ from launcher.scenario.tables.units import UNITS, plain_name
 from launcher.scenario.wording import quoted
 
 NUMBER = re.compile(
-    r"(?P<sign>[-+(]?)(?P<currency>[$€£¥])? ?"
+    r"(?P<sign>[-+(]?)(?P<currency>[$€£¥₹])? ?"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d+)?"
-    r"(?P<closing>[-)]?) ?(?P<unit>[^\W\d_]\D*|[$€£¥])?"
+    r"(?P<closing>[-)]?) ?(?P<unit>(?:[^\W\d_]|[$€£¥₹¢/])\D*|%)?"
 )
 BY_DECIMAL_MARK = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+)(?:\.\d*)?"),
@@ -64,7 +64,8 @@ def _readings(text: str) -> tuple[dict[str, float], str]:
     match = NUMBER.fullmatch(unicodedata.normalize("NFKC", text).translate(LOOKALIKES))
     if not match or (sign := SIGNS.get((match["sign"], match["closing"]))) is None:
         return {}, ""
-    unit = plain_name(written) if (written := match["unit"] or match["currency"]) else ""
+    written = (match["currency"] or "") + (match["unit"] or "")
+    unit = plain_name(written) if written else ""
     if unit and unit not in UNITS:
         return {}, ""
     readings = {}

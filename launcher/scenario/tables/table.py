@@ -1,5 +1,6 @@
 """A header and the rows of data below it."""
 
+import copy
 import math
 import re
 from collections.abc import Collection, Iterable
@@ -20,6 +21,7 @@ from launcher.scenario.tables.units import UNITS, plain_name
 from launcher.scenario.wording import quoted
 
 TOTAL_LABELS = {"total", "totals", "sum", "grand_total"}
+INFLUX_ANNOTATIONS = {"#datatype", "#group", "#default"}
 NO_UNIT = re.compile(r"[-%]?|\[.*]")
 
 
@@ -38,9 +40,14 @@ class Table:
         header = sheet.head[header_index]
         self.names = [cell_text(cell) for cell in header.cells]
         below = islice(sheet.rows(), header_index + 1, None)
-        data = (row for row in below if row.cells != header.cells and not _is_comment(row))
+        # Joined files repeat their header. One whose names are numbers looks like any row of data.
+        repeat = None if all(map(is_number, filter(None, self.names))) else header.cells
+        data = (row for row in below if row.cells != repeat and not _is_comment(row))
         self.rows = list(islice(data, most_rows + 3))
-        self.units = self.rows.pop(0) if _opens_with_units(self.rows) else Row(0, [])
+        self.lead = [self.rows.pop(0)] if _opens_with_units(self.rows) else []
+        """The rows between the header and the data."""
+        self.notes: list[str] = []
+        self.is_selection = False
         if _ends_with_total(self.rows):
             self.rows.pop()
         if len(self.rows) > most_rows:
@@ -62,8 +69,13 @@ class Table:
         return [row.cell(column) for row in self.rows]
 
     def unit_below(self, column: int) -> str:
-        unit = plain_name(cell_text(self.units.cell(column)))
-        return unit if unit in UNITS else ""
+        units = (plain_name(cell_text(row.cell(column))) for row in self.lead)
+        return next(filter(UNITS.__contains__, units), "")
+
+    def selection(self, rows: list[Row]) -> "Table":
+        table = copy.copy(self)
+        table.rows, table.is_selection = rows, True
+        return table
 
     def numbers(
         self,
@@ -121,7 +133,7 @@ class Table:
 
 
 def _is_comment(row: Row) -> bool:
-    return str(row.cells[0]).startswith("# ")
+    return str(row.cells[0]).startswith("# ") or row.cells[0] in INFLUX_ANNOTATIONS
 
 
 def _ends_with_total(rows: list[Row]) -> bool:

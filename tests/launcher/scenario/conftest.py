@@ -29,3 +29,15 @@ def problems(tmp_path):
         ]
 
     return refuse
+
+
+@pytest.fixture
+def following(data, tmp_path):
+    """A scenario whose first DER follows the column `pv` of this text; `|` ends a row."""
+
+    def make(text, *, epoch_s=900, **profile):
+        (tmp_path / "p.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
+        data["der"][0]["capacity_w"] = {"file": "p.csv", "column": "pv"} | profile
+        return data | {"dispatch": {"epoch_s": epoch_s}}
+
+    return make

@@ -77,7 +77,10 @@ def test_format_is_the_inverse_of_parse(one, other, r_ohm):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        ({"kind": "kill", "der": "b"}, '[[fault]] #1, der: unknown DER "b"'),
+        (
+            {"kind": "kill", "der": "b"},
+            '[[fault]] #1, der: unknown DER "b"; the known ones are "a" and "c"',
+        ),
         ({"kind": "load_step", "bus": "z", "load_w": 1}, '[[fault]] #1, bus: unknown bus "z"'),
         ({"kind": "line_open", "from": "a", "to": "c"}, '[[fault]] #1: no line joins "a" and "c"'),
     ],

@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from launcher.prepare.public import site_of
 from launcher.scenario.load import build_scenario, load_scenario
 from launcher.scenario.save import archive_scenario, save_scenario
 from launcher.scenario.timeline import Timeline
 
 
-@pytest.fixture
-def scenario(data, tmp_path):
+@pytest.fixture(params=[None, {"step_s": 70, "hardware": "calibrated", "switching": 0.5}])
+def scenario(data, tmp_path, request):
     """One that uses every kind of value, with its files in `mine`."""
     mine = tmp_path / "mine"
     for folder in ("one", "two"):
@@ -26,6 +27,14 @@ def scenario(data, tmp_path):
     }
     data["der"].append({"bus": "b", "capacity_w": 0, "application": "lab.apps:C"})
     data["bus"][0] |= {"load_z_w": {"min": 0, "max": 9}, "load_p_w": profile | {"scale": 1 / 3}}
+    (mine / "day.csv").write_text("t,EUR/MWh,Total kWh\n0:00,90,7\n0:07,-1,7.1\n0:14,80,7.4\n")
+    day = {"file": "day.csv", "repeat": True}
+    data["backup"] |= {"cost": day | {"column": "EUR/MWh"}, "export_price": -0.5}
+    data["bus"][1]["load_p_w"] = day | {"column": "Total kWh", "start": "0:03", "where": {}}
+    data["bus"][2]["load_p_w"] = profile | {"between": "linear"}
+    data["der"][1] |= {"storage_wh": 900, "soc": 0.2, "cost": 1, "power_range": [0, 1]}
+    data["der"][2] |= {"cost": profile | {"scale": 0.1}, "ripple": 0}
+    data["field"] = request.param
     data["source"] = [{"bus": "a", "voltage_v": 400}]
     data["training"] = {"plan": "paper", "slots": 700}
     return build_scenario(data, mine, epochs=7, seed=4, faults=["line_open,from=b,to=a,slot=3"])
@@ -39,13 +48,17 @@ def test_a_saved_scenario_loads_back_the_same(scenario, tmp_path, name):
 
 
 def test_an_archive_moves_and_gives_the_same_numbers(scenario, tmp_path):
-    timeline = Timeline(scenario)
+    timeline, site = Timeline(scenario), site_of(scenario)
     archive_scenario(scenario, tmp_path / "run")
     shutil.rmtree(tmp_path / "mine")
     moved = load_scenario((tmp_path / "run").rename(tmp_path / "moved") / "scenario.toml")
     again = Timeline(moved)
     for epoch in range(scenario.epochs):
-        np.testing.assert_equal(*(dataclasses.astuple(t.at(epoch)) for t in (timeline, again)))
+        for values in (Timeline.at, Timeline.steps):
+            np.testing.assert_equal(
+                *(dataclasses.astuple(values(t, epoch)) for t in (timeline, again))
+            )
+    assert site_of(moved) == site
     classes = [moved.ders[0].application, moved.ders[1].controller]
     assert [Path(name.rpartition(":")[0]).read_text() for name in classes] == ["# one", "# two"]
-    assert moved.ders[2] == scenario.ders[2]
+    assert moved.ders[2].application == scenario.ders[2].application

@@ -11,18 +11,6 @@ from powertalk.errors import InputError
 from tests.support import outside
 
 
-@pytest.fixture
-def following(data, tmp_path):
-    """A scenario whose first DER follows the column `pv` of this text; `|` ends a row."""
-
-    def make(text, *, epoch_s=900, **profile):
-        (tmp_path / "p.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
-        data["der"][0]["capacity_w"] = {"file": "p.csv", "column": "pv"} | profile
-        return data | {"dispatch": {"epoch_s": epoch_s}}
-
-    return make
-
-
 def capacities(data, folder, epochs):
     timeline = Timeline(build_scenario(data, folder, epochs=epochs))
     return [timeline.at(k).capacity_w[0] for k in range(epochs)], " ".join(timeline.notes)
