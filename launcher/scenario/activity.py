@@ -21,6 +21,11 @@ class Appliance(NamedTuple):
     share_of_time: float
     share_of_steps: float
 
+    @property
+    def steps_per_cycle(self) -> float:
+        """On and off, and once more if this cycle ends otherwise than the next begins."""
+        return 2 + 2 * self.share_of_time * (1 - self.share_of_time)
+
 
 #: Six measured homes (tracebase) draw 405 W each, and step by over 30 W once a minute, by over
 #: 100 W 0.45 times, and by over 1 kW 0.033 times. With half of such a load switched, these
@@ -30,7 +35,6 @@ APPLIANCES = (
     Appliance(share_of_energy=0.495, share_of_time=0.25, share_of_steps=0.417),
     Appliance(share_of_energy=0.37, share_of_time=0.05, share_of_steps=0.033),
 )
-STEPS_PER_CYCLE = 2
 
 #: The DERs of one site are close together, so most of their cloud cover is the same.
 SHARED_COVER = 0.7
@@ -40,7 +44,7 @@ def switching_factors(seed: int, time_s: Floats, shares: Floats, steps_per_min: 
     """By time and bus. `shares` of each load are switched, and its mean is kept."""
     switched = np.zeros((len(time_s), len(shares)))
     for number, appliance in enumerate(APPLIANCES):
-        cycle_s = 60 * STEPS_PER_CYCLE / (steps_per_min * appliance.share_of_steps)
+        cycle_s = 60 * appliance.steps_per_cycle / (steps_per_min * appliance.share_of_steps)
         cycle, phase = np.divmod(time_s / cycle_s, 1)
         starts = _draws(seed, (SWITCHING_STREAM, number), cycle.astype(np.intp), len(shares))
         # A run that passes the cycle's end wraps round, so every moment is as likely to be on.
