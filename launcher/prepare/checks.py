@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridsim.plant import Plant, Regime
+from launcher.prepare.classes import class_problems
 from launcher.prepare.planning import make_plan
 from launcher.prepare.public import site_of
 from launcher.prepare.steady_state import steady_state
 from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Scenario
-from powertalk.errors import CollapseError, InputError
+from powertalk.errors import CollapseError, InputError, Problem
 from powertalk.signals import SetPoint
 
 Findings = Iterator[tuple[str, str]]
@@ -19,18 +20,42 @@ Findings = Iterator[tuple[str, str]]
 #: A steady load of more than this many times all the supply is taken for a slip.
 HOPELESS = 3
 UNITS_HINT = "check the units: watts for loads and capacities, ohms for lines, volts for rated_v"
+#: The settings that a refusal of the plan may name, and those from which its cause may come.
+FOLLOWS_FROM = {
+    "training.reference_v": ("training.droop_v", "grid.min_v", "grid.max_v"),
+    "dispatch.epoch_s": (
+        *("training.slot_ms", "training.window_ms", "training.slots", "training.amplitude_v"),
+        *("measurement.noise_v", "measurement.settle_ms", "measurement.sample_khz"),
+    ),
+}
 
 
 def plan_problems(scenario: Scenario) -> Findings:
     try:
         plan = make_plan(scenario)
     except InputError as error:
-        yield from ((problem.field, problem.cause) for problem in error.problems)
+        yield from (_blamed(scenario, problem) for problem in error.problems)
         return
     for number, fault in enumerate(scenario.faults):
         slots = len(plan.slot_lengths_s(fault.epoch))
         if fault.slot >= slots:
             yield f"fault[{number}].slot", f"epoch {fault.epoch} has only slots 0 to {slots - 1}"
+
+
+def _blamed(scenario: Scenario, problem: Problem) -> tuple[str, str]:
+    """Where the setting at fault was left to its default, name the one that the user wrote."""
+    if problem.field in FOLLOWS_FROM and not _is_written(scenario, problem.field):
+        for field in FOLLOWS_FROM[problem.field]:
+            if _is_written(scenario, field):
+                unit = ", which is in volts" if field.endswith("_v") else ""
+                return field, f"with this value{unit}, {problem.cause}"
+    return problem.field, problem.cause
+
+
+def _is_written(scenario: Scenario, field: str) -> bool:
+    table_name, key = field.split(".")
+    table = getattr(scenario, table_name)
+    return bool(getattr(table, key) != type(table).model_fields[key].default)
 
 
 def run_problems(scenario: Scenario) -> Findings:
@@ -74,4 +99,4 @@ def _overload(scenario: Scenario) -> tuple[str, str]:
     )
 
 
-RUN_CHECKS = (plan_problems, run_problems)
+RUN_CHECKS = (plan_problems, run_problems, class_problems)

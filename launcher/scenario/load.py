@@ -10,6 +10,7 @@ from launcher.scenario.faults import fault_origin, split_fault
 from launcher.scenario.files import refusal
 from launcher.scenario.limits import MAX_ENTRIES
 from launcher.scenario.network_checks import check_faults, check_network
+from launcher.scenario.price_checks import check_prices
 from launcher.scenario.references import (
     anchor_paths,
     check_classes,
@@ -35,6 +36,7 @@ CROSS_CHECKS = (
     check_faults,
     check_classes,
     check_profiles,
+    check_prices,
 )
 ENTRY_FIELD = re.compile(r"(?P<section>bus|line|der|source|fault)\[(?P<index>\d+)](?P<keys>[\w.]*)")
 MOST_PROBLEMS_SHOWN = 100

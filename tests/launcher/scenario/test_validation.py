@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from launcher.prepare.checks import plan_problems
 from launcher.scenario.limits import MAX_DERS
 from launcher.scenario.load import build_scenario, check_scenario
 from launcher.scenario.schema import Bus, Der, Grid, Scenario
@@ -91,6 +92,35 @@ def rename(path, key, value):
         ({"der.0.controller": "mine.py:A"}, "mine.py: no such file"),
         ({"der.0.options": {"gain": 1}}, "has no application or controller"),
         ({"der.0.controller": "m:A", "der.0.options": {"a": [None]}}, "may hold only text"),
+        ({"grid.min_v": 0.95}, "grid.min_v: is in volts, not per unit: 0.95 pu is 380 V"),
+        ({"grid.max_v": 1.05}, "grid.max_v: is in volts, not per unit: 1.05 pu is 420 V"),
+        ({"dispatch.source_v": 0.98}, "source_v: is in volts, not per unit"),
+        ({"dispatch.source_v": 380}, "source_v: must lie inside the voltage band, 385 to 415 V"),
+        ({"dispatch.source_v": 402, "dispatch.storage_v": 401}, "must be below storage_v (401)"),
+        ({"dispatch.storage_v": 386}, "dispatch.storage_v: must be above source_v"),
+        ({"training.plan": "paper", "grid.min_v": 399.9}, "grid.min_v: must be more than 0.25 V"),
+        (rename("line.0.to", "to_bus", "z"), 'to_bus: unknown bus "z"'),
+        ({"der.0.storage_wh": 9, "der.0.soc": 50}, "from 0 to 1, not 50; it is a share, so 50%"),
+        ({"der.0.storage_wh": 9, "der.0.soc": -0.1}, "soc: is the state of charge, and must be"),
+        ({"der.0.storage_wh": 9, "der.0.efficiency": 0}, "efficiency: must be more than 0"),
+        ({"der.0.storage_wh": 9, "der.0.efficiency": 90}, "so 90% is 0.9"),
+        ({"der.0.storage_wh": 9, "der.0.reserve": 1}, "reserve: must be less than 1"),
+        ({"der.0.storage_wh": 9, "der.0.charge_w": -5}, "charge_w: must be at least 0"),
+        ({"der.0.storage_wh": -9, "der.0.soc": 1}, "storage_wh: must be more than 0"),
+        ({"der.0.soc": 0.8}, "soc: is only for a battery; give this DER storage_wh"),
+        ({"der.0.capacity_kwh": 5, "der.0.soc": 1}, "unknown key; did you mean storage_wh?"),
+        ({"der.0.power_range": [0, 0.8]}, "power_range: must cover 0 to 1"),
+        ({"der.0.cost": {"min": 0, "max": 1}}, "cost: must be a number or a profile"),
+        ({"backup.export_price": 13}, "export_price: 13 is above the import price, backup.cost"),
+        ({"backup.export_price": "high"}, 'backup.export_price: must be a number, not "high"'),
+        ({"field.hardware": "calibratd"}, 'did you mean "calibrated"?'),
+        ({"field.mains_hz": 400}, "field.mains_hz: must be 50 or 60, not 400"),
+        ({"field.voltage_gain": 0.5}, "it is a share, so 0.5% is 0.005"),
+        ({"field.load_jitter": 2}, "field.load_jitter: must be at most 0.5"),
+        ({"field.step_s": 1e-4}, "field.step_s: must be at least 0.003"),
+        ({"field.switching": 0.5}, "field.switching: needs steps to move in"),
+        ({"der.0.drift": 0.5}, "drift: needs steps to move in"),
+        ({"dispatch.step_s": 1}, "it belongs under [field]"),
         ({"format": 2, "novelty": 1}, "format: is 2, and this version of powertalk reads 1"),
         ({"der": [{}] * (MAX_DERS + 1)}, "der: has too many entries: 129; the limit is 128"),
     ],
@@ -147,6 +177,12 @@ def test_further_checks_wait_for_a_sound_network_and_plan(data, problems, path):
     assert len(problems(data, checks=[lambda scenario: [("bus", "false alarm")]])) == 1
 
 
+def test_a_refusal_of_the_plan_names_the_key_that_was_written(data, problems):
+    data["grid"]["min_v"] = 40
+    [problem] = problems(data, checks=[plan_problems])
+    assert problem.startswith("grid.min_v: with this value, which is in volts, ")
+
+
 def test_ids_have_one_spelling():
     scenario = build_scenario(
         {
@@ -190,7 +226,8 @@ PLACES = """
     format seed epochs grid grid.rated_v grid.buses grid.min_v backup backup.bus bus bus.0 bus.0.id
     bus.1.load_p_w buses line line.0.from line.1.r_ohm der der.0.bus der.0.id der.1.capacity_w
     der.0.controller der.0.options training training.power_range training.plan fault source
-    dispatch.epoch_s
+    dispatch.epoch_s field field.step_s der.0.cost der.0.storage_wh der.0.power_range backup.cost
+    backup.export_price grid.ders
 """
 PATHS = st.sampled_from(PLACES.split())
 
