@@ -44,9 +44,9 @@ def archive_profiles(scenario: Scenario, folder: Path) -> dict[Key, dict[str, An
             else:
                 copy = _by_epoch([series.at(epoch) for epoch in range(scenario.epochs)])
             name = f"p{len(copies) + 1}_" + re.sub(r"\W+", "_", profile.column)
-            times = copy.time_name, copy.times
-            files.setdefault(times, {})[name] = copy.values
-            copies[series] = {"file": _file_name(list(files).index(times)), "column": name}
+            timing = copy.time_name, copy.times
+            files.setdefault(timing, {})[name] = copy.values
+            copies[series] = {"file": _file_name(list(files).index(timing)), "column": name}
             copies[series] |= copy.keys
         profiles[key] = copies[series] | {"scale": series.scale_for(profile)}
     for number, ((time_name, times), columns) in enumerate(files.items()):

@@ -64,7 +64,7 @@ def _archive_classes(data: dict[str, Any], folder: Path) -> None:
 def _as_data(scenario: Scenario, *, with_defaults: bool) -> dict[str, Any]:
     """Settings may be written in full, so that a later change of a default cannot alter them."""
     brief = scenario.model_dump(by_alias=True, exclude_defaults=True)
-    data = {"format": scenario.format} | brief
+    data: dict[str, Any] = {"format": scenario.format} | brief
     if with_defaults:
         settings = scenario.model_dump(by_alias=True, exclude_none=True, exclude=ENTRY_FIELDS)
         data = settings | {section: brief[section] for section in ENTRIES if section in brief}

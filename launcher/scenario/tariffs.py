@@ -31,7 +31,8 @@ class Tariffs:
 
     def means(self, series: Series) -> Floats:
         """In the file's own unit."""
-        return series.means(series.epoch_s * np.arange(min(series.epochs, self._horizon) + 1))
+        epochs = min(series.epochs, self._horizon)
+        return series.means(series.epoch_s * np.arange(epochs + 1, dtype=np.float64))
 
     def in_run(self, price: float | Profile) -> Floats:
         """The price in each of the run's epochs, as far as there is one."""

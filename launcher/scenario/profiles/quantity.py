@@ -33,7 +33,8 @@ JITTER, SAME_LENGTH = 0.02, 0.12
 
 def as_price(column: Column, profile: Profile) -> Column:
     words = plain_name(" ".join([column.name, column.cell_unit or _unit_beside(column)])).split("_")
-    energy = profile.unit or next((word for word in words[::-1] if word in WATT_HOURS), "kwh")
+    named = next((word for word in words[::-1] if word in WATT_HOURS), "kwh")
+    energy = profile.unit or named
     if plain_name(energy) not in WATT_HOURS:
         raise column.refusal(f"a price is per unit of energy, not per {energy}")
     scale = PRICES[f"per_{plain_name(energy)}"]

@@ -80,7 +80,7 @@ class SeriesReader:
     def _untimed(self, column: Column, profile: Profile) -> Series:
         if profile.start is not None:
             raise refusal(profile.file, "has no time column, so its profile cannot have a start")
-        edges_s = self._epoch_s * np.arange(len(column.values) + 1)
+        edges_s = self._epoch_s * np.arange(len(column.values) + 1, dtype=np.float64)
         return Series(column.label, column.values, edges_s[:-1], float(edges_s[-1]), self._epoch_s)
 
     def _timed(self, column: Column, clock: Clock, profile: Profile) -> Series:
