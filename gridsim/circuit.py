@@ -28,10 +28,16 @@ class Circuit:
             if len(fed := np.flatnonzero(~short)):
                 voltage_v[fed] = self.settle(loads.cases(fed), devices.cases(fed))
             return voltage_v
-        settled = np.zeros(len(voltage_v), dtype=bool)
+        left = np.arange(len(voltage_v))
         if self._mesh and len(devices.bus):
-            voltage_v, settled = settle_by_newton(self._mesh, loads, devices)
-        for case in (~settled).nonzero()[0].tolist():
+            voltage_v, settled, _ = settle_by_newton(self._mesh, loads, devices)
+            if len(left := left[~settled]):
+                # The first search may have started below the high root, or leapt over it.
+                own = loads.cases(left), devices.cases(left)
+                again = settle_by_newton(self._mesh, *own, from_top=True)
+                voltage_v[left] = np.where(again.lost[:, None], 0, again.voltage_v)
+                left = left[~(again.settled | again.lost)]
+        for case in left.tolist():
             try:
                 own = loads.cases(case), devices.cases(case)
                 voltage_v[case] = solve_power_flow(self.network, *own)

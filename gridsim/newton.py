@@ -3,9 +3,11 @@
 The search starts from the voltage that the grid would have if its lines had no resistance. A device
 is below its limits, on its line, or above them. Newton's method overshoots badly only where it
 takes a device across the whole of its line, so such a step is cut short half way along that line.
-Each case takes the steps that it would take alone. One that does not settle is left to `powerflow`,
-which is slow and sure.
+Every step goes down the potential of `powerflow`, so with no steady state the voltage runs away.
+Each case takes the steps that it would take alone.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +16,11 @@ from gridsim.star_mesh import StarMesh
 from powertalk.arrays import Floats, Mask, sum_at
 from powertalk.balance import Loads
 
-#: The hardest grid tried, with 128 steep lines at 64 levels, took under half of this.
-MOST_STEPS = 50
+#: Beyond those that a runaway takes. The hardest grid tried, with 128 steep lines at 64 levels,
+#: took under half of this.
+SPARE_STEPS = 50
+#: Of rated voltage: the longest step from the top, and the least way that a runaway has to go.
+WARY_STEP, NEAREST_LIMIT = 0.02, 0.5
 #: Of rated voltage. A step that passes no kink leaves an error of about its square.
 LAST_STEP = 3e-6
 #: The search starts within this share of rated voltage, well above any low root.
@@ -26,29 +31,49 @@ WORTH_DROPPING = 40
 FLAT = 1e-30
 
 
-def settle_by_newton(mesh: StarMesh, loads: Loads, devices: Devices) -> tuple[Floats, Mask]:
-    """Bus voltages, and the cases in which they are the stable high root. Rows are cases."""
-    voltage_v, settled = np.zeros(loads.p_w.shape), np.zeros(len(loads.p_w), dtype=bool)
-    cases, going = np.arange(len(settled)), ~settled
+class Outcome(NamedTuple):
+    """Rows are cases. One that is neither settled nor lost is undecided."""
+
+    voltage_v: Floats
+    settled: Mask
+    """The voltages are a stable steady state."""
+    lost: Mask
+    """They ran away, far down or far up."""
+
+
+def settle_by_newton(
+    mesh: StarMesh, loads: Loads, devices: Devices, *, from_top: bool = False
+) -> Outcome:
+    """A search `from_top` starts above every droop line, and comes down in shorter steps."""
+    voltage_v, cases = np.zeros(loads.p_w.shape), np.arange(len(loads.p_w))
+    settled, going = np.zeros(len(cases), dtype=bool), np.ones(len(cases), dtype=bool)
+    longest_step = WARY_STEP if from_top else BOLD_STEP
     with np.errstate(all="ignore"):
-        search = _Search(mesh, loads, devices)
-        for _ in range(MOST_STEPS):
-            ended, stable = search.step()
+        search = _Search(mesh, loads, devices, from_top)
+        for count in range(SPARE_STEPS + round(HIGHEST / longest_step)):
+            ended, stable = search.step(longest_step)
+            if count * longest_step > NEAREST_LIMIT:
+                ended |= _is_lost(search.voltage_v.T, loads.rated_v)
             ended &= going
             if not np.count_nonzero(ended):
                 continue
-            voltage_v[cases[ended]], settled[cases[ended]] = (
-                search.voltage_v.T[ended],
-                stable[ended],
-            )
+            voltage_v[cases[ended]] = search.voltage_v.T[ended]
+            settled[cases[ended]] = stable[ended]
             going ^= ended
             if not (left := np.count_nonzero(going)):
                 break
             if len(going) - left >= WORTH_DROPPING:
                 search.keep(going)
                 cases, going = cases[going], going[going]
-    sane = (voltage_v > LOWEST * loads.rated_v) & (voltage_v < HIGHEST * loads.rated_v)
-    return voltage_v, settled & sane.all(axis=1)
+    lost = _is_lost(voltage_v, loads.rated_v)
+    settled &= ~lost
+    lost[cases[going]] = False
+    return Outcome(voltage_v, settled, lost)
+
+
+def _is_lost(voltage_v: Floats, rated_v: float) -> Mask:
+    lost: Mask = ((voltage_v <= LOWEST * rated_v) | (voltage_v >= HIGHEST * rated_v)).any(axis=1)
+    return lost
 
 
 def _copper_plate_v(devices: Floats, demand_w: Floats, rated_v: float) -> Floats:
@@ -72,20 +97,23 @@ def _copper_plate_v(devices: Floats, demand_w: Floats, rated_v: float) -> Floats
 class _Search:
     """Cases run along the last axis, where numpy is quickest."""
 
-    def __init__(self, mesh: StarMesh, loads: Loads, devices: Devices) -> None:
+    def __init__(self, mesh: StarMesh, loads: Loads, devices: Devices, from_top: bool) -> None:
         self.mesh, self.rated_v, self.bus = mesh, loads.rated_v, devices.bus
         self.loads = np.array([loads.conductance_s.T, loads.fixed_current_a.T, loads.p_w.T])
         self.devices = np.array([each.T for each in devices[1:]])
         self.devices[1] *= self.devices[2] < self.devices[3]
-        start_v = _copper_plate_v(self.devices, loads.total_w, self.rated_v)
+        if from_top:
+            start_v = self.devices[0].max(axis=0, initial=self.rated_v)
+        else:
+            start_v = _copper_plate_v(self.devices, loads.total_w, self.rated_v)
         self._begin_at(start_v[None].repeat(self.loads.shape[1], 0))
 
-    def step(self) -> tuple[Mask, Mask]:
+    def step(self, longest: float) -> tuple[Mask, Mask]:
         """Which cases have ended, and which are stable."""
         before_v, wanted_w, side = self.voltage_v, self.wanted_w, self.side
         step_v, stable = self._newton_step_v()
         size_v = np.abs(step_v).max(axis=0)
-        step_v *= np.minimum(BOLD_STEP * self.rated_v / size_v, 1)
+        step_v *= np.minimum(longest * self.rated_v / size_v, 1)
         self._move_to(before_v + step_v)
         turned = side != self.side
         if not np.count_nonzero(turned):
@@ -122,7 +150,14 @@ class _Search:
         current_a = self._by_bus(given_a) - (load_s * voltage_v + self.loads[1] + drawn_a)
         # Counted from the root's voltage, which the mesh grounds where nothing else holds it.
         above_v = voltage_v - voltage_v[self.mesh.root]
-        next_v, stable = self.mesh.solve(shunt_s, current_a + shunt_s * above_v)
+        next_v, pivot_s = self.mesh.solve(shunt_s, current_a + shunt_s * above_v)
+        stable = pivot_s.min(axis=0) > 0
+        if np.count_nonzero(stable) < len(stable):
+            pivot_s[self.mesh.root] = 1
+            if np.count_nonzero(past_nose := pivot_s.min(axis=0) <= 0):
+                # Newton's own step would lead uphill, to the low root.
+                shunt_s = np.where(past_nose, np.maximum(shunt_s, 0), shunt_s)
+                next_v, _ = self.mesh.solve(shunt_s, current_a + shunt_s * above_v)
         return next_v - above_v, stable
 
     def _by_bus(self, values: Floats) -> Floats:

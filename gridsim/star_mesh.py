@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from powertalk.arrays import Floats, Mask
+from powertalk.arrays import Floats
 from powertalk.balance import Network
 
 #: Up to this many cases, Python's floats are quicker than numpy's calls.
@@ -48,18 +48,18 @@ class StarMesh:
         *self._stars, last = self._remove_all()
         self.root = last.bus
 
-    def solve(self, shunt_s: Floats, current_a: Floats) -> tuple[Floats, Mask]:
-        """v with (Y + diag(shunt_s)) v = current_a, and whether that matrix is positive definite.
+    def solve(self, shunt_s: Floats, current_a: Floats) -> tuple[Floats, Floats]:
+        """v with (Y + diag(shunt_s)) v = current_a, and the pivots of that matrix.
 
-        Arrays are (buses, cases). Where the shunts add up to less than nothing, the root is given
-        the conductance to ground that turns their sign.
+        Arrays are (buses, cases). The matrix is positive definite where all pivots are positive.
+        Where the root's is not, it is given the conductance to ground that turns the sign.
         """
         if shunt_s.shape[1] > FEW_CASES:
             both = np.array(self._solve(list(shunt_s), list(current_a)))
         else:
             cases = map(self._solve, shunt_s.T.tolist(), current_a.T.tolist())
             both = np.array(list(cases)).transpose(1, 2, 0)
-        return both[0], both[1].min(axis=0) > 0
+        return both[0], both[1]
 
     def _solve(self, shunt_s: list[Any], current_a: list[Any]) -> tuple[list[Any], list[Any]]:
         """Voltages and pivots. Each entry is a float, or an array of cases."""
