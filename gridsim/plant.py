@@ -65,7 +65,8 @@ class Plant:
         self._bus = np.concatenate([truth.der_bus[self.converters.owner], backup_bus])
         low_w, high_w = self._still_range_w = self._range_w(truth.capacity_w)
         is_plain = not (truth.motion or self.converters.batteries) and len(truth.islands) == 1
-        self._droop_lines = DroopLines(truth, regime.idle_v, high_w - low_w) if is_plain else None
+        idle_v = regime.stands_back_v or regime.idle_v
+        self._droop_lines = DroopLines(truth, idle_v, high_w - low_w) if is_plain else None
 
     def settle(self, settings: Sequence[SetPoint]) -> State:
         """Under the truth's loads and capacities at the start of the epoch."""
@@ -111,7 +112,17 @@ class Plant:
 
     def _settle_through_kinks(self, curves: Floats, conditions: Conditions) -> States:
         devices = self._devices(curves, conditions.capacity_w)
-        voltage_v = self._circuit.settle(conditions.loads.repeated(curves.shape[1]), devices)
+        loads = conditions.loads.repeated(curves.shape[1])
+        if not (self.backup and (window_v := self.regime.stands_back_v)):
+            return self._states(curves, devices, self._circuit.settle(loads, devices))
+        reference_v = devices.reference_v[:, -len(self.backup) :]
+        reference_v[:] = window_v
+        voltage_v = self._circuit.settle(loads, devices)
+        own_v = voltage_v[:, self._bus[-1]]
+        # A backup that has to run anyway gains nothing by standing back, and the band loses.
+        if len(needed := np.flatnonzero((own_v < window_v[0]) | (own_v > window_v[1]))):
+            reference_v[needed] = self.regime.idle_v
+            voltage_v[needed] = self._circuit.settle(loads.cases(needed), devices.cases(needed))
         return self._states(curves, devices, voltage_v)
 
     def _devices(self, curves: Floats, capacity_w: Floats) -> Devices:
@@ -132,12 +143,13 @@ class Plant:
         return Devices(self._bus, table[0], table[1], table[2], table[3])
 
     def _range_w(self, capacity_w: Floats) -> tuple[Floats, Floats]:
-        low_w, high_w = (
-            np.where(capacity_w > 0, share, 0) * capacity_w for share in self.regime.power_range
-        )
+        least, most = self.regime.power_range
+        low_w, high_w = (np.where(capacity_w > 0, share, 0) * capacity_w for share in (least, most))
         if storage := self.truth.storage:
             is_battery = storage.storage_wh > 0
-            low_w = np.where(is_battery, np.maximum(low_w, -storage.charge_w), low_w)
+            # One that may not discharge at present can still charge.
+            floor_w = np.where(np.isinf(least), -math.inf, low_w)
+            low_w = np.where(is_battery, np.maximum(floor_w, -storage.charge_w), low_w)
             high_w = np.where(is_battery, np.minimum(high_w, capacity_w), high_w)
         return low_w, high_w
 

@@ -19,12 +19,9 @@ class Regime(NamedTuple):
     power_range: tuple[float | Floats, float | Floats]
     """The converters' least and most power, in capacities. A battery has its own limits too."""
     idle_v: tuple[float, float]
-    """The backup's idle window."""
-    ramps_from_v: tuple[float, float] | None = None
-    """The backup is as steep as if it rose from here to full power at the band's edges.
-
-    None is the idle window of operation.
-    """
+    """The backup's idle window. Its lines always have the slopes of operation."""
+    stands_back_v: tuple[float, float] | None = None
+    """A backup that is told of training gives nothing for as long as its bus then stays in here."""
 
     @classmethod
     def operation(cls, site: Site) -> "Regime":
@@ -40,7 +37,8 @@ class Regime(NamedTuple):
             (plate.power_range or UNBOUNDED) if plate.battery else plan.power_range(der)
             for der, plate in enumerate(site.ders)
         ]
-        return cls(_by_der(ranges), site.training_idle_v, site.training_idle_v)
+        is_told = site.backup_bus is not None and site.training_idle_v != site.idle_v
+        return cls(_by_der(ranges), site.idle_v, site.training_idle_v if is_told else None)
 
     def backup_devices(self, site: Site, truth: Truth) -> list[tuple[float, ...]]:
         """Its source and its storage, each as the fields of `Devices`."""
@@ -50,7 +48,7 @@ class Regime(NamedTuple):
         if truth.motion:
             own_w += sum(np.abs(each).sum(axis=1).max() for each in truth.motion.watts)
         capacity_w = min(truth.backup_capacity_w, UNLIMITED_BACKUP * own_w)
-        low_v, high_v = self.ramps_from_v or site.idle_v
+        low_v, high_v = site.idle_v
         source_s = capacity_w / (site.min_v * (low_v - site.min_v))
         storage_s = capacity_w / (site.max_v * (site.max_v - high_v))
         return [

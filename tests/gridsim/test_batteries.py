@@ -75,6 +75,11 @@ def test_one_that_starts_below_its_reserve_only_charges():
     assert (course.stored_wh == 100).all()
 
 
+def test_one_that_may_not_discharge_can_still_charge():
+    _, course = on_utility(capacity_w=0).hold(SetPoint.constant_power(-900))
+    assert (course.power_w == -600).all()
+
+
 def test_a_trip_stops_charging_too():
     trip = {"kind": "trip", "der": "d0", "epoch": 0, "slot": 9}
     _, course = Bench(pair(ders=[BATTERY], fault=[trip], **STIFF)).hold(

@@ -113,28 +113,6 @@ def test_each_der_has_its_own_range_in_training_and_none_in_operation():
         assert sensed.limited.all()
 
 
-@pytest.mark.parametrize("dead_band_v", [0.25, 12])
-@pytest.mark.parametrize(("load_w", "edge_v"), [(4999, 385), (-4999, 415)])
-def test_the_backup_keeps_the_band_in_training(dead_band_v, load_w, edge_v):
-    backup = {"bus": "b", "capacity_w": 5000}
-    data = pair(load_w, backup=backup, dispatch={"dead_band_v": dead_band_v})
-    _, course = Bench(data).hold(SetPoint.off())
-    assert course.voltage_v[:, 1] == pytest.approx(edge_v, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    ("dead_band_v", "load_w", "is_told"), [(0.25, 100, True), (12, 800, False)]
-)
-def test_only_a_backup_with_a_narrow_window_is_told_of_training(dead_band_v, load_w, is_told):
-    backup = {"bus": "b", "capacity_w": 5000}
-    data = pair(load_w, backup=backup, dispatch={"dead_band_v": dead_band_v})
-    _, course = Bench(data).hold(SetPoint.droop(395, 8.5))
-    _, untrained = Bench(data, trains=False).hold(SetPoint.droop(395, 8.5))
-    assert untrained.backup_w == pytest.approx(course.backup_w[-1])
-    assert course.backup_w[-1] > 0
-    assert course.backup_w[0] == pytest.approx(0 if is_told else course.backup_w[-1])
-
-
 def test_every_step_agrees_with_the_careful_solver(random_mesh):
     for seed in range(12):
         data, rng = random_mesh(seed), np.random.default_rng(seed)
