@@ -1,7 +1,8 @@
 """Many training slots of many grids at once, for converters that never leave their droop lines.
 
-The network is then linear but for constant-power loads and the backup. A slot that this cannot
-settle goes to `Plant`, so the two give the same states.
+The network is then linear but for constant-power loads and the backup, which makes a study's trials
+several times quicker than in `Plant`. A slot that this cannot settle goes there, so the two give
+the same states.
 """
 
 from collections.abc import Sequence
@@ -9,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.plant import Plant, Regime
+from gridsim.plant import Plant
 from gridsim.powerflow import TOLERANCE
+from gridsim.regime import Regime
 from gridsim.truth import Truth
 from powertalk.arrays import Floats, Mask
 from powertalk.balance import DENSE_BUSES

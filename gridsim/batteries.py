@@ -73,4 +73,5 @@ class Batteries:
     def _resumes(self, stored_wh: Floats) -> Mask:
         has_room = stored_wh <= self.full_wh - self._resume_wh
         has_charge = stored_wh >= self.empty_wh + self._resume_wh
-        return (self.is_full & has_room) | (self.is_empty & has_charge)
+        resumes: Mask = (self.is_full & has_room) | (self.is_empty & has_charge)
+        return resumes

@@ -72,7 +72,8 @@ def settle_by_newton(
 
 
 def _is_lost(voltage_v: Floats, rated_v: float) -> Mask:
-    lost: Mask = ((voltage_v <= LOWEST * rated_v) | (voltage_v >= HIGHEST * rated_v)).any(axis=1)
+    lowest_v, highest_v = voltage_v.min(axis=1), voltage_v.max(axis=1)
+    lost: Mask = (lowest_v <= LOWEST * rated_v) | (highest_v >= HIGHEST * rated_v)
     return lost
 
 

@@ -141,7 +141,8 @@ class Sensors:
         """The mean over each slot's samples of a sine of amplitude 1."""
         ripple_hz = PULSES * self.plan.site.mains_hz
         turns = ripple_hz * (start_s + self._window_s / 2) % 1
-        return np.sin(math.tau * turns + self._ripple_phase) * np.sinc(ripple_hz * self._window_s)
+        left: Floats = np.sinc(ripple_hz * self._window_s)
+        return left * np.sin(math.tau * turns + self._ripple_phase)
 
     def _undithered_share(self) -> Floats:
         """Of the rounding error, what averaging leaves: the dither's characteristic function."""

@@ -126,7 +126,8 @@ class World:
         own = np.empty((2, *states.power_w.shape))
         own[0], own[1] = conditions.capacity_w, np.nan
         times = steps.number[span], steps.offset_s[span], steps.length_s[span]
-        return Played(*times, *states, own[0], own[1])
+        voltage_v, power_w, backup_w, limited = states
+        return Played(*times, voltage_v, power_w, backup_w, limited, own[0], own[1])
 
     def _book(self, played: Played, done_s: float) -> tuple[int, float, Played]:
         """Keep what holds until a battery stops or resumes. The first step has run for `done_s`.
