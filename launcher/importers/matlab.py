@@ -1,5 +1,6 @@
 """Follows the statements of a MATPOWER case file, and refuses any that it cannot follow."""
 
+import contextlib
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -46,7 +47,7 @@ def read_variables(text: str, path: Path) -> dict[str, Floats]:
     returned = "mpc"
     for count, (line, statement) in enumerate(_statements(text, path)):
         if count == 0 and (function := FUNCTION_LINE.match(statement)):
-            # Version 1 cases return bare matrices.
+            # Version 1 cases and those of MatACDC return bare matrices.
             returned = function[1] or ""
         elif statement in ("return", "end", "endfunction"):
             break
@@ -58,7 +59,9 @@ def read_variables(text: str, path: Path) -> dict[str, Floats]:
                 advice = "Mend it, or load the case in MATPOWER and write it out with savecase"
                 raise refusal(path, f"{cause}. {advice}", f"line {line}") from None
     prefix = f"{returned}." if returned else ""
-    return {n.removeprefix(prefix): v for n, v in variables.items() if n.startswith(prefix)}
+    fields = {n.removeprefix(prefix): v for n, v in variables.items() if n.startswith(prefix)}
+    # So does a script with no function line.
+    return fields or variables
 
 
 def _statements(text: str, path: Path) -> Iterator[tuple[int, str]]:
@@ -92,6 +95,10 @@ def _follow(statement: str, variables: dict[str, Floats]) -> None:
         name, text = assignment["name"], assignment["value"].strip()
         if not assignment["part"] and (text in ("''", "struct", "struct()") or text[:1] == "{"):
             variables.pop(name, None)
+            # PowerModels also takes its tables as cell arrays. Others hold names, or anything.
+            if text[:1] == "{":
+                with contextlib.suppress(UnreadableError):
+                    variables[name] = _matrix(text[1:-1], variables)
             return
         matrix = MATRIX.fullmatch(text)
         value = _matrix(matrix[1], variables) if matrix else evaluate(text, variables)
@@ -120,7 +127,7 @@ def _matrix(text: str, variables: dict[str, Floats]) -> Floats:
 
 def _element(word: str, variables: dict[str, Floats]) -> float:
     try:
-        return float(word)
+        return np.nan if word == "''" else float(word)
     except ValueError:
         pass
     try:
