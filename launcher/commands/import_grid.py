@@ -7,8 +7,10 @@ from typing import get_args
 
 import click
 
-from launcher.importers.case import Ledger
-from launcher.importers.convert import Generators, import_grid
+from launcher.importers.convert import import_grid
+from launcher.importers.ledger import Ledger
+from launcher.importers.sides import SideChoice
+from launcher.importers.supply import Generators
 from launcher.scenario.files import refusal
 from launcher.scenario.save import scenario_text
 from launcher.scenario.wording import counted, printable
@@ -32,15 +34,30 @@ ELEMENTS_IN_FILE = 10_000
     show_default=True,
     help="Make DERs of the dispatchable ones (auto), of all (der), or of none (fixed).",
 )
+@click.option(
+    "--side",
+    type=click.Choice(get_args(SideChoice), case_sensitive=False),
+    default="auto",
+    help="Which side of a hybrid grid to take.  [default: the DC side, where there is one]",
+)
+@click.option("--island", metavar="BUS", help="Of separate networks, take the one with this bus.")
 @click.option("--rated-v", type=float, help="Refer the grid to this voltage, in volts.")
 @click.option("--force", is_flag=True, help="Replace the scenario file if it exists.")
 def command(
-    case: Path, out: Path | None, generators: Generators, rated_v: float | None, force: bool
+    case: Path,
+    out: Path | None,
+    generators: Generators,
+    side: SideChoice,
+    island: str | None,
+    rated_v: float | None,
+    force: bool,
 ) -> None:
-    """Turn a MATPOWER case or a pandapower JSON file into a scenario."""
+    """Turn a MATPOWER, MatACDC or pandapower file into a scenario."""
     if rated_v is not None and not 0 < rated_v < math.inf:
         raise click.BadParameter("must be more than 0, and finite", param_hint="--rated-v")
-    scenario, ledger = import_grid(case, rated_v=rated_v, generators=generators)
+    scenario, ledger = import_grid(
+        case, rated_v=rated_v, generators=generators, side=side, island=island
+    )
     if out is None or out.is_dir():
         out = (out or Path()) / f"{case.stem}.toml"
     if out.exists() and out.samefile(case):
@@ -70,6 +87,10 @@ def _heading(case: Path, ledger: Ledger) -> str:
     lines = [f"# Made by `powertalk import` from {printable(case.name)}."]
     for line in ledger.lines(ELEMENTS_IN_FILE):
         lines += textwrap.wrap(
-            printable(line), 100, initial_indent="# - ", subsequent_indent="#   "
+            printable(line),
+            100,
+            initial_indent="# - ",
+            subsequent_indent="#   ",
+            break_on_hyphens=False,
         )
     return "\n".join(lines) + "\n\n"

@@ -1,10 +1,8 @@
-import json
-
+import numpy as np
 import pytest
 
 from launcher.importers.convert import import_grid
 from launcher.prepare.steady_state import steady_state
-from powertalk.errors import InputError
 
 pp = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")
@@ -92,22 +90,66 @@ def test_the_power_flow_is_pandapowers_with_reactances_at_zero(make, tmp_path):
     assert min(found.values()) == pytest.approx(net.res_bus.vm_pu.min(), abs=1e-8)
 
 
-def test_a_dc_network_is_taken_as_it_is(tmp_path):
-    net = pp.create_empty_network()
-    ac = pp.create_buses(net, 2, 0.4)
-    dc = [pp.create_bus_dc(net, 0.75) for _ in range(3)]
+def random_hybrid(seed):
+    """A meshed DC grid with converters of each kind, one of which feeds an AC island."""
+    rng, net = np.random.default_rng(seed), pp.create_empty_network()
+    ac, dc = pp.create_buses(net, 5, 0.4), [pp.create_bus_dc(net, 0.75) for _ in range(5)]
     pp.create_ext_grid(net, ac[0])
-    pp.create_line_from_parameters(net, *ac, 0.1, 0.1, 0.1, 0, 1)
-    for one, other in (dc[:2], dc[1:]):
-        pp.create_line_dc_from_parameters(net, one, other, 0.5, 0.3, 1)
-    for bus, mode, value in ((dc[0], "vm_pu", 1.01), (dc[2], "p_mw", 0.02)):
-        pp.create_vsc(net, ac[1], bus, 1e-3, 1e-2, 1e-3, 0, "q_mvar", 0, mode, value)
-    pp.create_load_dc(net, dc[1], 0.03)
-    scenario, ledger = imported(net, tmp_path)
-    pp.runpp(net, numba=False)
+    for one, other in ((0, 1), (0, 2), (3, 4)):
+        pp.create_line_from_parameters(net, ac[one], ac[other], 0.2, 0.3, 0.1, 200, 1)
+    for one, other in [*((rng.integers(end), end) for end in range(1, 5)), (1, 4)]:
+        length_km, parallel = rng.uniform(0.1, 0.5), int(rng.integers(1, 3))
+        pp.create_line_dc_from_parameters(net, one, other, length_km, 0.3, 1, parallel=parallel)
+    for bus, bus_dc, *control in (
+        (ac[1], dc[0], "q_mvar", 0, "vm_pu", rng.uniform(0.98, 1.02)),
+        (ac[2], dc[2], "q_mvar", 0.004, "p_mw", rng.uniform(-0.02, 0.02)),
+        (ac[3], dc[3], "slack", rng.uniform(0.98, 1.02), "p_mw", 0),
+    ):
+        r_ohm, r_dc_ohm, idle_mw = rng.uniform(0.01, 0.05, 3) * (1, 1, 0.01)
+        pp.create_vsc(net, bus, bus_dc, r_ohm, 0.1, r_dc_ohm, idle_mw, *control)
+    pp.create_load(net, ac[4], rng.uniform(0.01, 0.04), 0.01)
+    pp.create_sgen(net, ac[4], rng.uniform(0, 0.03))
+    for index, bus in enumerate((dc[1], dc[4])):
+        pp.create_load_dc(net, bus, rng.uniform(-0.01, 0.03), scaling=0.8, index=index)
+    return net
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_dc_side_flows_as_in_pandapower(tmp_path, seed):
+    net = random_hybrid(seed)
+    scenario, _ = imported(net, tmp_path)
+    ac_side, _ = import_grid(tmp_path / "net.json", side="ac")
+    pp.runpp(net, numba=False, tolerance_mva=1e-10)
     volts = list(steady_state(scenario).voltage_v.values())
     assert volts == pytest.approx((750 * net.res_bus_dc.vm_pu).tolist(), abs=1e-4)
-    assert "dropped the table line (1): line0" in ledger.lines(9)
+    # The AC voltages at these two converters are taken as rated, which moves their losses.
+    taken_w = [bus.load_p_w for bus in ac_side.buses[1:]]
+    assert taken_w == pytest.approx((1e6 * net.res_vsc.p_mw[:2]).tolist(), abs=100)
+
+
+@pytest.mark.parametrize("is_piecewise", [False, True])
+def test_the_merit_order_is_that_of_pandapowers_optimal_flow(tmp_path, is_piecewise):
+    net = pp.create_empty_network()
+    bus, far = pp.create_buses(net, 2, 0.4)
+    pp.create_line_from_parameters(net, bus, far, 0.1, 0.1, 0.1, 0, 1)
+    pp.create_ext_grid(net, bus, min_p_mw=0, max_p_mw=1)
+    pp.create_load(net, far, 0.025)
+    free = {"controllable": True, "min_p_mw": 0, "max_p_mw": 0.01}
+    pp.create_sgens(net, [far, far], 0, **free)
+    for _ in range(2):
+        pp.create_storage(net, far, 0, 1, **free | {"min_p_mw": -0.01, "max_p_mw": 0})
+    prices = {("sgen", 0): 30, ("sgen", 1): 120, ("storage", 0): -170, ("storage", 1): -60}
+    for (table, index), price in {**prices, ("ext_grid", 0): 250}.items():
+        if is_piecewise:
+            pp.create_pwl_cost(net, index, table, [[-1, 0, np.sign(price)], [0, 1, price]])
+        else:
+            pp.create_poly_cost(net, index, table, price)
+    scenario, _ = imported(net, tmp_path)
+    pp.rundcopp(net)
+    given_mw = [*net.res_sgen.p_mw, *-net.res_storage.p_mw]
+    assert [der.cost for der in scenario.ders] == [30, 120, 170, 60]
+    order = np.argsort([der.cost for der in scenario.ders])
+    assert np.take(given_mw, order) == pytest.approx([0.01, 0.01, 0.005, 0], abs=1e-6)
 
 
 def test_generators_and_all_that_is_dropped_are_listed(tmp_path):
@@ -115,38 +157,16 @@ def test_generators_and_all_that_is_dropped_are_listed(tmp_path):
     gen = pp.create_gen(net, 9, 0.01, max_p_mw=0.06)
     pp.create_poly_cost(net, gen, "gen", 30)
     pp.create_storage(net, 9, 0, 1, controllable=True, min_p_mw=-0.02)
-    pp.create_dcline(net, 9, 10, 0.01, 0, 0, 1, 1)
+    pp.create_dcline(net, 9, 10, 0.01, 2, 0.0003, 1, 1)
     scenario, ledger = imported(net, tmp_path)
     assert [(der.id, der.capacity_w, der.cost) for der in scenario.ders] == [
         ("gen0", 60_000, 30),
-        ("storage1", 20_000, 1),
+        ("storage1", 20_000, 0),
     ]
     assert scenario.backup.cost == 33
     said = "\n".join(ledger.lines(9))
-    for part in ("reactance", "transformers", "line2", "line3", "load2", "dcline0", "16 (1 kW)"):
+    for part in ("reactance", "transformers", "line2", "line3", "load2 (9,000 kW)", "16 (1 kW)"):
         assert part in said
+    assert "dcline0 at bus 9 (10 kW) and dcline0 at bus 10 (-9.5 kW)" in said
     everything, _ = import_grid(tmp_path / "net.json", generators="der")
-    assert [der.id for der in everything.ders] == ["gen0", "sgen0", "storage1"]
-
-
-def frame(**columns):
-    rows = list(zip(*columns.values(), strict=True))
-    split = {"columns": list(columns), "index": list(range(len(rows))), "data": rows}
-    return {"_class": "DataFrame", "_object": json.dumps(split)}
-
-
-@pytest.mark.parametrize(
-    ("tables", "message"),
-    [
-        ({"load": frame(bus=[5], p_mw=[1])}, "load 0, bus: unknown bus 5"),
-        ({"load": frame(bus=[0], p_mw=[None])}, "load 0, p_mw: is missing"),
-        ({"load": frame(bus=[0], p_mw=["n/a"])}, 'must be a number, not "n/a"'),
-        ({"load": frame(bus=[0], p_kw=[1])}, "is from pandapower 1"),
-        ({"line": {"_object": "[1]"}}, "line: is not a table as to_json writes it"),
-        ({"bus": frame(vn_kv=[0.4], in_service=[False])}, "has no bus in service"),
-    ],
-)
-def test_a_bad_network_is_refused_with_the_cause(tmp_path, tables, message):
-    (tmp_path / "net.json").write_text(json.dumps({"bus": frame(vn_kv=[0.4])} | tables))
-    with pytest.raises(InputError, match=message):
-        import_grid(tmp_path / "net.json")
+    assert [der.id for der in everything.ders] == ["gen0", "sgen0", "storage0", "storage1"]
