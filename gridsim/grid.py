@@ -133,8 +133,6 @@ class Grid:
             for der, link in enumerate(self.links)
             if link.live
             for batch in link.deliver(
-                taken[der * size : (der + 1) * size],
-                now_s,
-                awaited or (self.realtime and link.is_pressing(now_s)),
+                taken[der * size : (der + 1) * size], now_s, awaited=awaited, realtime=self.realtime
             )
         ]

@@ -28,7 +28,7 @@ BACKLOG = 64
 #: A schedule lapses when its agent leaves readings unanswered for this long. TCP takes about
 #: 0.75 s to get a packet through that is lost twice.
 LAPSE_S = 0.8
-#: In real time no reading waits longer for its batch, so schedules are repeated this often.
+#: In real time, or on a bad link, no reading waits longer: schedules are repeated this often.
 REPEAT_S = 0.1
 #: A `delay` fault holds at most this many answers; older ones are lost.
 MOST_IN_FLIGHT = 1000
@@ -49,7 +49,7 @@ class Link:
         self.converter, self.rng = Sequencer(plan), rng
         self.faults = HEALTHY
         self.hampered = False
-        """Messages are held, delayed or lost, so they pass slot by slot."""
+        """Messages are held, delayed or lost, so the grid plays slot by slot."""
         self.connected = False
         """An agent is there, and takes part from the next epoch if it does not yet."""
         self.barred = False
@@ -80,6 +80,10 @@ class Link:
         """The ticks of the slots that began with no set-point, until one comes late."""
         self.opening_tick = self.newest_tick = opening_tick
         self.sent_s, self.owed_since_s = -math.inf, math.inf
+        self.awaited_tick: int | None = None
+        """Of a reading that the agent needs to go on, until it or a later one is answered."""
+        self.losses = 0
+        """How many exchanges in a row a `drop` fault has taken."""
         self.drop_schedule()
 
     def end_epoch(self) -> Journal:
@@ -125,7 +129,9 @@ class Link:
             if answer.arrives_s > now_s + ROUNDING_S:
                 self.in_flight.append(answer)
                 continue
-            self.owed_since_s = math.inf
+            self.owed_since_s, self.losses = math.inf, 0
+            if self.awaited_tick is not None and answer.tick >= self.awaited_tick:
+                self.awaited_tick = None
             if self.gaps:
                 self._count_late(answer)
             if answer.tick >= self.newest_tick:
@@ -133,36 +139,32 @@ class Link:
                 from_last = answer.set_points[answer.readings - 1 :]
                 timely = from_last[:1] if self.faults.paused else from_last
                 self.converter.coming = timely[played_tick - answer.tick :]
-        if now_s - self.owed_since_s > max(LAPSE_S, self.converter.watchdog_s):
+        # One loss is no sign of a dead agent, even where the next exchange is a long slot away.
+        is_silent = self.unanswered or self.in_flight or self.losses > 1
+        if is_silent and now_s - self.owed_since_s > max(LAPSE_S, self.converter.watchdog_s):
             self.converter.coming = []
 
-    def is_pressing(self, now_s: float) -> bool:
-        """Real time: readings leave while half of the schedule remains, and never wait long."""
-        waiting = readings.count(self.unsent) + 1
-        return waiting >= len(self.converter.coming) or now_s - self.sent_s >= REPEAT_S
-
-    def deliver(self, taken: bytes, now_s: float, at_once: bool) -> list[bytes]:
+    def deliver(self, taken: bytes, now_s: float, *, awaited: bool, realtime: bool) -> list[bytes]:
         """The batches that leave for the agent now, given the true readings just `taken`."""
         faults = self.faults
         if faults is not HEALTHY:
             taken = faults.distorted(taken, self.latest)
         self.latest = taken
+        if awaited or self.held:
+            self.awaited_tick = readings.last_tick(taken)
         if faults.paused:
             self.held.append(taken)
             return []
         if self.held:
             self.unsent += b"".join(self.held)
             self.held.clear()
-        if self.hampered and faults.loses_reading(self.rng):
+        if self.hampered and self._faults_at(readings.last_tick(taken)).loses_reading(self.rng):
             # An agent cannot train without its opening, so that one is sent until it arrives.
             self.unsent += taken if self._is_opening(taken) else b""
-            self.owed_since_s = min(self.owed_since_s, now_s)
+            self.owed_since_s, self.losses = min(self.owed_since_s, now_s), self.losses + 1
             return []
         self.unsent += taken
-        room = len(self.unsent) < MOST_READINGS * RECORD.size
-        if room and self.converter.coming and not (at_once or self.hampered):
-            return []
-        return self._send(now_s)
+        return self._send(now_s) if self._is_due(now_s, realtime or self.hampered) else []
 
     def accept(self, tick: int, set_points: list[SetPoint], now_s: float) -> bool:
         """Take the answer to the batch that ended with `tick`. False if there is no such batch."""
@@ -177,10 +179,24 @@ class Link:
             self.journal.enter(exchange, batch, set_points)
             self.unanswered = {t: each for t, each in self.unanswered.items() if t > tick}
         self.answered = tick, count
-        travel_s = self.faults.travel_s(self.rng) if self.hampered else 0.0
-        if travel_s is not None:
+        travel_s = self._faults_at(tick).travel_s(self.rng) if self.hampered else 0.0
+        if travel_s is None:
+            self.losses += 1
+        else:
             self.in_flight.append(Answer(now_s + travel_s, tick, count, set_points))
         return True
+
+    def _is_due(self, now_s: float, takes_time: bool) -> bool:
+        """Where an answer `takes_time`, readings leave while half of the schedule remains."""
+        waiting, scheduled = readings.count(self.unsent), len(self.converter.coming)
+        if self.awaited_tick is not None or not scheduled or waiting >= MOST_READINGS:
+            return True
+        return takes_time and (waiting >= scheduled or now_s - self.sent_s >= REPEAT_S)
+
+    def _faults_at(self, tick: int) -> LinkFaults:
+        """The opening comes early enough for a second try."""
+        faults = self.faults
+        return faults._replace(drop=faults.drop**2) if tick == self.opening_tick else faults
 
     def _send(self, now_s: float) -> list[bytes]:
         unsent = bytes(self.unsent)

@@ -23,7 +23,8 @@ def watts(*values):
 class Rig:
     """Tick 0 is the opening, which has been delivered. Tick n begins n slots later."""
 
-    def __init__(self, protocol=2):
+    def __init__(self, protocol=2, realtime=False, checkpoints=(), slot_s=PLAN.slot_s):
+        self.realtime, self.checkpoints, self.slot_s = realtime, checkpoints, slot_s
         self.link = Link(PLAN, np.random.default_rng(0))
         self.link.connected, self.link.protocol, self.tick = True, protocol, 0
         self.link.begin_epoch(0)
@@ -32,25 +33,28 @@ class Rig:
 
     def deliver(self):
         reading = Reading(self.tick, 0, self.tick - 1, 400.0 + self.tick, 1.0, 1e3, False, True)
-        batches = self.link.deliver(reading.packed(), self.tick * PLAN.slot_s, False)
+        now_s, awaited = self.tick * self.slot_s, self.tick in self.checkpoints
+        batches = self.link.deliver(
+            reading.packed(), now_s, awaited=awaited, realtime=self.realtime
+        )
         self.batches += [[each.tick for each in readings.unpacked(batch)] for batch in batches]
         return batches
 
     def answer(self, set_points, tick=None):
         tick = self.tick if tick is None else tick
-        return self.link.accept(tick, set_points, self.tick * PLAN.slot_s)
+        return self.link.accept(tick, set_points, self.tick * self.slot_s)
 
     def play(self, slots, agent=lambda batch: None):
         """The converter's settings. `agent` gives the answer to each batch, if any."""
         settings, link = [], self.link
         for _ in range(slots):
-            link.settle(self.tick, (self.tick + 1) * PLAN.slot_s)
+            link.settle(self.tick, (self.tick + 1) * self.slot_s)
             self.tick += 1
             if link.converter.coming:
                 settings += link.converter.play(1)
             else:
                 link.gaps.add(self.tick)
-                settings += link.converter.hold([PLAN.slot_s], lambda: SAFE)
+                settings += link.converter.hold([self.slot_s], lambda: SAFE)
             for batch in self.deliver():
                 if answer := agent(readings.unpacked(batch)):
                     self.answer(answer, readings.last_tick(batch))
@@ -152,13 +156,28 @@ def test_a_batch_has_a_limit(rig):
     assert list(map(len, rig.batches)) == [1, MOST_READINGS]
 
 
-def test_in_real_time_readings_leave_while_the_schedule_still_runs(rig):
-    rig.answer(watts(1) * 10)
-    rig.play(3)
-    assert not rig.link.is_pressing(REPEAT_S / 2)
-    assert rig.link.is_pressing(REPEAT_S)
-    rig.play(2)
-    assert rig.link.is_pressing(REPEAT_S / 2)
+@pytest.mark.parametrize(("ahead", "size"), [(9, 5), (999, REPEAT_S / PLAN.slot_s)])
+def test_in_real_time_readings_leave_at_half_the_schedule_and_never_wait_long(ahead, size):
+    rig = Rig(realtime=True)
+    rig.answer(watts(*range(1, ahead + 2)))
+    assert rig.play(100, counting(ahead)) == watts(*range(1, 101))
+    assert all(size <= len(batch) <= size + 1 for batch in rig.batches[1:])
+    assert len(rig.batches) > 4
+
+
+def test_from_a_checkpoint_readings_leave_one_by_one_until_an_answer_comes():
+    rig = Rig(checkpoints=[3])
+    rig.answer(watts(1) * 20)
+    rig.play(10, lambda batch: batch[-1].tick == 5 and watts(2) * 20)
+    assert rig.batches == [[0], [1, 2, 3], [4], [5]]
+
+
+@pytest.mark.parametrize(("losses", "last"), [(1, watts(1)[0]), (2, SAFE)])
+def test_a_long_slots_schedule_outlasts_one_lost_exchange_and_not_two(losses, last):
+    rig = Rig(slot_s=100)
+    rig.answer(watts(1) * 9)
+    rig.link.change_faults(LinkFaults(drop=1))
+    assert rig.play(losses + 1, counting(0))[-1] == last
 
 
 def test_exchanges_are_lost_at_the_stated_rate(rig):
@@ -168,9 +187,9 @@ def test_exchanges_are_lost_at_the_stated_rate(rig):
 
 
 def test_a_lost_reading_costs_that_reading_and_a_lost_schedule_nothing(rig):
-    rig.answer(watts(*range(1, 20)))
+    rig.answer(watts(*range(1, 62)))
     rig.link.change_faults(LinkFaults(drop=0.3))
-    assert rig.play(2000, counting(18)) == watts(*range(1, 2001))
+    assert rig.play(2000, counting(60)) == watts(*range(1, 2001))
     assert sum(map(len, rig.batches)) / 2000 == pytest.approx(0.85, abs=0.025)
 
 
