@@ -67,10 +67,10 @@ class Connection:
             log.debug("a message to the grid was dropped")
 
     def complain(self, text: str) -> None:
-        """Log a refusal once, though it comes with every hello."""
+        """Log a trouble once, though it comes with every message."""
         if text != self.complaint:
             self.complaint = text
-            log.error("refused: %s", text)
+            log.error("%s", text)
 
     def _open(self) -> None:
         self.socket = dealer = self.context.socket(zmq.DEALER)
@@ -94,7 +94,8 @@ class Connection:
     def _idle(self) -> None:
         while self.monitor.poll(0):
             cause = HANDSHAKE_FAILURES[recv_monitor_message(self.monitor)["event"]]
-            self.complain(f"{cause}; if this bundle is stale, run `powertalk deploy` again")
+            remedy = "if this bundle is stale, run `powertalk deploy` again"
+            self.complain(f"refused: {cause}; {remedy}")
         self.silent_ms += HELLO_EVERY_MS
         if self.silent_ms < SILENCE_S * 1000:
             self._greet()

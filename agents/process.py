@@ -12,12 +12,12 @@ from agents.agent import Agent
 from agents.confinement import confine
 from agents.connection import Connection, resolve
 from agents.rehearsal import rehearse
-from powertalk import readings
+from powertalk import wire
 from powertalk.bundle import Bundle, write_private
 from powertalk.errors import InputError, Problem
 from powertalk.lifeline import exit_with_launcher
 from powertalk.signals import Measurement
-from powertalk.wire import PROTOCOL, SCHEDULES, Report, encode, encode_answer, unpack
+from powertalk.wire import PROTOCOL, SCHEDULES, Report, encode
 
 log = logging.getLogger("agent")
 
@@ -76,15 +76,18 @@ class _Session:
 
     def handle_next(self) -> bool:
         """Act on one message. False when it ends the run."""
-        match unpack(self.connection.receive()):
-            case ["readings", batch]:
-                self._answer(readings.last_tick(batch), readings.measurements(batch))
-            case ["slot", tick, *fields]:
-                self._answer(tick, [Measurement._make(fields)])
-            case ["welcome", run] if run != self.run:
+        try:
+            message = wire.decode_from_grid(self.connection.receive())
+        except wire.WireError as error:
+            self.connection.complain(f"ignored {error}")
+            return True
+        match message:
+            case wire.Batch(tick, measurements):
+                self._answer(tick, measurements)
+            case ["welcome", str(run)] if run != self.run:
                 self._join(run)
             case ["refuse", reason]:
-                self.connection.complain(reason)
+                self.connection.complain(f"refused: {reason}")
             case ["probe", number]:
                 self.connection.send(encode("echo", number, 0.0))
             case ["rehearse", number]:
@@ -110,7 +113,10 @@ class _Session:
         set_points, reports = self.agent.answer_all(batch, ahead=self.run.endswith(SCHEDULES))
         for report in reports:
             self._publish(report)
-        self.connection.send(encode_answer(tick, set_points))
+        if self.agent.battery and batch[-1].charge is None:
+            # A grid that tells nothing of the battery is not asked to charge it.
+            set_points = list(map(wire.without_charging, set_points))
+        self.connection.send(wire.encode_answer(tick, set_points))
 
     def _publish(self, report: Report) -> None:
         epoch, content = report

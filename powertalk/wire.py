@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import msgpack
 
-from powertalk.signals import MODES, SetPoint
+from powertalk import readings
+from powertalk.signals import MODES, Charge, Measurement, SetPoint
 
 #: The version in a `hello`.
 PROTOCOL = 1
@@ -75,6 +76,14 @@ class Echo(NamedTuple):
     busy_s: float
 
 
+class Batch(NamedTuple):
+    """A `slot`, or `readings`."""
+
+    tick: int
+    """Of the last of them."""
+    measurements: list[Measurement]
+
+
 AgentMessage = Hello | OtherProtocol | Answer | Unbuilt | Report | Echo
 
 
@@ -104,6 +113,37 @@ def unpack(frame: bytes) -> list[Any]:
     if type(items) is not list or not items or type(items[0]) is not str:
         raise WireError("not an array that starts with a name")
     return items
+
+
+def decode_from_grid(frame: bytes) -> Batch | list[Any]:
+    """Raises WireError. Any message but a batch is returned as it came."""
+    match items := unpack(frame):
+        case ["readings", bytes(batch)] if batch and not len(batch) % readings.RECORD.size:
+            return Batch(readings.last_tick(batch), readings.measurements(batch))
+        case ["slot", *values] if len(values) in (8, 11):
+            return _slot(values)
+        case ["slot" | "readings" as name, *_]:
+            raise WireError(f"a {name} message of the wrong size")
+    return items
+
+
+def _slot(values: list[Any]) -> Batch:
+    """A user's grid may have but one kind of number, as MATLAB has."""
+    try:
+        tick, epoch, slot = map(int, values[:3])
+        voltage_v, current_a, capacity_w, limited, applied, *charge = map(float, values[3:])
+    except (TypeError, ValueError, OverflowError) as error:
+        raise WireError("a slot message with an item that is not a number") from error
+    if epoch < 0:
+        raise WireError("a slot message with a negative epoch")
+    told = Measurement(epoch, slot, voltage_v, current_a, capacity_w, bool(limited), bool(applied))
+    return Batch(tick, [told.with_charge(Charge._make(charge)) if charge else told])
+
+
+def without_charging(set_point: SetPoint) -> SetPoint:
+    """The nearest setting that protocol 1 can carry: one line, and no negative power."""
+    mode, reference_v, slope, power_w = set_point[:4]
+    return SetPoint(mode, reference_v, slope, power_w) if power_w >= 0 else SetPoint.off()
 
 
 def decode_from_agent(frame: bytes, rated_v: float, battery: bool = False) -> AgentMessage:
@@ -186,9 +226,9 @@ REPORT_FIELDS = {
     "silent": _is_texts,
     "lines": _is_lines,
     **dict.fromkeys(
-        ["capacity_w", "capacity_std_w", "demand_w", "demand_std_w", "undispatched_w", "soc"],
-        _is_table,
+        ["capacity_w", "capacity_std_w", "demand_w", "demand_std_w", "undispatched_w"], _is_table
     ),
+    **dict.fromkeys(["soc", "offset_v"], _is_table),
     **dict.fromkeys(
         ["total_demand_w", "total_demand_std_w", "load_conductance_s", "chi_square"], _is_number
     ),

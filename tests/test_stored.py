@@ -10,7 +10,7 @@ from powertalk.bundle import Bundle
 from tests.support import ROOT, powertalk, simulated, statuses
 
 STORED = pytest.mark.parametrize(
-    "folder", sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda folder: folder.name
+    "folder", sorted(ROOT.glob("tests/stored/format-*")), ids=lambda folder: folder.name
 )
 
 

@@ -148,3 +148,26 @@ def test_a_report_cannot_forge_the_launchers_keys():
 def test_deep_nesting_is_refused():
     with pytest.raises(wire.WireError):
         wire.decode_from_agent(b"\x91" * 100_000 + b"\x00", 400)
+
+
+@QUICK
+@given(st.sampled_from(["slot", "readings"]), st.integers(0, 11), VALUES)
+def test_a_grids_message_with_any_one_item_replaced(name, place, value):
+    items = [1, 0, 5, 400.0, 1.0, 1e3, False, True, 0.5, 6e3, 1e3] if name == "slot" else [b""]
+    items[place : place + 1] = [value]
+    with contextlib.suppress(wire.WireError):
+        tick, (measurement,) = wire.decode_from_grid(wire.encode(name, *items))
+        assert list(map(type, [tick, *measurement])) == [int] * 3 + [float] * 3 + [bool] * 2
+
+
+def test_a_grid_may_send_only_floats_and_add_a_batterys_charge():
+    frame = wire.encode("slot", 9.0, 0.0, -1.0, 400.0, 1.0, 1e3, 0.0, 1.0, 0.5, 6e3, 1e3)
+    tick, (measurement,) = wire.decode_from_grid(frame)
+    assert (tick, measurement, measurement.soc) == (9, (0, -1, 400, 1, 1e3, False, True), 0.5)
+
+
+def test_protocol_1_gets_no_set_point_that_charges():
+    gives, takes = SetPoint.droop(400, 5), SetPoint.droop(410, 5)
+    assert wire.without_charging(SetPoint.two_sided(gives, takes)) == gives
+    assert wire.without_charging(SetPoint.constant_power(-5)) == SetPoint.off()
+    assert wire.without_charging(SetPoint.constant_power(5)) == SetPoint.constant_power(5)
