@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from launcher.running.replay import ReplayedEpoch, agent_folder, replay
+from launcher.running.replay import ReplayedEpoch, agent_folder, is_of_this_release, replay
 from launcher.terminal.console import make_console, printable, table
 from powertalk.errors import PowertalkError
 
@@ -25,7 +25,8 @@ def command(run: Path, der_id: str, as_json: bool) -> None:
         headings = ["epoch", "status", "mode", "demand W", "set-points", "differ", "by W", "reason"]
         make_console().print(table(headings, map(_row, epochs)))
     differing = [epoch for epoch in epochs if epoch.differing_slots]
-    if first := next((epoch for epoch in differing if epoch.same_agent), None):
+    first = next((epoch for epoch in differing if epoch.same_agent), None)
+    if first and is_of_this_release(run):
         raise PowertalkError(
             f"the replay differs from the record, first in epoch {first.epoch}, "
             f"slot {first.differing_slots[0]}"
@@ -41,7 +42,7 @@ def _other_agent(differing: list[ReplayedEpoch], total: int) -> str:
     count = sum(len(epoch.differing_slots) for epoch in differing)
     worst = max(differing, key=lambda epoch: epoch.difference_w)
     return (
-        "An agent of an older release, or of your own, made this record, and today's agent decides "
+        "An agent of another release, or of your own, made this record, and today's agent decides "
         f"otherwise: {count} of {total} set-points differ, first in epoch {differing[0].epoch}, "
         f"slot {differing[0].differing_slots[0]}. At the recorded voltages they differ by at most "
         f"{worst.difference_w:,.1f} W, in epoch {worst.epoch}."

@@ -1,11 +1,14 @@
 """Rebuilding an agent's decisions from nothing but its bundle and its own measurements."""
 
+import importlib.metadata
+import json
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from agents.agent import Agent
+from launcher.results.folder import RESULT
 from launcher.running.recorded import batches
 from powertalk.bundle import Bundle
 from powertalk.errors import InputError, Problem
@@ -42,6 +45,15 @@ def agent_folder(run: Path, der_id: str) -> Path:
         cause = f"has no DER {der_id!r}, only {', '.join(sorted(known))}"
         raise InputError(Problem(str(run), "--agent", cause))
     return known[der_id]
+
+
+def is_of_this_release(run: Path) -> bool:
+    """An agent's folder alone does not say, and is then taken to be."""
+    try:
+        made_by = json.loads((run / RESULT).read_bytes())["powertalk"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return True
+    return bool(made_by == importlib.metadata.version("powertalk"))
 
 
 def replay(folder: Path) -> list[ReplayedEpoch]:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 from launcher.prepare.bundles import make_bundles
+from launcher.prepare.deployed import plan_for
 from launcher.prepare.fault_schedule import FaultSchedule
-from launcher.prepare.fleet import FLEET_FILE
 from launcher.prepare.planning import make_plan
 from launcher.prepare.truths import Truths
 from launcher.results.books import Books
@@ -22,7 +22,6 @@ from launcher.running.observer import Observer
 from launcher.running.options import Clock, Confine, RunOptions
 from launcher.scenario.schema import Scenario
 from powertalk.errors import InputError, PowertalkError, Problem
-from powertalk.plan import Plan
 
 
 class Runner:
@@ -32,8 +31,8 @@ class Runner:
         self, scenario: Scenario, name: str, out: Path | None, options: RunOptions
     ) -> None:
         self.scenario, self.options = scenario, options
-        self.plan = make_plan(scenario)
-        _check_options(options, self.plan)
+        _check_options(options)
+        self.plan, self.plan_notes = plan_for(scenario, options.fleet)
         self.schedule = FaultSchedule(Truths(scenario), self.plan)
         self.bundles = make_bundles(scenario, self.plan)
         self.verdict = Verdict(self.plan)
@@ -98,7 +97,7 @@ class Runner:
             "plan": {"kind": plan.kind, "hash": plan.hash, "slot_ms": round(1000 * plan.slot_s, 6)},
             "kron_reduced": plan.site.reduced,
             "faults": [f.model_dump(by_alias=True, exclude_unset=True) for f in scenario.faults],
-            "notes": list(self.schedule.truths.timeline.notes),
+            "notes": [*self.schedule.truths.timeline.notes, *self.plan_notes],
             "notices": [],
             "summary": self.verdict.summary(),
         }
@@ -156,7 +155,7 @@ class _Logged(Observer):
         self.observer.epoch_done(epoch)
 
 
-def _check_options(options: RunOptions, plan: Plan) -> None:
+def _check_options(options: RunOptions) -> None:
     problems, fleet = [], options.fleet
     for name, value, kinds in (
         ("clock", options.clock, Clock),
@@ -170,11 +169,5 @@ def _check_options(options: RunOptions, plan: Plan) -> None:
         problems.append(Problem("", "--in-process", "agents in the launcher cannot be confined"))
     if options.idle_s is not None and options.clock != "realtime":
         problems.append(Problem("", "--idle", "needs --clock realtime; lockstep never idles"))
-    if fleet and fleet.plan_hash != plan.hash:
-        cause = (
-            "the fleet's bundles are stale: the scenario's DERs, costs or training have changed "
-            "since they were made; run `powertalk deploy` again"
-        )
-        problems.append(Problem(FLEET_FILE, "plan_hash", cause))
     if problems:
         raise InputError(problems)
