@@ -25,6 +25,7 @@ SUBCOMMANDS = {
     "deploy": "deploy",
     "agent": "agent",
     "grid": "grid",
+    "timetable": "timetable",
 }
 
 
