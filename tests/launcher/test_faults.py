@@ -112,7 +112,8 @@ def test_a_line_that_carries_nothing_is_missed_by_nobody_when_it_opens_late(slot
 def test_a_line_that_changes_early_in_training_misleads_nobody(slot):
     fault = {"kind": "line_change", "from": "hub", "to": "clinic", "r_ohm": 1.4, "epoch": 1}
     faults = (Fault.model_validate(fault | {"slot": slot}),)
-    epoch = simulated(load_scenario("feeder").model_copy(update={"faults": faults, "epochs": 2}))[1]
+    ideal = {"field": None, "faults": faults, "epochs": 2}
+    epoch = simulated(load_scenario("feeder").model_copy(update=ideal))[1]
     assert all(max(capacity_errors(epoch, agent)) < 0.03 for agent in trusted(epoch))
     assert len(trusted(epoch)) < 5
 
