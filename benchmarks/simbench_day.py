@@ -9,8 +9,9 @@ from benchmarks.grids import grid_data
 from launcher.api import Scenario, build_scenario
 from launcher.prepare.planning import make_plan
 from launcher.results.verdict import Verdict
-from launcher.running.runner import simulate
-from launcher.terminal.console import make_console, percent
+from launcher.running.runner import simulate_run
+from launcher.terminal.console import make_console
+from launcher.terminal.headline import Headline
 
 LOADS = ("H0-A", "H0-B", "G0-A", "H0-C", "L0-A", "H0-G")
 PV_OF_BUS = {"1": "PV1", "2": "PV3"}
@@ -34,14 +35,10 @@ def simbench_day(generation: Path, loads: Path) -> Scenario:
 def main(generation: Path, loads: Path) -> None:
     """GENERATION and LOADS are SimBench's RESProfile and LoadProfile tables."""
     scenario = simbench_day(generation, loads)
-    verdict, console = Verdict(make_plan(scenario), asyncio.run(simulate(scenario))), make_console()
-    console.print(f"{verdict.priced} epochs; agents: {dict(verdict.statuses)}")
-    costs = {"optimum": verdict.optimal_cost, "powertalk": verdict.whole_cost}
-    for name, cost in (costs | {"plain droop": verdict.droop_cost}).items():
-        console.print(
-            f"{name}: mean {cost / verdict.priced:,.0f}, {percent(verdict.increase(cost))}"
-        )
-    for _, sentence in verdict.limits():
+    console, (epochs, summary) = make_console(), asyncio.run(simulate_run(scenario))
+    console.print(f"{summary['epochs']} epochs; agents: {summary['statuses']}")
+    console.print(Headline(summary).sentence())
+    for _, sentence in Verdict(make_plan(scenario), epochs).limits():
         console.print(sentence)
 
 

@@ -41,17 +41,14 @@ def accounts_of(
     site: Site, stretches: Sequence[Stretch], courses: Mapping[str, Course], window_slot: int
 ) -> dict[str, Account]:
     """`courses` has that of AGENTS, and those of the rivals."""
-    ours = courses[AGENTS]
-    apart = {n: c for n, c in courses.items() if c is ours or not _same_task(site, c, ours)}
-    totals = least_totals(site, stretches, list(apart.values()), window_slot)
-    least = dict(zip(apart, totals, strict=True))
+    costs = {name: running_cost(site, k.power_w, k.backup_w) for name, k in courses.items()}
+    least = _least_totals(site, stretches, courses, costs, window_slot)
     unserved_wh = {name: _unserved_wh(stretches, course) for name, course in courses.items()}
     accounts = {}
     for name, course in courses.items():
         length_s, epoch_s = course.length_s, site.epoch_s
         operating_s = length_s * (course.slot > window_slot)
-        cost = running_cost(site, course.power_w, course.backup_w)
-        least_total = least.get(name, least[AGENTS])
+        cost, least_total = costs[name], least[name]
         # A blackout must not pass for a saving beside those that kept the lights on.
         avoidable_wh = unserved_wh[name] - min(unserved_wh.values())
         unserved_cost = avoidable_wh and _dearest(site, course) * avoidable_wh * HOUR_S / epoch_s
@@ -77,6 +74,28 @@ def outside_band_s(site: Site, course: Course, rows: slice = slice(None)) -> flo
     voltage_v = course.voltage_v[rows]
     outside = (voltage_v < site.min_v * (1 - SLACK)) | (voltage_v > site.max_v * (1 + SLACK))
     return float(course.length_s[rows] @ outside.any(axis=1))
+
+
+def _least_totals(
+    site: Site,
+    stretches: Sequence[Stretch],
+    courses: Mapping[str, Course],
+    costs: Mapping[str, Floats],
+    window_slot: int,
+) -> dict[str, Floats]:
+    """A rival shares the agents' optimum where it can, which saves solving it again."""
+
+    def solved(names: list[str]) -> dict[str, Floats]:
+        totals = least_totals(site, stretches, [courses[name] for name in names], window_slot)
+        return dict(zip(names, totals, strict=True))
+
+    ours = courses[AGENTS]
+    least = solved([n for n, k in courses.items() if k is ours or not _same_task(site, k, ours)])
+    sharing = [name for name in courses if name not in least]
+    # By going further out of the band than the agents did, a rival may undercut their optimum.
+    if below := [n for n in sharing if costs[n] @ courses[n].length_s < least[AGENTS].sum()]:
+        least |= solved(below)
+    return dict.fromkeys(sharing, least[AGENTS]) | least
 
 
 def _same_task(site: Site, one: Course, other: Course) -> bool:

@@ -1,6 +1,7 @@
 """The `summary` of result.json: every epoch's accounts, added up."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 from launcher.results.accounts import AGENTS
@@ -21,10 +22,16 @@ class Summary:
         self.sums: dict[str, dict[str, float]] = defaultdict(dict)
         self.foreseen: Foreseen | None = None
         """With batteries, the optimum over the whole run, once the run has ended."""
+        self._has_batteries = self._is_earlier = False
+        self._unbounded_epochs = 0
 
     def add(self, epoch: dict[str, Any]) -> None:
         self.epochs += 1
         self.statuses.update(agent["status"] for agent in epoch["agents"].values())
+        self._has_batteries = bool(epoch["operation"].get("stored_wh"))
+        if "accounts" not in epoch:
+            self._is_earlier = True
+            self._unbounded_epochs += _has_no_bound(epoch)
         for name, account in (epoch.get("accounts") or _earlier_accounts(epoch)).items():
             sums = self.sums[name]
             for key in ("cost", "optimal_cost", *ADDED):
@@ -53,7 +60,28 @@ class Summary:
         }
         for name in (AGENTS, *RIVALS):
             summary |= {_prefix(name) + key: self.sums[name].get(key) for key in ADDED}
-        return summary | {"storage": self._storage({AGENTS: cost, **rivals})}
+        return summary | {
+            "storage": self._storage({AGENTS: cost, **rivals}),
+            "notes": list(self._notes()),
+        }
+
+    def _notes(self) -> Iterator[str]:
+        """What this summary lacks."""
+        if self._is_earlier:
+            yield (
+                "An earlier release wrote this run. It did not price merit-order droop or time the "
+                "band, and its optimum is no lower bound: run its scenario.toml again for those."
+            )
+        if self._unbounded_epochs:
+            yield (
+                f"In {self._unbounded_epochs} of {self.epochs} epochs its optimum was missing or "
+                "above the cost. These count as optimal here, so the true increase is higher."
+            )
+        if self._has_batteries and not self.foreseen:
+            yield (
+                "The optimum over the whole run was not solved, so this one lets the batteries do "
+                "just what they did, and the energy left in them is not accounted for."
+            )
 
     def _optimal_cost(self, name: str) -> float:
         if self.foreseen:
@@ -70,7 +98,7 @@ class Summary:
         if not self.foreseen:
             return None
         without = self.foreseen.without_batteries
-        storage = {"optimal_cost_without": without}
+        storage = {"optimal_cost_without": without, "horizon_epochs": self.foreseen.horizon_epochs}
         for name, cost in costs.items():
             share = None
             if without is not None and cost is not None:
@@ -83,11 +111,16 @@ def _prefix(name: str) -> str:
     return "" if name == AGENTS else f"{name}_"
 
 
+def _has_no_bound(epoch: dict[str, Any]) -> bool:
+    least, rci = epoch["operation"]["optimal_cost"], epoch["rci"]
+    return least is None or (rci is not None and rci < 0)
+
+
 def _earlier_accounts(epoch: dict[str, Any]) -> dict[str, dict[str, float]]:
     """For a result that has no `accounts`. Its optimum may be missing, or above what was paid."""
     operation, rci = epoch["operation"], epoch["rci"]
     least = operation["optimal_cost"]
-    cost = operation["cost"] if rci is None else least * (1 + rci)
+    cost = operation["cost"] if rci is None or least is None else least * (1 + rci)
     least, droop_cost = cost if least is None else min(least, cost), operation["droop_cost"]
     return {
         AGENTS: {"cost": cost, "optimal_cost": least},

@@ -25,9 +25,6 @@ class Verdict:
         self.totals = Summary(plan.site.epoch_s)
         self.statuses = self.totals.statuses
         self.tracebacks: dict[str, str] = {}
-        self.priced = 0
-        """Epochs that have an optimum. The next four are sums over those."""
-        self.optimal_cost = self.operating_cost = self.whole_cost = self.droop_cost = 0.0
         self.ranges: dict[str, tuple[float, float]] = {}
         self.out_of_band: Counter[str] = Counter()
         self.slots = self.late_slots = self.saturated_slots = 0
@@ -38,16 +35,10 @@ class Verdict:
     def add(self, epoch: dict[str, Any]) -> None:
         self.epochs, self.last = self.epochs + 1, epoch
         self.totals.add(epoch)
-        training, operation = epoch["training"], epoch["operation"]
+        training = epoch["training"]
         for der, agent in epoch["agents"].items():
             if "traceback" in agent:
                 self.tracebacks.setdefault(der, agent["traceback"])
-        if epoch["rci"] is not None:
-            self.priced += 1
-            self.optimal_cost += operation["optimal_cost"]
-            self.operating_cost += operation["cost"]
-            self.whole_cost += operation["optimal_cost"] * (1 + epoch["rci"])
-            self.droop_cost += operation["droop_cost"]
         for part in ("training", "operation"):
             self._widen(part, epoch[part]["min_v"], epoch[part]["max_v"])
             self.out_of_band[part] += not epoch[part]["in_band"]
@@ -60,10 +51,6 @@ class Verdict:
 
     def summary(self) -> dict[str, Any]:
         return self.totals.to_dict()
-
-    def increase(self, cost: float) -> float | None:
-        """One of the summed costs over the summed optimum, less 1."""
-        return cost / self.optimal_cost - 1 if self.optimal_cost > 0 else None
 
     def limits(self) -> list[tuple[bool, str]]:
         """Whether each limit was kept, and a sentence on it."""

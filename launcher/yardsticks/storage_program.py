@@ -26,18 +26,23 @@ from powertalk.arrays import Floats
 #: Planes are added under the losses until the bound gains less than this share of what is traded,
 TOLERANCE = 1e-4
 #: or for this many rounds, or until the programs solved have had this many unknowns in all.
-MOST_ROUNDS, MOST_UNKNOWNS = 8, 60_000
+MOST_ROUNDS, MOST_UNKNOWNS = 8, 80_000
 #: Stored energy may pass its limits by this share of the battery's size, for rounding.
 ROUNDING = 1e-9
 
 
-def least_cost_of_run(run: Sequence[Periods], with_batteries: bool = True) -> float | None:
-    """The sum of the epochs' mean costs; None where no dispatch delivers these watts."""
+def least_cost_of_run(
+    run: Sequence[Periods], start_wh: Floats | None = None, *, with_batteries: bool = True
+) -> float | None:
+    """The sum of the epochs' mean costs; None where no dispatch delivers these watts.
+
+    By default the batteries start with the scenario's state of charge.
+    """
     program = _Program(run, with_batteries)
     islands = program.islands()
     limits = [island.total(program.low, program.high) for island in islands]
     limits += [island.plane(island.run_sent_w) for island in islands]
-    limits += [program.energy_balance()] * with_batteries
+    limits += [program.energy_balance(start_wh)] * with_batteries
     scale, least = np.abs(program.cost).max() or 1.0, -np.inf
     objective, bounds = program.cost / scale, Bounds(program.low, program.high)
     for _ in range(min(MOST_ROUNDS, 1 + MOST_UNKNOWNS // len(objective))):
@@ -66,7 +71,7 @@ class _Program:
         self.batteries = np.flatnonzero(batteries(self.site))
         self.sheets = [plate.battery for plate in self.site.ders if plate.battery]
         self.size_wh = storage.storage_wh[self.batteries]
-        self.start_wh = self.size_wh * storage.soc[self.batteries]
+        self.first_wh = self.size_wh * storage.soc[self.batteries]
         least_wh, most_wh = self._energy_limits()
         used = with_batteries | ~np.isin(self.unit, self.batteries)
         self.low = np.append(pieces.low_w * used, least_wh)
@@ -94,7 +99,7 @@ class _Program:
                 islands.append(Island(island, load_w, band_v2, sent_w, place, bus, len(self.cost)))
         return islands
 
-    def energy_balance(self) -> LinearConstraint:
+    def energy_balance(self, start_wh: Floats | None) -> LinearConstraint:
         """For each period and battery: stored - stored before + drawn from it = 0."""
         counts = [len(part.stored_wh) for part in self.run]
         first = (np.cumsum(counts) - counts)[self.part]
@@ -108,8 +113,8 @@ class _Program:
         rows = sum(counts) * width
         drawn = sparse.csr_array((drawn_wh.ravel(), places), shape=(rows, self.place.size))
         gained = sparse.eye_array(rows) - sparse.eye_array(rows, k=-width)
-        start_wh = np.pad(self.start_wh, (0, rows - width))
-        return LinearConstraint(sparse.hstack([drawn, gained], format="csr"), start_wh, start_wh)
+        given_wh = np.pad(self.first_wh if start_wh is None else start_wh, (0, rows - width))
+        return LinearConstraint(sparse.hstack([drawn, gained], format="csr"), given_wh, given_wh)
 
     def _energy_limits(self) -> tuple[Floats, Floats]:
         """A battery that starts below its reserve need not reach it sooner than it did."""
