@@ -1,0 +1,132 @@
+"""The optimum is never beaten, and is a general optimiser's."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from benchmarks.grids import grid_data, lattice, ring
+from launcher.yardsticks import interior
+from launcher.yardsticks.optimum import least_cost, least_totals
+from launcher.yardsticks.steps import Steps
+from launcher.yardsticks.stretches import stretches_of
+from tests.gridsim.worlds import Bench
+from tests.launcher.yardsticks.draws import awkward_grid, paid, played_at_random
+
+
+def test_no_run_beats_its_optimum_in_any_step_or_epoch():
+    met = Counter()
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        data = awkward_grid(rng, batteries=seed % 4 == 0) | {"epochs": 1}
+        ((site, stretches, course, window),) = played_at_random(data, rng)
+        cost, rounding = paid(site, course), 1e-6 * (1 + np.abs(course.load_w).sum(axis=1).max())
+        rows = slice(window - 3, None)
+        least = least_cost(site, stretches[-1].truth, Steps.of(site, course, rows))
+        assert (least <= cost[rows] + rounding).all(), seed
+        total = least_totals(site, stretches, [course], window).sum()
+        assert total <= (cost + rounding) @ course.length_s, seed
+        fed_v = course.voltage_v[course.voltage_v > 0]
+        met.update(
+            dark=int(not course.voltage_v.all()),
+            sag=int((fed_v < site.min_v).any()),
+            swell=int((fed_v > site.max_v).any()),
+            excursion=int((course.power_w > course.capacity_w).any()),
+            export=int((course.backup_w < 0).any()),
+            earning=int(total < 0),
+            islands=int(len(stretches[-1].truth.islands) > 1),
+        )
+    assert min(met.values()) >= 2, met
+
+
+def by_slsqp(site, truth, load_w):
+    """The unknowns are kilowatts of the DERs, import and export, then volts above rated."""
+    ders, laplacian = len(site.ders), truth.network.laplacian
+    bus = [*truth.der_bus, truth.backup_bus, truth.backup_bus]
+    linear = [*(plate.cost for plate in site.ders), site.backup_cost, site.export_cost]
+    quadratic = 1000 * np.array([plate.cost_quadratic for plate in site.ders])
+
+    def imbalance_kw(x):
+        volts, given_kw = 400 + x[ders + 2 :], x[: ders + 2] * [*[1] * (ders + 1), -1]
+        return (load_w + volts * (laplacian @ volts)) / 1000 - np.bincount(bus, given_kw)
+
+    bounds = [(0, watts / 1000) for watts in [*truth.capacity_w, *[truth.backup_capacity_w] * 2]]
+    bounds += [(site.min_v - 400, site.max_v - 400)] * len(load_w)
+    best = minimize(
+        lambda x: linear @ x[: ders + 2] + quadratic @ x[:ders] ** 2,
+        np.zeros(len(bounds)),
+        method="SLSQP",
+        bounds=bounds,
+        constraints={"type": "eq", "fun": imbalance_kw},
+        options={"ftol": 1e-11, "maxiter": 500},
+    )
+    assert np.abs(imbalance_kw(best.x)).max() < 1e-7
+    return 1000 * best.fun, np.ptp(best.x[ders + 2 :])
+
+
+def quadratic(data):
+    for der in data["der"]:
+        der["cost_quadratic"] = 0.004
+
+
+def deficit(data):
+    data["bus"][2]["load_p_w"] = 5000
+
+
+def export(data):
+    data["backup"]["export_price"] = 6
+
+
+def surplus(data):
+    """Export costs money, so the price is negative and the bound less tight."""
+    data["bus"][1]["load_p_w"] = -5000
+
+
+def last_step(data):
+    bench = Bench(data, trains=False)
+    _, course = bench.hold(*[bench.plan.safe_droop] * len(data["der"]))
+    site = bench.plan.site
+    return site, bench.schedule.truth((0, 0)), Steps.of(site, course, slice(-1, None))
+
+
+@pytest.mark.parametrize("change", [len, quadratic, deficit, export, surplus])
+def test_it_is_a_general_optimisers(change):
+    data = grid_data(6, ring(6), r_ohm=0.4)
+    change(data)
+    site, truth, steps = last_step(data)
+    (ours,), (expected, _) = least_cost(site, truth, steps), by_slsqp(site, truth, steps.load_w[0])
+    assert -1e-7 < (expected - ours) / abs(expected) < (1e-3 if change is surplus else 1e-6)
+
+
+def test_the_band_limits_how_far_cheap_power_travels():
+    data = grid_data(4, r_ohm=4, capacity_w=3000, load_w=0)
+    data["bus"][3]["load_p_w"] = 2500
+    site, truth, steps = last_step(data)
+    expected, span_v = by_slsqp(site, truth, steps.load_w[0])
+    assert span_v == pytest.approx(30)
+    assert least_cost(site, truth, steps) == pytest.approx([expected], rel=1e-6)
+
+
+def test_sparse_algebra_gives_what_dense_does(monkeypatch):
+    task = last_step(grid_data(12, lattice(3, 4)))
+    dense = least_cost(*task)
+    monkeypatch.setattr(interior, "DENSE_BUSES", 0)
+    assert least_cost(*task) == pytest.approx(dense, rel=1e-7)
+
+
+def test_a_solver_that_is_cut_short_still_gives_a_bound(monkeypatch):
+    task = last_step(grid_data())
+    (best,) = least_cost(*task)
+    for iterations in (1, 3, 5):
+        monkeypatch.setattr(interior, "MAX_ITERATIONS", iterations)
+        assert 0 <= least_cost(*task)[0] < best
+
+
+def test_merging_steps_lowers_the_optimum_by_very_little():
+    bench = Bench(grid_data(field={"step_s": 1, "switching": 0.7, "load_jitter": 0.01}))
+    _, course = bench.hold(*[bench.plan.safe_droop] * 6)
+    site, stretches = bench.plan.site, stretches_of(bench.schedule, 0)
+    each = least_cost(site, stretches[0].truth, Steps.of(site, course, slice(None)))
+    merged = least_totals(site, stretches, [course], bench.plan.training_slots(0)).sum()
+    assert 0 <= 1 - merged / (each @ course.length_s) < 1e-4
