@@ -1,6 +1,7 @@
 """Lockstep slots per second, beside an empty step of HELICS, mosaik and bare pyzmq.
 
-Needs the `bench` extra.
+`auto` sends schedules, and gains by making fewer round trips. `paper` makes one in every slot, as
+the others do. Needs the `bench` extra.
 """
 
 import statistics
@@ -19,17 +20,16 @@ PEERS = ("HELICS", "mosaik", "bare pyzmq")
 def contenders(agents: int) -> dict[str, Callable[[], float]]:
     """Each runs for a second or more."""
     steps, few = 6 * 1000 // agents, agents <= 12
-    auto = grid(agents, r_ohm=1 if few else 0.1, epochs=40 if few else 6)
+    auto = grid(agents, r_ohm=1 if few else 0.1, epochs=60 if few else 12)
     paper = grid(
-        agents, r_ohm=1 if few else 0.1, epochs=12 if few else 2, training={"plan": "paper"}
+        agents, r_ohm=1 if few else 0.1, epochs=4 if few else 1, training={"plan": "paper"}
     )
     return {
         "HELICS": lambda: helics_rate(agents, steps),
         "mosaik": lambda: mosaik_rate(agents, steps),
-        "bare pyzmq": lambda: pyzmq_rate(agents, 10 * steps),
-        "powertalk, training slots": lambda: training_rate(auto),
+        "bare pyzmq": lambda: pyzmq_rate(agents, 5 * steps),
         "powertalk, whole epochs of auto": lambda: whole_rate(auto),
-        "powertalk, whole epochs of paper": lambda: whole_rate(paper),
+        "powertalk, slot by slot: training of paper": lambda: training_rate(paper),
     }
 
 
