@@ -7,6 +7,7 @@ control loop makes those readings obey the set-point. Its power limits are physi
 import itertools
 import math
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -62,19 +63,20 @@ class Converters:
         """`Curves` as one array, with a row for each row of `settings`."""
         table = np.zeros((len(Curves._fields), len(settings), len(self.owner)))
         own = table[:, :, : self.ders]
-        if self.ders:
-            flat = list(itertools.chain.from_iterable(settings))
-            # A two-sided set-point has more values than these.
-            modes, references_v, slopes, *_ = zip(*flat, strict=False)
-            own[:2] = np.array((references_v, slopes)).reshape(own[:2].shape)
-            if modes.count("vsc") == len(modes):
-                own[2], own[3] = -math.inf, math.inf
-            else:
-                own[2:] = np.array(list(map(_span_w, flat))).T.reshape(own[2:].shape)
-        for column, der in enumerate(self.batteries, self.ders):
-            if rows := [n for n, row in enumerate(settings) if isinstance(row[der], TwoSided)]:
-                table[:2, rows, column] = np.array([settings[row][der][4:] for row in rows]).T
-                table[2, rows, der], table[2, rows, column] = 0.0, -math.inf
+        flat = list(itertools.chain.from_iterable(settings))
+        # `zip(*flat)` would make an iterator of each, and keep the garbage collector busy.
+        modes, references_v, slopes = (list(map(itemgetter(field), flat)) for field in range(3))
+        own[:2] = np.array((references_v, slopes)).reshape(own[:2].shape)
+        if modes.count("vsc") == len(modes):
+            own[2], own[3] = -math.inf, math.inf
+        else:
+            own[2:] = np.array(list(map(_span_w, flat))).T.reshape(own[2:].shape)
+        if self.batteries and TwoSided in map(type, flat):
+            for column, der in enumerate(self.batteries, self.ders):
+                given = flat[der :: self.ders]
+                if rows := [n for n, setting in enumerate(given) if isinstance(setting, TwoSided)]:
+                    table[:2, rows, column] = np.array([given[row][4:] for row in rows]).T
+                    table[2, rows, der], table[2, rows, column] = 0.0, -math.inf
         if self._errors:
             self._distort(Curves(*table), self._errors)
         return table

@@ -34,8 +34,9 @@ class Played(NamedTuple):
 
     def cut(self, length_s: Floats, stored_wh: Floats) -> "Played":
         """The first steps, with these lengths and charges."""
-        first = Played._make(each[: len(length_s)] for each in self)
-        return first._replace(length_s=length_s, stored_wh=stored_wh)
+        first = self._replace(length_s=length_s, stored_wh=stored_wh)
+        # Copies, as a view would keep the steps that are dropped in memory.
+        return Played._make(each[: len(length_s)].copy() for each in first)
 
 
 def course_of(steps: Steps, log: list[tuple[Truth, Played]]) -> Course:

@@ -141,8 +141,9 @@ class Sensors:
         """The mean over each slot's samples of a sine of amplitude 1."""
         ripple_hz = PULSES * self.plan.site.mains_hz
         turns = ripple_hz * (start_s + self._window_s / 2) % 1
-        left: Floats = np.sinc(ripple_hz * self._window_s)
-        return left * np.sin(math.tau * turns + self._ripple_phase)
+        at_middle = np.sin(math.tau * turns + self._ripple_phase)
+        mean: Floats = at_middle * np.sinc(ripple_hz * self._window_s)
+        return mean
 
     def _undithered_share(self) -> Floats:
         """Of the rounding error, what averaging leaves: the dither's characteristic function."""

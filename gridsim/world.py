@@ -24,7 +24,9 @@ from powertalk.plan import Plan
 from powertalk.signals import OPENING_SLOT, Charge, SetPoint
 
 #: Steps are solved so many at a time that no array has much more than this many numbers.
-BATCH_NUMBERS = 500_000
+BATCH_NUMBERS = 200_000
+#: After a battery has stopped, batches start this many times shorter.
+CROWDED_BATCHES = 16
 
 
 class World:
@@ -97,7 +99,7 @@ class World:
         steps, first_slot = self.steps, self.slot + 1
         step, end = steps.first[first_slot], steps.first[first_slot + slots]
         operation = steps.first[self.window_slot + 1]
-        batch = BATCH_NUMBERS // (self.truth.network.buses + curves.shape[-1]) + 1
+        batch = most = BATCH_NUMBERS // (self.truth.network.buses + curves.shape[-1]) + 1
         parts, done_s = [], 0.0
         while step < end:
             if self._training and step >= operation:
@@ -108,6 +110,8 @@ class World:
                 rows = curves.take(steps.slot[span] - first_slot, 1, mode="clip")
             played = self._settle(rows, span)
             step, done_s, played = self._book(played, done_s)
+            # What was solved beyond a battery's stop is wasted, and stops come in crowds.
+            batch = min(2 * batch if step == span.stop else most // CROWDED_BATCHES + 1, most)
             parts.append(played)
             self._log.append((self.truth, played))
         self.slot += slots
