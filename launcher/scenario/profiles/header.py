@@ -1,6 +1,7 @@
 """Finds a profile's column, in whichever sheet and row its header is."""
 
 import re
+from functools import lru_cache
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -27,6 +28,7 @@ class Header(NamedTuple):
     columns_so_named: list[int]
 
 
+@lru_cache(maxsize=256)
 def find_column(path: Path, sheets: tuple[Sheet, ...], name: str) -> tuple[Sheet, int, int]:
     """The sheet, the index of its header among its rows, and the column."""
     found, nth = _headers_with(sheets, name), None
@@ -57,6 +59,7 @@ def _headers_with(sheets: tuple[Sheet, ...], name: str) -> list[Header]:
     return [header for sheet in _well_split(sheets) if (header := _header_with(sheet, name))]
 
 
+@lru_cache(maxsize=8)
 def _well_split(sheets: tuple[Sheet, ...]) -> list[Sheet]:
     """Less the readings of a text file that leave its times and its values in one cell."""
     timed = [sheet for sheet in sheets if sheet.separator and any(map(_is_timed_data, sheet.head))]

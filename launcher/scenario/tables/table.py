@@ -15,6 +15,7 @@ from launcher.scenario.tables.numbers import (
     decimal_marks,
     is_number,
     parse_number,
+    plain_numbers,
 )
 from launcher.scenario.tables.sheets import Sheet
 from launcher.scenario.tables.units import UNITS, plain_name
@@ -87,9 +88,11 @@ class Table:
         advice: str = "write it with no thousands mark, or with a fourth decimal",
     ) -> Numbers:
         """Read a column. Where a decimal mark is in doubt, the other numbers settle it."""
-        numbers = Numbers(self.unit_below(column))
+        numbers, cells = Numbers(self.unit_below(column)), self.column(column)
+        if values := plain_numbers(cells):
+            return Numbers(numbers.unit, values)
         marks: set[str] | None = {decimal} if decimal else None
-        for index, cell in enumerate(self.column(column)):
+        for index, cell in enumerate(cells):
             value, unit = math.nan, ""
             try:
                 if cell not in skip:
