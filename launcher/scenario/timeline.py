@@ -16,6 +16,8 @@ from powertalk.arrays import Floats
 
 # Of the seed's random streams, this one is kept for the ranges.
 SPAWN_KEY = 0
+#: More than one load or DER of a microgrid is likely to draw or give.
+IMPLAUSIBLE_A = 2000
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class Timeline:
                 series = reader.read(profile)
                 scales[series][place] = series.scale_for(profile)
                 notes += _notes_on(series, profile, is_capacity=place < self._ders)
+                notes += _notes_on_size(series, profile, scenario.grid.rated_v)
         self._followed = [
             (series, np.array(list(by_place)), np.array(list(by_place.values())))
             for series, by_place in scales.items()
@@ -140,6 +143,14 @@ def _notes_on_starts(profiles: list[Series]) -> list[str]:
     if all(max(starts, key=len).endswith(start) for start in starts):
         return []
     return [f"each profile is taken from its own start: {listed(starts)}"]
+
+
+def _notes_on_size(series: Series, profile: Profile, rated_v: float) -> list[str]:
+    most_w = np.abs(series.values * series.scale_for(profile)).max()
+    if most_w <= IMPLAUSIBLE_A * rated_v:
+        return []
+    size = f"reaches {most_w:,.0f} W, which is {most_w / rated_v:,.0f} A"
+    return [f"{series.label}: {size}; check its scale, and whether it is a meter's running total"]
 
 
 def _notes_on(series: Series, profile: Profile, *, is_capacity: bool) -> list[str]:

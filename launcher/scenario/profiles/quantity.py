@@ -7,7 +7,7 @@ import numpy as np
 from launcher.scenario.profiles.clock import Clock
 from launcher.scenario.profiles.column import Column
 from launcher.scenario.profiles.dates import HOUR_S
-from launcher.scenario.profiles.totals import Verdict, differences, judge_total
+from launcher.scenario.profiles.totals import Verdict, differences, judge_energy, judge_unknown
 from launcher.scenario.tables.cells import cell_text
 from launcher.scenario.tables.units import (
     CENTS,
@@ -70,7 +70,7 @@ def as_power(column: Column, clock: Clock | None, profile: Profile) -> Column:
             lengths_s = _interval_lengths_s(column.starts_s, clock.step_s)
             column = column.changed(values=column.values * (clock.step_s / lengths_s))
         scale, source = WATT_HOURS[unit] * HOUR_S / clock.step_s, f"energy in {clock.step_s:,g} s"
-    note = f"multiplied by {scale:,g} for {source}, to give watts" if scale != 1 else ""
+    note = f"multiplied by {scale:,.10g} for {source}, to give watts" if scale != 1 else ""
     return column.changed(note, unit_scale=scale)
 
 
@@ -79,14 +79,15 @@ def _reading_of(column: Column, clock: Clock | None, unit: str) -> str:
         return "power"
     names = plain_name(" ".join([column.name, *_labels(column)]))
     is_energy = unit in WATT_HOURS or names_energy(column.name)
-    if not (is_energy or ENERGY_WORDS.search(names)):
-        return "power"
-    verdict = judge_total(column, names, is_timed=clock is not None)
+    if is_energy or ENERGY_WORDS.search(names):
+        verdict = judge_energy(column, names, is_timed=clock is not None)
+    else:
+        verdict = judge_unknown(column)
     if verdict is Verdict.NO:
         return "energy" if is_energy else "power"
     if verdict is Verdict.YES and is_energy:
         return "total"
-    other = '"energy" if each row has its own' if is_energy else '"power" if it is none'
+    other = '"energy" if each row has its own' if is_energy else '"power" if it is not'
     unit_too = "" if unit else ' and unit = "kWh" or "Wh"'
     advice = f'give the profile reading = "total"{unit_too} to take differences, or {other}'
     raise column.refusal(f"looks like a meter's running total; {advice}")

@@ -1,4 +1,8 @@
-"""A meter's running total: how it is known, and the energy between its readings."""
+"""A meter's running total: how it is known, and the energy between its readings.
+
+A total rises, apart from resets and false readings, and one that has run for a while is far larger
+than what a row adds. Energy by interval, and power, fall about as often as they rise.
+"""
 
 import re
 from enum import Enum, auto
@@ -15,14 +19,16 @@ TOTAL_WORDS = re.compile(r"total|cumul|register|counter|lifetime|today|daily|ind
 RESET, ROUNDING = 0.5, 1e-4
 #: A register that has run for a while reads this many times what one row adds.
 WELL_RUN = 20
-#: A meter that restarts may read zero for this many rows, and then carry on.
+#: A meter that restarts may read wrongly for this many rows, and then carry on.
 LONGEST_DROP_OUT = 10
-#: Energy by interval falls about as often as it rises. A total rises at least this much more often.
-RISES_PER_RESET = 3
+#: A total rises at least this many times for each reset or fall.
+RISES_PER_FALL = 3
 #: Energy by interval may well rise this often in a row, as on any morning.
 CHANCE_RISES = 2
 #: No interval of a microgrid holds as much as this, in the kWh that such registers count.
-IMPLAUSIBLE = 1000
+IMPLAUSIBLE_KWH = 250
+#: With no unit to go by, a total reads this many times what one row adds, or rises this often.
+LONG_RUN, MANY_RISES = 500, 48
 
 
 class Verdict(Enum):
@@ -31,26 +37,43 @@ class Verdict(Enum):
     PERHAPS = auto()
 
 
-def judge_total(column: Column, names: str, *, is_timed: bool) -> Verdict:
-    kept = _readings(column.values)
-    values, is_named = column.values[kept], bool(TOTAL_WORDS.search(names))
+def judge_energy(column: Column, names: str, *, is_timed: bool) -> Verdict:
+    """Whether a column of energy is a running total. `names` is all that the file calls it."""
+    values, is_named = _counted_up(column), bool(TOTAL_WORDS.search(names))
     if len(values) < 2 or not values.any():
         return Verdict.NO
     changes, is_reset = np.diff(values), _is_reset(values)
     rises, resets = int((changes > 0).sum()), int(is_reset.sum())
+    falls = int((changes < -ROUNDING * np.abs(values[:-1]))[~is_reset].sum())
     moves = np.abs(changes[~is_reset])
     is_well_run = values[0] > WELL_RUN * moves.mean() if moves.size else False
-    if not rises or (changes < -ROUNDING * np.abs(values[:-1]))[~is_reset].any():
+    if falls or not rises:
         # An idle register stands still, and one that nets export off import falls too.
-        is_large = is_named or (values[0] > IMPLAUSIBLE and "kwh" in names)
-        return Verdict.PERHAPS if is_well_run and is_large else Verdict.NO
-    if rises < RISES_PER_RESET * resets:
+        is_large = values[0] > IMPLAUSIBLE_KWH and "kwh" in names
+        mostly_rises = rises > RISES_PER_FALL * (falls + resets)
+        is_suspect = is_well_run and (is_named or is_large or mostly_rises)
+        return Verdict.PERHAPS if is_suspect else Verdict.NO
+    if rises < RISES_PER_FALL * resets:
         return Verdict.NO
     if is_named or (is_well_run and rises > 1):
         return Verdict.YES
     if rises <= CHANCE_RISES * (1 + 2 * resets):
         return Verdict.PERHAPS if is_well_run else Verdict.NO
     return Verdict.YES if is_timed and np.ptp(column.starts_s) >= DAY_S else Verdict.PERHAPS
+
+
+def judge_unknown(column: Column) -> Verdict:
+    """The same with no unit. It must never fall, and rise too unevenly for a made-up ramp."""
+    values = _counted_up(column)
+    changes = np.diff(values)
+    if not changes.any() or changes.min() < 0:
+        return Verdict.NO
+    rises = changes[changes > 0]
+    ratios = rises[1:] / rises[:-1]
+    is_uneven = min((ratios > 1.1).sum(), (ratios < 0.9).sum()) >= CHANCE_RISES
+    is_long = values[0] > LONG_RUN * rises.mean() or len(rises) >= MANY_RISES
+    is_rounded_ramp = len(np.unique((rises / rises.max()).round(3))) <= 2
+    return Verdict.PERHAPS if is_uneven and is_long and not is_rounded_ramp else Verdict.NO
 
 
 def differences(column: Column, step_s: float) -> Column:
@@ -60,9 +83,7 @@ def differences(column: Column, step_s: float) -> Column:
         raise column.refusal("is a running total, and needs two readings or more")
     values, starts_s = column.values[kept], column.starts_s[kept]
     energy, is_reset = np.diff(values), _is_reset(values)
-    # After a reset the reading is itself the energy since, unless another meter took over.
-    from_zero = values[1:] <= energy.max()
-    energy[is_reset] = np.where(from_zero, values[1:], np.nan)[is_reset]
+    energy[is_reset] = _across_resets(values[:-1][is_reset], values[1:][is_reset], energy.max())
     if np.isnan(energy).all():
         raise column.refusal("only falls, so it is no running total")
     note = "took differences, as it is a meter's running total"
@@ -77,19 +98,34 @@ def differences(column: Column, step_s: float) -> Column:
     )
 
 
+def _across_resets(before: Floats, after: Floats, most: float) -> Floats:
+    """The reading after is the energy since, unless dials rolled over or another meter took on."""
+    to_rollover = 10 ** np.ceil(np.log10(before)) - before
+    rolled_over = (to_rollover <= most) & (before > LONG_RUN * most)
+    return np.where(after <= most, after + rolled_over * to_rollover, np.nan)
+
+
+def _counted_up(column: Column) -> Floats:
+    """The true readings, turned over if they count down from zero, as export may."""
+    values = -column.values if np.nanmax(column.values) <= 0 else column.values
+    return values[_readings(values)]
+
+
 def _is_reset(values: Floats) -> np.typing.NDArray[np.bool_]:
     return (values[:-1] > 0) & (values[1:] >= 0) & (values[1:] < RESET * values[:-1])
 
 
 def _readings(values: Floats) -> Indices:
-    """The places of the true readings: not gaps, nor a drop-out after which the total goes on."""
+    """The places of the true readings: not gaps, nor wild ones after which the total goes on."""
     known = np.flatnonzero(~np.isnan(values))
     values = values[known]
     usual_move = np.median(np.abs(np.diff(values))) if len(values) > 1 else 0.0
     is_true = np.ones(len(values), dtype=bool)
-    for last in np.flatnonzero((values[1:] == 0) & (values[:-1] > WELL_RUN * usual_move)):
+    leaps = _is_reset(values) | _is_reset(values[::-1])[::-1]
+    for last in np.flatnonzero(leaps & (values[:-1] > WELL_RUN * usual_move) & (usual_move > 0)):
         after = values[last + 1 :][: LONGEST_DROP_OUT + 1]
-        zeros = int(np.argmax(after != 0))
-        if after[zeros] >= values[last] and usual_move:
-            is_true[last + 1 :][:zeros] = False
+        is_near = (after >= RESET * values[last]) & (after <= values[last] / RESET)
+        wild = int(np.argmax(is_near))
+        if is_true[last] and after[wild] >= values[last]:
+            is_true[last + 1 :][:wild] = False
     return known[is_true]
