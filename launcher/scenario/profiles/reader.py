@@ -46,7 +46,7 @@ class SeriesReader:
     def _read(self, profile: Profile, *, is_price: bool) -> Series:
         table, index = self._find(profile)
         clock = read_clock(table, profile.date_order, profile.time_column)
-        if profile.where is None:
+        if profile.where != {}:
             refuse_mixed_series(table, index, clock)
         column = read_column(table, index, profile.decimal)
         if clock:

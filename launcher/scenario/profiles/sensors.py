@@ -9,7 +9,7 @@ import numpy as np
 from launcher.scenario.files import refusal
 from launcher.scenario.profiles.clock import Clock
 from launcher.scenario.profiles.column import GAPS
-from launcher.scenario.profiles.dates import parse_stamp
+from launcher.scenario.profiles.dates import DAY_S, parse_stamp
 from launcher.scenario.profiles.header import column_named
 from launcher.scenario.tables.cells import cell_text
 from launcher.scenario.tables.numbers import is_number
@@ -22,7 +22,7 @@ from powertalk.errors import InputError
 NAMES_A_SERIES = re.compile(
     r"(\w+_)?(entity|statistic|sensor|channel|device|meter|inverter|circuit|variable|series|metric"
     r"|field|measurement|parameter|quantity|signal|tag|topic|item|site|station|household|building)"
-    r"(_(id|name|key|no|number))?"
+    r"(_(id|name|key|no|number))?|name|id|key"
 )
 NUMBERS_A_SERIES = re.compile(r"(\w+_)?(id|channel|serial)|sensor|device|meter|inverter|bus")
 DESCRIBES_A_ROW = re.compile(
@@ -30,6 +30,8 @@ DESCRIBES_A_ROW = re.compile(
 )
 #: Sensors that log side by side take turns in at least this share of the rows, of at least so many.
 TAKING_TURNS, FEWEST_ROWS = 0.3, 6
+#: Sensors that are polled in a fixed order keep to it in this share of the rows.
+IN_ROTATION = 0.9
 
 
 @lru_cache(maxsize=64)
@@ -44,6 +46,7 @@ def rows_where(table: Table, wanted: tuple[tuple[str, str], ...]) -> Table:
 
 
 def refuse_mixed_series(table: Table, column: int, clock: Clock | None) -> None:
+    """Of rows that the user has picked, only series that run side by side are refused."""
     for other in _series_columns(table, clock):
         if other != column:
             raise _mixed(table, column, other)
@@ -77,7 +80,7 @@ def _find_series_columns(table: Table, clock: Clock | None) -> Iterator[int]:
         groups = _groups(table, column)
         if not 0 < groups.max() < len(groups) - 1 or not (is_text or _is_whole(table, column)):
             continue
-        if (is_text and is_id) or (
+        if (is_text and is_id and not table.is_selection) or (
             clock and _are_mingled(groups, clock, is_id=is_id, is_name=is_text, name=name)
         ):
             yield column
@@ -93,13 +96,16 @@ def _are_mingled(groups: Indices, clock: Clock, *, is_id: bool, is_name: bool, n
         # The file lists one group after another.
         return True
     takes_turns = len(groups) >= FEWEST_ROWS and turns >= TAKING_TURNS * len(in_time)
+    if not takes_turns or (is_id and name.endswith("id")):
+        return bool(takes_turns)
+    is_unexplained = is_name and not DESCRIBES_A_ROW.search(name)
+    # Labels that go round in a day or more are shifts, weekdays or months.
+    rotates = np.mean(in_time[count:] == in_time[:-count]) >= IN_ROTATION
+    if (is_id or is_unexplained) and rotates and count * clock.step_s < DAY_S:
+        return True
     # The rows of one series mostly come at even steps, whatever its other columns say.
     is_uneven = np.isclose(np.diff(clock.elapsed_s), clock.step_s, rtol=0.1).mean() <= 2 / 3
-    is_unexplained = is_name and not DESCRIBES_A_ROW.search(name) and (clock.wall_s % 60).any()
-    return bool(
-        takes_turns
-        and ((is_id and name.endswith("id")) or (is_uneven and (is_id or is_unexplained)))
-    )
+    return bool(is_uneven and (is_id or (is_unexplained and (clock.wall_s % 60).any())))
 
 
 def _groups(table: Table, column: int) -> Indices:
@@ -124,8 +130,9 @@ def _mixed(table: Table, column: int, by: int) -> InputError:
     name = table.names[by]
     labels = [quoted(cell_text(cell)) for cell in dict.fromkeys(table.column(by)) if cell != ""]
     key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else quoted(name)
-    cause = (
-        f"holds {len(labels):,} series, which {quoted(name)} names {listed(labels)}; give the "
-        f"profile where = {{ {key} = {labels[0]} }} to pick one, or where = {{}} if they are one"
-    )
+    pick = f"{key} = {labels[0]}"
+    advice = f"give the profile where = {{ {pick} }} to pick one, or where = {{}} if they are one"
+    if table.is_selection:
+        advice = f"add {pick} to the profile's where, to pick one"
+    cause = f"holds {len(labels):,} series, which {quoted(name)} names {listed(labels)}; {advice}"
     return refusal(table.sheet.path, cause, table.place(column=column))
