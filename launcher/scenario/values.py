@@ -68,7 +68,7 @@ def _printable(text: str) -> str:
     return text
 
 
-def _as_id(text: str) -> str:
+def as_id(text: str) -> str:
     """One spelling for ids that look the same: plain spaces, none outside, accents composed."""
     if len(text) > MAX_ID_LENGTH:
         raise ValueError(f"has {len(text):,} characters; the limit is {MAX_ID_LENGTH}")
@@ -102,6 +102,6 @@ Integer = Annotated[int, NotBoolean]
 Count = Annotated[int, Field(ge=0, lt=2**63), NotBoolean]
 
 Text = Annotated[str, BeforeValidator(_integer_as_text), AfterValidator(_printable)]
-Id = Annotated[str, BeforeValidator(_integer_as_text), AfterValidator(_as_id)]
+Id = Annotated[str, BeforeValidator(_integer_as_text), AfterValidator(as_id)]
 Options = Annotated[dict[str, Any], AfterValidator(_plain_data)]
 Moment = Annotated[str, BeforeValidator(_moment_as_text)]

@@ -13,6 +13,7 @@ from launcher.scenario.tables.units import (
     SHARES,
     WATT_HOURS,
     WATTS,
+    letters_of,
     names_energy,
     plain_name,
 )
@@ -36,7 +37,7 @@ class Column:
     key: str
     stems: tuple[str, ...]
     units: dict[str, float] = field(default_factory=lambda: {"": 1.0})
-    kind: Literal["number", "text", "pair"] = "number"
+    kind: Literal["number", "text", "keyword", "pair"] = "number"
 
     @property
     def may_vary(self) -> bool:
@@ -84,7 +85,7 @@ class Layout:
 
     def find(self, name: str, unit_below: str = "") -> tuple[Column, str] | None:
         """The column that a header cell names, and the unit in that name."""
-        letters = plain_name(name).replace("_", "")
+        letters = letters_of(name)
         with_unit = self._by_letters.get(letters + unit_below.replace("_", ""))
         return with_unit or self._by_letters.get(letters)
 
@@ -146,7 +147,8 @@ LAYOUTS = {
             _share("efficiency", "round_trip_efficiency"),
             _share("reserve", "min_soc"),
             Column("power_range", ("power_range",), kind="pair"),
-            *map(_text, ("application", "controller", "hardware")),
+            *map(_text, ("application", "controller")),
+            Column("hardware", ("hardware",), kind="keyword"),
             *map(_share, ("drift", "voltage_gain", "voltage_offset", "current_gain")),
             *map(_share, ("set_point_step", "ripple")),
             *map(_number, ("adc_bits", "loop_ms")),

@@ -7,6 +7,7 @@ from typing import Any
 from launcher.scenario.draft import Draft, Key
 from launcher.scenario.schema import BATTERY_KEYS
 from launcher.scenario.tables.units import tidy
+from launcher.scenario.values import as_id
 from launcher.scenario.wording import unknown
 
 Entries = dict[Key, dict[str, Any]]
@@ -17,10 +18,8 @@ def complete(draft: Draft, section: str, entries: Entries, columns: Set[str]) ->
         for key, entry in entries.items():
             _settle_resistance(draft, key, entry)
         return
-    names = [entry.pop("name", None) for entry in entries.values()]
-    given = list(filter(None, names))
-    # Names such as PV, PV and Battery say what each DER is, and not which.
-    if "id" not in columns and (section == "bus" or len(set(given)) == len(given)):
+    names = [" ".join(entry.pop("name", "").split()) for entry in entries.values()]
+    if "id" not in columns and (section == "bus" or _can_be_ids(draft, entries, names)):
         for entry, name in zip(entries.values(), names, strict=True):
             if name:
                 entry["id"] = name
@@ -40,6 +39,18 @@ def amend(draft: Draft, key: Key, entries: Entries, changes: Mapping[str, dict[s
         entries[by_id[name]] |= keys
         for each in keys:
             draft.amended[(*by_id[name], each)] = (*key, name)
+
+
+def _can_be_ids(draft: Draft, entries: Entries, names: list[str]) -> bool:
+    """Names such as PV, PV and Battery say what each DER is, and not which."""
+    others = [der for der in draft.data["der"][: -len(entries)] if isinstance(der, dict)]
+    others += [der for der, name in zip(entries.values(), names, strict=True) if not name]
+    taken = {str(der.get("id", der.get("bus"))) for der in others}
+    try:
+        ids = [as_id(name) for name in names if name]
+    except ValueError:
+        return False
+    return len(set(ids) - taken) == len(ids)
 
 
 def _settle_der(draft: Draft, key: Key, entry: dict[str, Any], columns: Set[str]) -> None:

@@ -17,7 +17,7 @@ from launcher.scenario.tables.headings import Heading, Headings
 from launcher.scenario.tables.search import find_header
 from launcher.scenario.tables.source import TableFile
 from launcher.scenario.tables.table import Numbers, Table
-from launcher.scenario.tables.units import PRICES, WATT_HOURS, WATTS, tidy
+from launcher.scenario.tables.units import PRICES, WATT_HOURS, WATTS, plain_name, tidy
 from launcher.scenario.wording import listed, quoted
 
 WITH_SHEET = re.compile(r"(.+\.xls[xm])#(.+)", re.IGNORECASE)
@@ -59,9 +59,9 @@ class _TableReader:
             self.entries[draft.add_entry(section, entry, origin)] = entry
 
     def read(self) -> dict[Key, dict[str, Any]]:
-        readers = {"text": self._read_text, "pair": self._read_pairs, "number": self._read_numbers}
+        readers = {"pair": self._read_pairs, "number": self._read_numbers}
         for heading in self.headings.found.values():
-            readers[heading.column.kind](heading)
+            readers.get(heading.column.kind, self._read_text)(heading)
         for key in self.entries:
             for name in self.headings.unreadable:
                 self.draft.doubt((*key, name))
@@ -74,7 +74,9 @@ class _TableReader:
             texts = [text.removesuffix(".0") for text in texts]
         for entry, text in zip(self.entries.values(), texts, strict=True):
             if text:
-                entry[heading.column.key] = text
+                entry[heading.column.key] = (
+                    text if heading.column.kind == "text" else plain_name(text)
+                )
 
     def _read_pairs(self, heading: Heading) -> None:
         name, cells = heading.column.key, self.table.column(heading.index_in_row)

@@ -14,6 +14,7 @@ NUMBER = re.compile(
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d+)?"
     r"(?P<closing>[-)]?) ?(?P<unit>(?:[^\W\d_]|[$€£¥₹¢/])\D*|%)?"
 )
+SIGN_AFTER_CURRENCY = re.compile(r"^([$€£¥₹]) ?([-+(])")
 BY_DECIMAL_MARK = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+)(?:\.\d*)?"),
     ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,\d*)?"),
@@ -76,7 +77,8 @@ def _readings(text: str) -> tuple[dict[str, float], str]:
     """The value under each decimal mark that the text allows, and its unit."""
     if (plain := PLAIN.fullmatch(text)) and plain["mark"]:
         return {plain["mark"]: float(text.replace(",", "."))}, ""
-    match = NUMBER.fullmatch(unicodedata.normalize("NFKC", text).translate(LOOKALIKES))
+    text = unicodedata.normalize("NFKC", text).translate(LOOKALIKES)
+    match = NUMBER.fullmatch(SIGN_AFTER_CURRENCY.sub(r"\2\1", text))
     if not match or (sign := SIGNS.get((match["sign"], match["closing"]))) is None:
         return {}, ""
     written = (match["currency"] or "") + (match["unit"] or "")

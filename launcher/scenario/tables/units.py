@@ -51,6 +51,11 @@ def plain_name(name: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
+def letters_of(name: str) -> str:
+    """The same for `LoadP (kW)` and `load_p_kw`."""
+    return plain_name(name).replace("_", "")
+
+
 def unit_in(name: str) -> str:
     """The power or energy unit: `kw` for `ac_power_kw_1137`. `kw_per_kwp` is a ratio, with none."""
     words = plain_name(JOINED_UNIT.sub(" ", name)).split("_")
