@@ -1,24 +1,29 @@
 """A profile's rows of data, apart from the settings above them and the summaries below."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import takewhile
 
 from launcher.scenario.files import refusal
 from launcher.scenario.profiles.column import GAPS
-from launcher.scenario.profiles.dates import parse_stamp
+from launcher.scenario.profiles.dates import MONTH, parse_stamp
 from launcher.scenario.profiles.time_column import names_time
 from launcher.scenario.tables.cells import Cell, Row, cell_text
 from launcher.scenario.tables.columns import is_remark
 from launcher.scenario.tables.numbers import is_number
-from launcher.scenario.tables.sheets import Sheet
+from launcher.scenario.tables.sheets import HEADER_WITHIN_ROWS, Sheet
 from launcher.scenario.tables.table import TOTAL_LABELS, Table
 from launcher.scenario.tables.units import plain_name
 from launcher.scenario.wording import listed, quoted
 
 SUMMARY_LABELS = TOTAL_LABELS | {"mean", "average", "avg", "min", "minimum", "max", "maximum"}
 STARTS_AS_A_NUMBER = re.compile(r"[-+.]?\d")
+WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?"
+COUNTING = re.compile(rf"\d+|\b(?:{MONTH}|{WEEKDAY})\b")
+# Such as `2030 target`.
+PHRASE = re.compile(r"\w+(?: [^\W\d]{4,})+\D*")
 HOLDS_A_NUMBER = re.compile(r"(?<![\w^])\d")
 
 
@@ -69,6 +74,8 @@ def _setting_test(table: Table) -> Callable[[Row], bool]:
     if times := [column for column, cell in enumerate(last.cells) if _is_time(cell)]:
         return lambda row: not any(_may_be_time(row.cell(column)) for column in times)
     model = cell_text(last.cells[0])
+    forms = Counter(_form(row.cells[0]) for row in table.rows[:HEADER_WITHIN_ROWS])
+    is_one_form = "#" in _form(model) and 2 * forms[_form(model)] > forms.total()
 
     def is_setting(row: Row) -> bool:
         label = cell_text(row.cells[0])
@@ -80,10 +87,17 @@ def _setting_test(table: Table) -> Callable[[Row], bool]:
             return is_number(model) and names_time(table.names[0]) and not is_number(row.cell(1))
         if is_number(model):
             return len(row.cells) > 1 and not STARTS_AS_A_NUMBER.match(label)
-        # Such as H1, H2, or times in a form of the file's own.
-        return any(map(str.isdigit, model)) and not any(map(str.isdigit, label))
+        # The data are labelled as H1, H2, or by times in a form of the file's own.
+        if any(map(str.isdigit, model)) and "#" not in _form(label):
+            return forms[_form(model)] > 1
+        return is_one_form and forms[_form(label)] == 1
 
     return is_setting
+
+
+def _form(label: Cell) -> str:
+    """The label with a # for each part that counts: `Mon 12h` and `Tue 1h` are both `# #h`."""
+    return COUNTING.sub("#", cell_text(label).lower())
 
 
 def _refuse_lone_labels(table: Table, rows: list[Row]) -> None:
@@ -106,7 +120,8 @@ def _is_time(cell: Cell) -> bool:
 
 def _may_be_time(cell: Cell) -> bool:
     """A time with a slip in it is to be refused, not passed over."""
-    return _is_time(cell) or bool(STARTS_AS_A_NUMBER.match(cell_text(cell)))
+    text = cell_text(cell)
+    return _is_time(cell) or bool(STARTS_AS_A_NUMBER.match(text) and not PHRASE.fullmatch(text))
 
 
 def _is_words(cell: Cell) -> bool:

@@ -20,7 +20,7 @@ def without_clock_changes(wall_s: Floats, step_s: float, notes: list[str]) -> Fl
     true_s = wall_s.copy()
     times_s = np.unique(wall_s)
     for after_s in times_s[1:][np.diff(times_s) == step_s + HOUR_S]:
-        if _is_when_clocks_change(after_s):
+        if is_when_clocks_change(after_s):
             true_s[wall_s >= after_s] -= HOUR_S
             notes.append(f"took the jump to {describe(after_s)} as the clocks going forward")
     for start_s, second_pass in _repeated_hours(wall_s, step_s):
@@ -40,7 +40,7 @@ def _repeated_hours(wall_s: Floats, step_s: float) -> Iterator[tuple[float, Indi
     days = set()
     for row in np.flatnonzero(goes_back | opens_pairs):
         start_s = float(wall_s[row])
-        if start_s // DAY_S in days or not _is_when_clocks_change(start_s):
+        if start_s // DAY_S in days or not is_when_clocks_change(start_s):
             continue
         hour = np.flatnonzero((wall_s >= start_s) & (wall_s < start_s + HOUR_S))
         if goes_back[row]:
@@ -62,7 +62,7 @@ def _is_hour_of_pairs(wall_s: Floats, hour: Indices, step_s: float) -> bool:
     return np.array_equal(ones, others) and is_whole and len(set(after)) == len(after)
 
 
-def _is_when_clocks_change(wall_s: float) -> bool:
+def is_when_clocks_change(wall_s: float) -> bool:
     if not has_date(wall_s) or wall_s % DAY_S >= CLOCK_CHANGE_BEFORE_S:
         return False
     day = day_of(wall_s)

@@ -38,6 +38,7 @@ STAMP = re.compile(
 )
 # As PVGIS writes times: 20200101:0010.
 COMPACT = re.compile(r"^(\d{8}):(\d\d)(\d\d)$")
+WHOLE_HOUR = re.compile(r"(?<!\S)(\d\d?) ?(?=[ap]m$)")
 # As pandas writes elapsed time: 1 days 00:15:00.
 DAYS_ELAPSED = re.compile(r"(\d{1,5}) days?,? (\d\d?:.*)")
 # The second half of 00:00 - 00:15.
@@ -56,7 +57,7 @@ def parse_stamp(text: str) -> Stamp | None:
     text = END_OF_INTERVAL.sub("", " ".join(text.lower().split()))
     if (elapsed := DAYS_ELAPSED.fullmatch(text)) and (rest := parse_stamp(elapsed[2])):
         return rest._replace(time_s=int(elapsed[1]) * DAY_S + (rest.time_s or 0))
-    match = STAMP.fullmatch(COMPACT.sub(r"\1 \2:\3", text))
+    match = STAMP.fullmatch(WHOLE_HOUR.sub(r"\1:00", COMPACT.sub(r"\1 \2:\3", text)))
     if not match or not match[0]:
         return None
     if match["hour"] is None:
@@ -115,12 +116,10 @@ def day_of(wall_s: float) -> date:
 def describe(wall_s: float) -> str:
     """`2016-06-21 12:00`, or the time alone where there is no date."""
     days, minutes = divmod(int(wall_s // 60), 24 * 60)
-    clock = f"{minutes // 60:02}:{minutes % 60:02}"
-    return (
-        f"{day_of(wall_s)} {clock}"
-        if has_date(wall_s)
-        else clock + f" on day {days + 1}" * bool(days)
-    )
+    clock = f"{minutes // 60:02}:{minutes % 60:02}:{int(wall_s % 60):02}".removesuffix(":00")
+    if has_date(wall_s):
+        return f"{day_of(wall_s)} {clock}"
+    return f"{clock} on day {days + 1}" if days else clock
 
 
 def has_date(wall_s: float) -> bool:

@@ -13,7 +13,7 @@ from launcher.scenario.tables.cells import Row, cell_text
 from launcher.scenario.tables.numbers import is_number
 from launcher.scenario.tables.sheets import Sheet
 from launcher.scenario.tables.table import Table
-from launcher.scenario.tables.units import plain_name
+from launcher.scenario.tables.units import letters_of, plain_name
 from launcher.scenario.wording import listed, nearest, quoted
 
 # The second of the columns named Power.
@@ -81,7 +81,7 @@ def _header_with(sheet: Sheet, name: str) -> Header | None:
 
 
 def _columns_named(names: list[str], name: str) -> list[int]:
-    for spelled in (str.strip,) if is_number(name) else (str.strip, plain_name):
+    for spelled in (str.strip,) if is_number(name) else (str.strip, plain_name, letters_of):
         wanted = spelled(name)
         if columns := [n for n, each in enumerate(names) if each and spelled(each) == wanted]:
             return columns
@@ -100,6 +100,9 @@ def _above_data(rows: list[Row]) -> list[Row]:
 def _may_be_names(rows: list[Row]) -> bool:
     """Whether the first of these rows of numbers is unlike the data below it."""
     names = [name for name in _names_in(rows[0]) if name]
+    if len(rows) > 1 and rows[0].cells[0] == "" and all(row.cells[0] != "" for row in rows[1:]):
+        # pandas leaves the name of its index blank.
+        return True
     if len(set(names)) < len(names) or not all(map(WHOLE_NUMBER.fullmatch, names)):
         return False
     firsts = [cell_text(row.cells[0]) for row in rows[:4]]

@@ -43,8 +43,9 @@ def _settle(
 ) -> Choice:
     """Different values at one time are a logger's doing, or else they are ambiguous."""
     spans = np.maximum.reduceat(column.rows, firsts) - np.minimum.reduceat(column.rows, firsts)
-    is_together = (spans == counts - 1)[disputed]
     is_fast = clock.step_s <= FAST_STEP_S or (clock.wall_s % FAST_STEP_S).any()
+    # A fast logger's clock may also be set back past one row.
+    is_together = (spans <= (counts if is_fast else counts - 1))[disputed]
     is_gap = np.diff(clock.elapsed_s[firsts]) > GAP_STEPS * clock.step_s
     is_beside_gap = (np.append(is_gap, False) | np.append(False, is_gap))[disputed]
     is_jitter = is_together & (is_fast | is_beside_gap)

@@ -122,7 +122,8 @@ class _Finder:
         """Taken for no time column, its rows would pass at one an epoch, whatever they say."""
         for column, (name, first) in enumerate(zip(self.names, self.firsts, strict=True)):
             is_named = column == self.chosen or (name in TIME_NAMES and first != "")
-            if is_named or TIME_LIKE.search(str(first)):
+            last = self.table.rows[-1].cell(column)
+            if is_named or TIME_LIKE.search(str(first)) or parse_stamp(cell_text(last)):
                 raise not_a_time(self.table, 0, column)
 
     def _name(self, column: int) -> str:

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from launcher.scenario.files import refusal
+from launcher.scenario.profiles.clock_changes import is_when_clocks_change
 from launcher.scenario.profiles.dates import (
     DAY_S,
     LEAP_YEAR,
@@ -119,7 +120,7 @@ def _choose_order(
     table: Table, column: int, readings: dict[DateOrder, Floats], example: str
 ) -> tuple[DateOrder, tuple[str, ...]]:
     """Of two readings with the same step, the right one has no month-long holes."""
-    order = min(readings, key=lambda each: np.ptp(readings[each]))
+    order = min(readings, key=lambda each: (np.ptp(readings[each]), _lacks_cause(readings[each])))
     if len(readings) == 1 or np.array_equal(readings["day-first"], readings["month-first"]):
         return order, ()
     if len(set(map(usual_step_s, readings.values()))) > 1:
@@ -127,3 +128,9 @@ def _choose_order(
         cause = f"dates such as {quoted(example)} can be read in two ways; {advice}"
         raise refusal(table.sheet.path, cause, table.place(column=column))
     return order, (f"read dates such as {quoted(example)} as {order}",)
+
+
+def _lacks_cause(wall_s: Floats) -> bool:
+    """Whether time first stands still, or goes back, on a day when no clocks change."""
+    repeats_s = wall_s[1:][np.diff(wall_s) <= 0]
+    return bool(repeats_s.size) and not is_when_clocks_change(repeats_s[0])

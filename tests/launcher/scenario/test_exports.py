@@ -42,6 +42,7 @@ METER = (
     "7,0,Export (kW),14-01-2025 01:00|7,0.3,Import (kW),14-01-2025 00:30|"
     "7,0.1,Export (kW),14-01-2025 00:30"
 )
+REGISTER = [7000, 7001, 7004, 7006, 7011, 7012, 7014]
 YEARLESS = typical_days([(1, 31), (2, 1), (2, 2), (2, 3)])
 
 READ = {
@@ -52,6 +53,8 @@ READ = {
     "pandas lone column": ("0|1.5|0|2.5", {"column": 0}, [1.5, 0, 2.5], ""),
     "pandas times": (",0|2025-01-08 00:00,0|2025-01-08 00:15,4", {"column": 0}, [0, 4], ""),
     "pandas semicolons": (";0|0;7,5|1;8,5", {"column": 0}, [7.5, 8.5], ""),
+    "pandas decimal names": (",0.5,1.5|0,1,2|1,5,6", {"column": "1.5"}, [2, 6], ""),
+    "a name spaced otherwise": ("t,PV 1|0:00,4", {"column": "pv1"}, [4], ""),
     "pandas elapsed": (",pv|0 days 23:45:00,1|1 days 00:15:00,2", {}, [1, 1, 2], ""),
     "pandas two levels": (",a,a|,pv,wind|time,,|0:00,1,9|0:15,2,9", {}, [1, 2], "row 3"),
     "buses by number": ("Bus,2|time,1,2|0:00,2,5|0:15,2,6", {"column": 2}, [5, 6], ""),
@@ -97,6 +100,19 @@ READ = {
     "settings above counts": ("n,pv|Gain,80|Offset,3|1,5|2,6", {}, [5, 6], '"Gain" and "Offset"'),
     "settings above hours": ("hour,pv|Peak,80|0,5|1,6", HOURLY, [5, 6], "row 2"),
     "settings above labels": ("slot,pv|Peak,80|H1,5|H2,6", {}, [5, 6], "row 2"),
+    "settings with numbers": ("n,pv|2030 target,9|1-Jan 0:00,5|1-Jan 0:15,6", {}, [5, 6], "row 2"),
+    "settings like labels": ("n,pv|Phase 1,9|Hour 1,5|Hour 2,6", {}, [5, 6], '"Phase 1"'),
+    "settings above months": ("n,pv|Peak,9|Jan,5|Feb,6", {}, [5, 6], '"Peak"'),
+    "weather is no setting": ("sky,pv|fog,1|fog,2|sun,5|sun,6|sun,7", {}, [1, 2, 5], ""),
+    "free labels": ("case,pv|base,1|winter 2,2", {}, [1, 2], ""),
+    "a run's own copy": ("run_s,pv|-100.0,1|800.0,2|1800.0,2", {}, [1, 2], ""),
+    "whole hours": ("t,pv|12am,1|1 AM,2", {"epoch_s": 1800}, [1, 1, 2], ""),
+    "shifts are no sensors": (
+        timed("crew,pv", [f"{'abc'[n % 3]},{n}" for n in range(9)], step_s=28_800),
+        {"epoch_s": 28_800},
+        [0, 1, 2],
+        "",
+    ),
     "kinds and units": ("pv|Analog|kW|1|2", {}, [1000, 2000], "rows 2 to 3"),
     "logger": ("TIMESTAMP,RECORD,pv|TS,RN,kW|,,Avg|2025-01-08 00:00:00,0,1", {}, [1000], "row 3"),
     "inverter": (
@@ -141,6 +157,22 @@ READ = {
         [4000] * 4 + [8000],
         "1 reset",
     ),
+    "register glitch": (
+        timed("kWh", [900, 901, 902, 90.3, 904, 905, 9060, 907, 908, 909, 910, 911]),
+        KWH,
+        [4000] * 11,
+        "2 lost",
+    ),
+    "register rollover": (
+        timed("kWh", [9997, 9998, 9999.5, 0.5, 2]),
+        KWH,
+        [4e3, 6e3, 4e3],
+        "reset",
+    ),
+    "register of export": (timed("kWh", [-900, -901, -903]), KWH | {"scale": -4e3}, [4e3, 8e3], ""),
+    "a stated power": (timed("pv", REGISTER), {"reading": "power"}, REGISTER, ""),
+    "a wrong scale": ("pv|900", {"scale": 4000}, [3.6e6], "which is 9,000 A; check its scale"),
+    "a rounded ramp": (timed("pv", [round(n * 1.5) for n in range(99)]), {}, [0, 2, 3, 4], ""),
     "daily yield": (
         timed("Wh", [0, 0, 0, 0, 2, 6, 12, 20, 24, 26, 26, 26] * 3, step_s=7200),
         {"column": "Wh", "epoch_s": 7200},
@@ -168,6 +200,18 @@ READ = {
         {"epoch_s": 1},
         [1, 2, 2, 4, 5],
         "1 repeated time",
+    ),
+    "a clock set back": (
+        seconds([(0, 1), (1, 2), (2, 3), (1, 4), (4, 5)]),
+        {"epoch_s": 1},
+        [1, 4, 3, 3, 5],
+        "from 2025-01-08 10:00:02 to 2025-01-08 10:00:04",
+    ),
+    "one autumn day, month first": (
+        "t,pv|11/3/2024 0:00,1|11/3/2024 1:00,2|11/3/2024 1:00,3|11/3/2024 2:00,4",
+        HOURLY,
+        [1, 2, 3, 4],
+        "going back",
     ),
     "a fast logger": (
         seconds((n // 2, n) for n in range(8)),
@@ -260,6 +304,16 @@ REFUSED = {
         {},
         '"wer" names',
     ),
+    "polled in turn": (
+        timed("src,pv", [f"{'ab'[n % 2]},{n}" for n in range(8)]),
+        {},
+        '"src" names "a" and "b"',
+    ),
+    "picked in part": (
+        "t,site,kind,pv|0:00,x,p,5|0:20,x,p,6|0:10,x,q,70|0:30,x,q,80",
+        {"where": {"site": "x"}},
+        'add kind = "p" to the profile',
+    ),
     "numbered meters": (
         "t,meter_id,pv|" + "|".join(f"0:0{n},{n % 2},{n}" for n in range(6)),
         {},
@@ -291,6 +345,9 @@ REFUSED = {
         {"column": "energy", "scale": 1},
         'unit = "kWh"',
     ),
+    "a total with no name": (timed("pv", REGISTER), {"scale": 4000}, "running total"),
+    "a total that dips": (timed("kWh", [90, 91, 92, 91.5, 93, 94, 95]), KWH, "running total"),
+    "an idle register": (timed("kWh", [812.5] * 4), KWH | {"scale": 4000}, "running total"),
     "mixed units": ("t,pv,unit|0:00,1,kW|0:15,900,W", {}, "mixes the units"),
     "day or month": (YEARLESS, {"start": "02/03 10:00"}, "can be read in two ways"),
 }
@@ -316,22 +373,7 @@ def test_a_running_total_ends_at_its_last_reading(following, problems):
     assert "covers 2 epochs" in problem
 
 
-CELLS = [
-    "",
-    "0",
-    "0",
-    "7",
-    "900",
-    "-1",
-    "n/a",
-    "a",
-    "b",
-    "kWh",
-    "0:00",
-    "0:15",
-    "1-Jan 0:00",
-    "Max",
-]
+CELLS = "|0|0|7|900|-1|n/a|a|b|kWh|0:00|0:15|1-Jan 0:00|Max".split("|")  # noqa: SIM905
 HEADERS = ["t,pv", "pv", "sensor,t,pv", "hour,pv,unit", "run_s,pv", "month,day,pv", ",0"]
 KEYS = [{}, {"reading": "total", "unit": "Wh"}, {"start": "0:15"}, {"repeat": True}, {"column": 0}]
 

@@ -3,6 +3,7 @@ import pytest
 from launcher.prepare.public import site_of
 from launcher.scenario.load import build_scenario
 from launcher.scenario.tariffs import HORIZON_EPOCHS
+from launcher.scenario.timeline import Timeline
 
 PRICE = {"file": "t.csv", "column": "price"}
 
@@ -46,6 +47,15 @@ def test_a_repeated_tariff_is_cut_at_its_horizon(priced, tmp_path):
 def test_a_price_is_per_kwh_and_never_watts(priced, tmp_path, column, cell, price):
     data = priced(f"{column}|{cell}", column=column)
     assert site_of(build_scenario(data, tmp_path)).backup_cost == pytest.approx(price)
+
+
+def test_a_days_tariff_that_lists_its_changes_needs_no_note(priced, tmp_path):
+    data = priced("t,price|0:00,1|7:00,3|8:00,2|9:00,1", repeat=True)
+    (tmp_path / "load.csv").write_text("t,w\n2025-01-08 00:00,5\n")
+    data["bus"][0]["load_p_w"] = {"file": "load.csv", "column": "w"}
+    assert Timeline(build_scenario(data, tmp_path)).notes == []
+    data["backup"]["cost"]["start"] = "7:00"
+    assert "own start" in Timeline(build_scenario(data, tmp_path)).notes[0]
 
 
 def test_a_tariff_shorter_than_the_run_is_refused(priced, problems):
