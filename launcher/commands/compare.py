@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from launcher.commands.parameters import MAX_SEEDS, where_options
+from launcher.commands.parameters import seed_options, where_options
 from launcher.scenario.examples import scenario_name, scenario_path
 
 CLASS = "FILE:CLASS[,KEY=VALUE,...]"
@@ -33,15 +33,7 @@ CLASS = "FILE:CLASS[,KEY=VALUE,...]"
     metavar="ID",
     help="Give your classes to this DER alone, and leave the others on auto. May be repeated.",
 )
-@click.option(
-    "--seeds",
-    type=click.IntRange(1, MAX_SEEDS),
-    default=5,
-    show_default=True,
-    help="How many worlds each plays.",
-)
-@click.option("--seed", type=click.IntRange(min=0), help="The first. Default: the scenario's.")
-@click.option("--epochs", type=click.IntRange(min=1), help="Overrides the scenario's.")
+@seed_options
 @click.option(
     "--fault",
     "faults",

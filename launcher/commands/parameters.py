@@ -36,6 +36,17 @@ def together(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
     return decorate
 
 
+seed_options = together(
+    click.option(
+        "--seeds",
+        type=click.IntRange(1, MAX_SEEDS),
+        default=5,
+        show_default=True,
+        help="How many worlds each is tried in.",
+    ),
+    click.option("--seed", type=click.IntRange(min=0), help="The first. Default: the scenario's."),
+    click.option("--epochs", type=click.IntRange(min=1), help="Overrides the scenario's."),
+)
 worker_options = together(
     click.option(
         "--workers", type=click.IntRange(1, MAX_WORKERS), help="Processes. Default: all cores."

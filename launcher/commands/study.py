@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from launcher.commands.parameters import together, where_options
+from launcher.commands.parameters import seed_options, together, where_options
 from launcher.scenario.examples import scenario_name, scenario_path
 from launcher.scenario.limits import MAX_DERS, MAX_MAGNITUDE
 from powertalk.errors import InputError, Problem
@@ -15,16 +15,18 @@ if TYPE_CHECKING:
     from launcher.scenario.schema import Scenario
     from launcher.studies.study import Study
 
-MAX_TRIALS, MAX_VALUES = 10**9, 50
+MAX_TRIALS, MAX_VALUES, MAX_TIMES = 10**9, 50, 1000
 
 
 class Numbers(click.ParamType):  # type: ignore[type-arg]  # Older clicks take no argument.
-    """Positive numbers with commas between, returned in order and each once."""
+    """Numbers with commas between, returned in order and each once."""
 
     name = "a,b,..."
 
-    def __init__(self, kind: type[int | float] = float, most: float = MAX_MAGNITUDE) -> None:
-        self.kind, self.most = kind, most
+    def __init__(
+        self, kind: type[int | float] = float, most: float = MAX_MAGNITUDE, zero: bool = False
+    ) -> None:
+        self.kind, self.most, self.zero = kind, most, zero
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
@@ -33,8 +35,8 @@ class Numbers(click.ParamType):  # type: ignore[type-arg]  # Older clicks take n
             self.fail(
                 f"{value!r} is not {'whole ' * (self.kind is int)}numbers with commas between"
             )
-        if not all(0 < number <= self.most for number in numbers):
-            self.fail(f"each must be above 0 and at most {self.most:g}")
+        if not all(0 < number <= self.most or (self.zero and not number) for number in numbers):
+            self.fail(f"each must be {'0 or ' * self.zero}above 0 and at most {self.most:g}")
         if len(numbers) > MAX_VALUES:
             self.fail(f"give at most {MAX_VALUES} values")
         return numbers
@@ -61,7 +63,7 @@ der = click.option("--der", metavar="ID", help="Whose agent is scored. Default: 
 
 @click.group("study")
 def command() -> None:
-    """Measure accuracy and cost over many trials, and tune the training.
+    """Measure accuracy and cost over many trials, sweep imperfections, and tune the training.
 
     Each study writes a CSV and a figure. After an interruption the same command resumes it.
     """
@@ -120,6 +122,42 @@ def tune(
     if math.isnan(breaches):
         raise InputError(Problem("", "--breaches", "nan is not a share"))
     _conduct(lambda scenario: Tune(scenario, slot_ms or (), amplitude_v or (), breaches), **shared)
+
+
+@command.command()
+@click.argument("scenario", required=False)
+@click.option(
+    "--only",
+    multiple=True,
+    metavar="KEY",
+    help="An imperfection, by its key in a scenario, or `all` for all at once. May be repeated.",
+)
+@click.option(
+    "--times",
+    type=Numbers(most=MAX_TIMES, zero=True),
+    help="Multiples of the calibrated size. Default: 0,1,3,10.",
+)
+@seed_options
+@where_options
+def imperfections(
+    scenario: str | None,
+    only: tuple[str, ...],
+    times: list[float] | None,
+    seeds: int,
+    seed: int | None,
+    epochs: int | None,
+    **where: Any,
+) -> None:
+    """Share ok, demand error and cost, as each flaw of hardware and loads grows."""
+    from launcher.prepare.checks import RUN_CHECKS
+    from launcher.scenario.load import load_scenario
+    from launcher.studies.imperfections.study import sweep
+    from launcher.studies.workshop import Where
+    from launcher.terminal.console import make_console
+
+    path = scenario_path(scenario)
+    loaded = load_scenario(path, epochs=epochs, seed=seed, checks=RUN_CHECKS)
+    sweep(loaded, scenario_name(path), only, times or (), seeds, Where(**where), make_console())
 
 
 def _conduct(

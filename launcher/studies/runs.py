@@ -67,9 +67,14 @@ class _Silence(io.StringIO):
         return len(text)
 
 
+def silenced() -> contextlib.AbstractContextManager[object]:
+    """Drops what users' classes print, which over many runs would bury the progress."""
+    return contextlib.redirect_stdout(_Silence())
+
+
 def play_run(scenario: Scenario) -> tuple[list[Epoch], dict[str, Any]]:
-    """Its epochs and its summary. What users' classes print is dropped."""
-    with contextlib.redirect_stdout(_Silence()):
+    """Its epochs and its summary."""
+    with silenced():
         return asyncio.run(simulate_run(scenario))
 
 

@@ -4,100 +4,100 @@ import asyncio
 import os
 import tempfile
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.results.run import Run
 from launcher.running.observer import Observer
 from launcher.running.options import RunOptions
 from launcher.running.runner import Runner
 from launcher.scenario.schema import Fault, Scenario
-from launcher.studies.chaos.draw import EPOCHS, draw_fault
-from powertalk.errors import PowertalkError
+from launcher.studies.chaos.band import left_needlessly
+from launcher.studies.chaos.draw import draw_fault
+from launcher.studies.runs import Epoch, Parcel, silenced
+from launcher.studies.trust import claims
+from powertalk.errors import InputError, PowertalkError
 from powertalk.plan import Plan
 
-#: An `ok` estimate is wrong when its total demand is off by more than this share.
-WRONG = 0.05
 #: A case that takes longer than this counts as a hang.
 HANG_S = 600.0
+#: The failures that are the product's own, whatever the fault.
+BREAKDOWNS = ("hang", "crash", "orphan")
 
 
-@dataclass
-class Case:
+class Case(NamedTuple):
+    parcel: Parcel
+    options: RunOptions
     seed: int
     fault: Fault
-    statuses: Counter[str] = field(default_factory=Counter)
-    wrong: int = 0
-    noticed: bool = False
-    """Some living agent was not `ok`, or gave a reason, from the fault's epoch on."""
-    failures: dict[str, str] = field(default_factory=dict)
-    """By kind: `hang`, `crash`, `orphan`, `band` or `wrong`."""
 
 
-def draw_case(scenario: Scenario, plan: Plan, campaign_seed: int, number: int) -> Case:
+class Outcome(TypedDict):
+    statuses: dict[str, int]
+    noticed: bool
+    """Some living agent gave a reason, from the fault's epoch on."""
+    estimates: int
+    wrong: int
+    failures: dict[str, str]
+    """By kind: one of BREAKDOWNS, `band` or `wrong`."""
+    summary: dict[str, Any]
+
+
+def draw(scenario: Scenario, plan: Plan, campaign_seed: int, number: int) -> tuple[int, Fault]:
+    """A case's seed and fault."""
     rng = np.random.default_rng([campaign_seed, number])
-    return Case(int(rng.integers(1_000_000)), draw_fault(scenario, plan, rng))
+    return int(rng.integers(1_000_000)), draw_fault(scenario, plan, rng)
 
 
-async def run_case(scenario: Scenario, case: Case, options: RunOptions) -> None:
-    """Fills in the case's outcome."""
-    changes = {"seed": case.seed, "epochs": EPOCHS, "faults": (*scenario.faults, case.fault)}
-    with tempfile.TemporaryDirectory(prefix="powertalk-chaos-") as scratch:
-        runner = Runner(scenario.model_copy(update=changes), "chaos", Path(scratch), options)
+def play_case(case: Case) -> Outcome:
+    faults = (*case.parcel.scenario().faults, case.fault)
+    scenario, failures = case.parcel.scenario(seed=case.seed, faults=faults), {}
+    with tempfile.TemporaryDirectory(prefix="powertalk-chaos-") as scratch, silenced():
+        runner = Runner(scenario, "chaos", Path(scratch), case.options)
         try:
-            await asyncio.wait_for(runner.run(Observer()), HANG_S)
+            asyncio.run(asyncio.wait_for(runner.run(Observer()), HANG_S))
         except TimeoutError:
-            case.failures["hang"] = f"the run did not end in {HANG_S:g} s"
+            failures["hang"] = f"the run did not end in {HANG_S:g} s"
+        except InputError:
+            raise
         except PowertalkError as error:
-            case.failures["crash"] = str(error)
+            failures["crash"] = str(error)
         epochs = Run(scratch).epochs
+    made = list(claims(epochs))
+    wrong = [claim for claim in made if claim.is_wrong]
+    failures |= dict(_failures(runner, epochs))
+    if wrong:
+        failures["wrong"] = str(wrong[0])
+    after = [agent for epoch in epochs[case.fault.epoch :] for agent in epoch["agents"].values()]
+    return Outcome(
+        statuses=Counter(agent["status"] for each in epochs for agent in each["agents"].values()),
+        noticed=any(agent["status"] != "dead" and agent["reason"] for agent in after),
+        estimates=len(made),
+        wrong=len(wrong),
+        failures=failures,
+        summary=runner.verdict.summary(),
+    )
+
+
+def _failures(runner: Runner, epochs: list[Epoch]) -> Iterator[tuple[str, str]]:
     pids = {agent["pid"] for epoch in epochs for agent in epoch["agents"].values()}
     if orphans := [pid for pid in pids - {None, os.getpid()} if _exists(pid)]:
-        case.failures["orphan"] = f"processes {orphans} outlived the run"
+        yield "orphan", f"processes {orphans} outlived the run"
     for epoch in epochs:
-        _judge_estimates(case, epoch)
-        if not _in_band_where_possible(runner.schedule, epoch):
-            operation = epoch["operation"]
-            case.failures["band"] = (
-                f"epoch {epoch['epoch']} operated at "
-                f"{operation['min_v']:.1f} to {operation['max_v']:.1f} V"
-            )
-
-
-def _judge_estimates(case: Case, epoch: dict[str, Any]) -> None:
-    for der, agent in epoch["agents"].items():
-        case.statuses[agent["status"]] += 1
-        if "traceback" in agent:
-            case.failures["crash"] = f"DER {der}: {agent['reason']}"
-        if epoch["epoch"] >= case.fault.epoch and agent["status"] != "dead" and agent["reason"]:
-            case.noticed = True
-        believed_w, true_w = agent["total_demand_w"], agent["true_demand_w"]
-        if agent["status"] != "ok" or believed_w is None:
-            continue
-        if abs(believed_w - true_w) > WRONG * abs(true_w):
-            case.wrong += 1
-            case.failures["wrong"] = (
-                f"in epoch {epoch['epoch']} DER {der} was ok with a demand of "
-                f"{believed_w:.0f} W, not {true_w:.0f} W"
-            )
-
-
-def _in_band_where_possible(schedule: FaultSchedule, epoch: dict[str, Any]) -> bool:
-    """An island is excused only if no dispatch at all could keep it in the band."""
-    operation, site = epoch["operation"], schedule.plan.site
-    if operation["in_band"] or operation["optimal_cost"] is not None:
-        return bool(operation["in_band"])
-    voltage_v = np.array(list(operation["voltage_v"].values()))
-    last_slot = len(schedule.plan.slot_lengths_s(epoch["epoch"])) - 1
-    return all(
-        site.min_v <= voltage_v[buses].min() and voltage_v[buses].max() <= site.max_v
-        for buses, optimum in schedule.truth((epoch["epoch"], last_slot)).optima(site)
-        if optimum.feasible and (voltage_v[buses].any() or optimum.power_w.any())
-    )
+        for der, agent in epoch["agents"].items():
+            if "traceback" in agent:
+                yield "crash", f"DER {der}: {agent['reason']}"
+        if left_needlessly(runner.schedule, epoch):
+            operation, rival = epoch["operation"], epoch["accounts"]["merit_droop"]
+            yield "band", (
+                f"epoch {epoch['epoch']} operated at {operation['min_v']:.1f} to "
+                f"{operation['max_v']:.1f} V, and was outside for "
+                f"{operation['outside_band_s']:.3g} s (merit-order droop: "
+                f"{rival['outside_band_s']:.3g} s)"
+            )  # fmt: skip
 
 
 def _exists(pid: int) -> bool:

@@ -1,7 +1,5 @@
 """Playing one entrant in one seed's world, and what is kept of that run."""
 
-import contextlib
-import io
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -13,7 +11,7 @@ from launcher.prepare.planning import make_plan
 from launcher.results.conditions import condition, ok_share
 from launcher.studies.compare.entrants import MERIT_DROOP, OPTIMUM, PLAIN_DROOP
 from launcher.studies.folder import Row
-from launcher.studies.runs import Epoch, Parcel, play_run
+from launcher.studies.runs import Epoch, Parcel, play_run, silenced
 
 #: The name of each yardstick's account in an epoch, and the prefix of its keys in a summary.
 YARDSTICKS = {MERIT_DROOP: "merit_droop", PLAIN_DROOP: "droop"}
@@ -29,7 +27,7 @@ def try_building(parcel: Parcel) -> None:
     scenario, failures = parcel.scenario(), []
     for bundle in make_bundles(scenario, make_plan(scenario)):
         try:
-            with contextlib.redirect_stdout(io.StringIO()):
+            with silenced():
                 build_controller(Context(bundle.der_id, bundle.plan), bundle.plugin)
         except BuildError as error:
             failures.append((bundle, str(error)))
