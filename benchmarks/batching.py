@@ -29,9 +29,9 @@ CASES = {
 
 def speeds(name: str, only: int | None, repeats: int) -> list[str]:
     scenario, trials = load_scenario(name), BLOCK_TRIALS["paper"]
-    plan, truths = make_plan(scenario), Draws(scenario, trials).between(0, trials)
-    singles = [Block(plan, 1, number, [truth]) for number, truth in enumerate(truths)]
-    batched_s = least_s(lambda: list(play(Block(plan, 1, 0, truths), only)), repeats)
+    plan, (truths, epochs) = make_plan(scenario), Draws(scenario, trials).between(0, trials)
+    singles = [Block(plan, 1, number, [truth], [number]) for number, truth in enumerate(truths)]
+    batched_s = least_s(lambda: list(play(Block(plan, 1, 0, truths, epochs), only)), repeats)
     single_s = least_s(lambda: [list(play(block, only)) for block in singles], repeats)
     cells = [f"{1000 * batched_s / trials:.2f}", f"{single_s / batched_s:.1f}", "-"]
     if only is None:

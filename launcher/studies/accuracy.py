@@ -14,9 +14,11 @@ from launcher.studies.bounds import Experiment, disagreement
 from launcher.studies.errors import QUANTITIES, score_errors
 from launcher.studies.figures import error_figure, percent
 from launcher.studies.folder import Row
+from launcher.studies.play import is_ideal
 from launcher.studies.settings import (
     ACCURACY_AMPLITUDES,
     Setting,
+    always_training,
     default_amplitudes,
     every_pair,
     points_at,
@@ -38,6 +40,7 @@ class Accuracy:
 
     def __init__(self, scenario: Scenario, amplitudes_v: Sequence[float], der: str | None) -> None:
         self.scenario, self.der = scenario, der_number(scenario, der)
+        scenario = always_training(scenario)
         self.default_trials = {"paper": 1000, "auto": 100}
         self.plan = make_plan(scenario)
         self.amplitudes_v = amplitudes_v or default_amplitudes(scenario, ACCURACY_AMPLITUDES)
@@ -61,7 +64,7 @@ class Accuracy:
         training, truth = self.plan.training, Truths(self.scenario).at(0)
         if not isinstance(training, PaperTraining) or not truth.capacity_w[self.der]:
             return
-        if training.slope.size <= MOST_DENSE_READINGS:
+        if is_ideal(self.plan.site, truth) and training.slope.size <= MOST_DENSE_READINGS:
             try:
                 apart = disagreement(Experiment.at(self.plan, training, truth, self.der))
             except (np.linalg.LinAlgError, ValueError):
@@ -115,8 +118,9 @@ def error_table(rows: list[Row], key: str, heading: str) -> Sheet:
 
 
 def error_legend(scenario: Scenario, der: int) -> str:
-    paper = scenario.training.plan == "paper"
-    beside = "the Cramer-Rao bound" if paper else "the error that it states"
+    plan = make_plan(scenario)
+    has_bound = plan.kind == "paper" and is_ideal(plan.site, Truths(scenario).at(0))
+    beside = "the Cramer-Rao bound" if has_bound else "the error that it states"
     return (
         f"RRMSE of the agent of DER {scenario.ders[der].id} in the trials in which it estimated "
         f"the whole grid, and in brackets {beside}."

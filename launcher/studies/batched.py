@@ -10,7 +10,8 @@ from agents.interfaces import Context
 from agents.paper.method import PaperMethod
 from agents.paper.transceiver import talk_references_v
 from gridsim.batch import IdealPlants, States
-from gridsim.plant import Plant, Regime
+from gridsim.course import Course
+from gridsim.plant import Plant, Regime, State
 from gridsim.streams import NOISE_STREAM, stream
 from gridsim.truth import Truth
 from launcher.studies.trial import Block, Trial
@@ -51,7 +52,7 @@ def train(
 
 
 def _play(block: Block, training: PaperTraining, only: int | None) -> Iterator[Trial]:
-    plan, seed, first, truths = block
+    plan, seed, first, truths, _ = block
     ders = range(len(plan.site.ders))
     shape, epochs = (training.slots(), len(ders)), range(first, first + len(truths))
     noise = np.array([stream(seed, NOISE_STREAM, epoch).normal(size=shape) for epoch in epochs])
@@ -64,25 +65,38 @@ def _play(block: Block, training: PaperTraining, only: int | None) -> Iterator[T
     lengths_s = np.array(plan.slot_lengths_s(0))
     for number, truth in enumerate(truths):
         conclusions = {der: each[number] for der, each in concluded.items()}
-        operation = None
+        played = [each[number] for each in states]
         if only is None:
             findings = [conclusion.finding for conclusion in conclusions.values()]
-            operation = _operate(plan, truth, findings, len(lengths_s) - training.slots() - 1)
-        voltage_v, power_w, backup_w = (each[number] for each in states)
-        collapsed = not voltage_v.all()
-        yield Trial(
-            truth, lengths_s, voltage_v, power_w, backup_w, collapsed, conclusions, operation
-        )
+            held, slots = _operate(plan, truth, findings), len(lengths_s) - training.slots() - 1
+            played = [np.append(a, [b] * slots, axis=0) for a, b in zip(played, held, strict=False)]
+        yield Trial(first + number, truth, _course(truth, lengths_s, *played), conclusions)
 
 
-def _operate(
-    plan: Plan, truth: Truth, findings: list[Finding], slots: int
-) -> tuple[Floats, Floats]:
+def _course(
+    truth: Truth, lengths_s: Floats, voltage_v: Floats, power_w: Floats, backup_w: Floats
+) -> Course:
+    """A step for each slot. Ideal plants have no limits, but count as limited in a collapse."""
+    slots, shape = len(voltage_v), power_w.shape
+    return Course(
+        slot=np.arange(slots),
+        length_s=lengths_s[:slots],
+        voltage_v=voltage_v,
+        load_w=truth.loads.current_a(np.where(voltage_v, voltage_v, 1)) * voltage_v,
+        power_w=power_w,
+        capacity_w=np.broadcast_to(truth.capacity_w, shape),
+        limited=voltage_v[:, truth.der_bus] == 0,
+        stored_wh=np.broadcast_to(np.nan, shape),
+        backup_w=backup_w,
+        demand_w=np.full(slots, truth.loads.total_w),
+    )
+
+
+def _operate(plan: Plan, truth: Truth, findings: list[Finding]) -> State:
     settings = [
         EconomicDispatch(Context(der, plan)).decide(finding.estimate)
         if finding.estimate and finding.status == "ok"
         else plan.safe_droop
         for der, finding in zip(plan.site.der_ids, findings, strict=True)
     ]
-    state = Plant(plan.site, truth, Regime.operation(plan.site)).settle(settings)
-    return np.tile(state.power_w, (slots, 1)), np.full(slots, state.backup_w)
+    return Plant(plan.site, truth, Regime.operation(plan.site)).settle(settings)

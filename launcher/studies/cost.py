@@ -97,4 +97,4 @@ def _least(rows: list[Row]) -> Iterator[str]:
             best = min(priced, key=lambda row: row[name])
             yield f"Least {label}: {with_margin(best, name)} at {setting_of(best)}."
         else:
-            yield f"No {label}: no trial has an optimum that serves the load at some cost."
+            yield f"No {label}: no trial has an optimum above zero by that accounting."

@@ -4,6 +4,7 @@ Each result is a squared error weighted by the truth's squared size, so the root
 the paper's RRMSE. A trial counts only if the agent has heard from every bus with some capacity.
 """
 
+import dataclasses
 import itertools
 from collections.abc import Iterator
 from functools import lru_cache
@@ -15,11 +16,13 @@ from agents.paper.jsise import Identified
 from agents.paper.scope import Scope
 from gridsim.truth import Truth
 from launcher.studies.bounds import Experiment, closed_form_bound
-from launcher.studies.play import play
+from launcher.studies.play import is_ideal, play
 from launcher.studies.reduced import bus_numbers, reduce_to, true_theta
 from launcher.studies.tally import Sample
 from launcher.studies.trial import Block, Trial
+from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats
+from powertalk.balance import Loads
 from powertalk.paper_training import PaperTraining
 from powertalk.plan import Plan
 from powertalk.site import Site
@@ -33,14 +36,24 @@ def score_errors(der_id: str, block: Block) -> Iterator[Sample]:
         (_, _, estimate), fit = trial.conclusions[der]
         sample = _of_fit(trial, *fit, kept=estimate is not None) if fit else {}
         if estimate and not fit:
-            sample = _of_estimate(plan.site, der, trial.truth, estimate)
+            truth = _mean_truth(trial, plan.training_slots(trial.epoch))
+            sample = _of_estimate(plan.site, der, truth, estimate)
         counted = "estimate/total demand" in sample
         if estimate and counted:
             sample["iterations"] = estimate.iterations, 1
-        if isinstance(plan.training, PaperTraining) and trial.truth.capacity_w[der] > 0:
+        has_bound = trial.truth.capacity_w[der] > 0 and is_ideal(plan.site, trial.truth)
+        if isinstance(plan.training, PaperTraining) and has_bound:
             bound = _of_bound(plan, plan.training, trial.truth, der)
             sample |= {f"{'bound' if counted else 'missed'}/{k}": v for k, v in bound.items()}
         yield sample | {"estimated": (counted, 1)}
+
+
+def _mean_truth(trial: Trial, window: int) -> Truth:
+    """With the capacities and loads that the grid had on average through the training."""
+    truth, stretch = trial.truth, Stretch(range(window), trial.truth)
+    capacity_w, *loads_w = stretch.mean_watts(trial.course, trial.before(window))
+    loads = Loads(truth.loads.rated_v, *loads_w)
+    return dataclasses.replace(truth, capacity_w=capacity_w, loads=loads, motion=None)
 
 
 def _squares(error: Floats, true: Floats) -> tuple[float, float]:
@@ -67,7 +80,9 @@ def _of_fit(trial: Trial, scope: Scope, found: Identified, kept: bool) -> Sample
     if not np.array_equal(scope.senders, np.flatnonzero(truth.capacity_w > 0)):
         return {}
     true = true_theta(scope, truth)
-    true_v = trial.voltage_v[scope.slots[:, None], bus_numbers(scope.site, truth, scope.buses)]
+    true_v = trial.course.voltage_v[
+        scope.slots[:, None], bus_numbers(scope.site, truth, scope.buses)
+    ]
     fits = {"start": (found.start_theta, found.start_v)}
     if kept:
         fits["estimate"] = found.theta, found.voltage_v
@@ -101,7 +116,7 @@ def _of_bound(plan: Plan, training: PaperTraining, truth: Truth, der: int) -> Sa
 
 
 def _of_estimate(site: Site, der: int, truth: Truth, estimate: Estimate) -> Sample:
-    """The `auto` plan: the estimate, and the standard deviations that the agent states."""
+    """A stepped trial: the estimate, and the standard deviations that the agent states."""
     buses = tuple(estimate.demand_w)
     if any(
         w > 0 and each.bus not in buses for each, w in zip(site.ders, truth.capacity_w, strict=True)

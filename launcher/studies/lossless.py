@@ -4,8 +4,8 @@ import numpy as np
 
 from agents.paper.merit_order import merit_order
 from agents.paper.method import Conclusion
-from launcher.results.epoch import running_cost
 from launcher.studies.trial import Trial
+from launcher.yardsticks.prices import running_cost
 from powertalk.arrays import Floats
 from powertalk.site import Site
 

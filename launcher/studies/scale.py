@@ -9,7 +9,7 @@ from launcher.studies.accuracy import der_number, error_legend, error_rows, erro
 from launcher.studies.errors import score_errors
 from launcher.studies.figures import error_figure
 from launcher.studies.resize import resized
-from launcher.studies.settings import Setting, with_training
+from launcher.studies.settings import Setting, always_training, with_training
 from launcher.studies.study import Outcome
 from launcher.studies.sweep import Point, Sweeper
 from powertalk.errors import InputError, Problem
@@ -55,7 +55,7 @@ class Scale:
 
     def _point(self, size: int) -> Point:
         """With the scenario's number of slots, unless this many DERs need more."""
-        grid = resized(self.scenario, size, self.der)
+        grid = resized(always_training(self.scenario), size, self.der)
         try:
             return Point(grid, make_plan(grid))
         except InputError:

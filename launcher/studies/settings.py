@@ -43,6 +43,11 @@ def with_training(scenario: Scenario, **keys: Any) -> Scenario:
     return scenario.model_copy(update={"training": scenario.training.model_copy(update=keys)})
 
 
+def always_training(scenario: Scenario) -> Scenario:
+    """A large grid under `auto` would leave some epochs without training, and so unscored."""
+    return with_training(scenario, train_every=1) if scenario.training.plan == "auto" else scenario
+
+
 def default_amplitudes(scenario: Scenario, table: dict[str, tuple[float, ...]]) -> list[float]:
     plan = make_plan(scenario)
     return [tidy(volts * plan.droop_v / PAPER_DROOP_V) for volts in table[plan.kind]]

@@ -10,7 +10,7 @@ from rich.console import Console
 from launcher.scenario.schema import Scenario
 from launcher.studies.figures import as_image
 from launcher.studies.folder import SET_ASIDE, STATE_FORMAT, Row, as_csv
-from launcher.studies.play import profiles_of
+from launcher.studies.play import has_profiles
 from launcher.studies.sweep import OutdatedError, Sweeper
 from launcher.studies.workshop import Where, workshop
 from launcher.terminal.console import Sheet, printable, say
@@ -46,7 +46,7 @@ class Study(Protocol):
 
 def conduct(study: Study, name: str, console: Console, where: Where, trials: int | None) -> None:
     scenario = study.scenario
-    profiled = min(scenario.epochs, PROFILE_TRIALS) if profiles_of(scenario) else 0
+    profiled = min(scenario.epochs, PROFILE_TRIALS) if has_profiles(scenario) else 0
     trials = trials or max(study.default_trials[scenario.training.plan], profiled)
     if scenario.faults or any(der.application or der.controller for der in scenario.ders):
         say(console, "a study leaves out the scenario's faults and its own classes")

@@ -86,9 +86,9 @@ class Sweeper:
         def from_round(number: int) -> Iterator[Block]:
             for first in range(number * size, self.trials, size):
                 stop = min(first + size, self.trials)
-                truths = {key: each.between(first, stop) for key, each in draws.items()}
+                drawn = {key: each.between(first, stop) for key, each in draws.items()}
                 for grid, plan in points:
-                    yield Block(plan, self.seed, first, truths[id(grid)])
+                    yield Block(plan, self.seed, first, *drawn[id(grid)])
 
         rounds, within = divmod(skip, len(points))
         return itertools.islice(from_round(rounds), within, None)

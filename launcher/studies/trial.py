@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from agents.paper.method import Conclusion
+from gridsim.course import Course
 from gridsim.truth import Truth
-from powertalk.arrays import Floats
 from powertalk.plan import Plan
 
 
@@ -18,19 +18,21 @@ class Block(NamedTuple):
     """The number of its first trial."""
     truths: Sequence[Truth]
     """One for each trial. Under `auto`, one more comes first, for the commissioning."""
+    epochs: Sequence[int]
+    """The scenario's epoch for each of `truths`, which gives its prices."""
 
 
 class Trial(NamedTuple):
-    """One epoch. The arrays have a row for each training slot, and a last one for the window."""
+    """One epoch."""
 
+    epoch: int
+    """The number that it was played under."""
     truth: Truth
-    lengths_s: Floats
-    """Of every slot of the epoch."""
-    voltage_v: Floats
-    power_w: Floats
-    backup_w: Floats
-    saturated: bool
+    course: Course
+    """It may end with the window slot, if only the training was asked for."""
     conclusions: dict[int, Conclusion]
     """By DER."""
-    operation: tuple[Floats, Floats] | None
-    """The DERs' powers and the backup's in each slot after the window; None if not played."""
+
+    def before(self, slot: int) -> slice:
+        """The steps of the course in the slots before this one."""
+        return slice(int(self.course.slot.searchsorted(slot)))

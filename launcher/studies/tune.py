@@ -141,11 +141,11 @@ class Tune(Cost):
     def _why_none(self, rows: list[Row]) -> str:
         if all(math.isnan(row["breaches"]) for row in rows):
             return (
-                "the nominal droop alone breaks the grid's limits, before any training: "
+                "plain droop alone breaks the grid's limits, before any training: "
                 "add capacity, or change training.reference_v and training.droop_v"
             )
         if not any(row["priced"] for row in rows):
-            return "no trial has an optimum that serves the load at some cost, so none is priced"
+            return "no trial has an optimum above zero, so none is priced"
         remedy = ' or plan = "auto"' * (self.scenario.training.plan == "paper")
         return (
             "no setting tried both keeps the limits and lets most agents dispatch: "

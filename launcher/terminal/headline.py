@@ -52,6 +52,7 @@ class Headline:
     def remarks(self) -> Iterator[str]:
         if unserved := self.lines[0].unserved:
             yield f"{unserved} of load went unserved, and is priced in the cost."
+        yield from self.summary.get("notes", [])
         storage = self.summary.get("storage") or {}
         won, rival = storage.get("saving_share"), storage.get("merit_droop_saving_share")
         if won is not None and rival is not None:

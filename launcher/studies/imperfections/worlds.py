@@ -5,9 +5,8 @@ import math
 from typing import Any
 
 from launcher.prepare.public import site_of
-from launcher.scenario.schema import Conditions, HardwareKeys, Scenario
+from launcher.scenario.schema import LOAD_KEYS, Conditions, HardwareKeys, Profile, Scenario
 from launcher.scenario.timeline import drift_of
-from launcher.studies.play import profiles_of
 from powertalk.hardware import GRADES
 
 ALL = "all"
@@ -37,7 +36,9 @@ def calibrated(scenario: Scenario) -> Scenario:
     own = scenario.field or Conditions()
     unset = dict.fromkeys(HardwareKeys.model_fields)
     keys = unset | {"hardware": "calibrated", "load_jitter": own.load_jitter or LOAD_JITTER}
-    if not own.step_s or not (_switches(scenario) or profiles_of(scenario)):
+    loads = (getattr(bus, key) for bus in scenario.buses for key in LOAD_KEYS)
+    is_measured = any(isinstance(load, Profile) for load in loads)
+    if not own.step_s or not (_switches(scenario) or is_measured):
         keys |= {"step_s": own.step_s or STEP_S, "switching": SWITCHING}
     no_class = {"controller": None, "application": None, "options": {}}
     ders = tuple(der.model_copy(update=unset | no_class) for der in scenario.ders)

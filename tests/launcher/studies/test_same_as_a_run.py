@@ -18,6 +18,7 @@ from powertalk.signals import SetPoint
 from tests.support import simulated
 
 PAPER = {"plan": "paper", "slot_ms": 13}
+FIELD = {"hardware": "calibrated", "step_s": 1, "switching": 0.5, "load_jitter": 0.002}
 
 
 def awkward():
@@ -31,8 +32,8 @@ def awkward():
 
 
 def block_of(scenario, first, stop):
-    truths = Draws(scenario, stop).between(first, stop)
-    return Block(make_plan(scenario), scenario.seed, first, truths)
+    drawn = Draws(scenario, stop).between(first, stop)
+    return Block(make_plan(scenario), scenario.seed, first, *drawn)
 
 
 SCENARIOS = {
@@ -40,6 +41,7 @@ SCENARIOS = {
     "awkward": awkward,
     "one DER": lambda: grid(1, training=PAPER, epochs=2),
     "auto": lambda: random_grid(epochs=3),
+    "auto in the field": lambda: grid(3, field=FIELD, epochs=3),
 }
 
 
@@ -47,10 +49,11 @@ SCENARIOS = {
 def test_trials_give_the_numbers_of_a_run(name):
     scenario = SCENARIOS[name]()
     epochs = simulated(scenario)[1:]
-    block = block_of(scenario, *((0, len(epochs)) if name == "auto" else (1, len(epochs) + 1)))
+    block = block_of(scenario, *((0, len(epochs)) if "auto" in name else (1, len(epochs) + 1)))
     for epoch, trial, sample in zip(epochs, play(block), score_costs(block), strict=True):
         assert sample["rci_physical"][0] == pytest.approx(epoch["rci"], rel=1e-6)
-        assert trial.voltage_v.min() == pytest.approx(epoch["training"]["min_v"], abs=1e-6)
+        training_v = trial.course.voltage_v[trial.before(epoch["training"]["slots"] + 1)]
+        assert training_v.min() == pytest.approx(epoch["training"]["min_v"], abs=1e-6)
         for agent, (finding, _) in zip(
             epoch["agents"].values(), trial.conclusions.values(), strict=True
         ):
@@ -58,6 +61,23 @@ def test_trials_give_the_numbers_of_a_run(name):
             if finding.estimate:
                 assert finding.estimate.capacity_w == pytest.approx(agent["capacity_w"])
                 assert finding.estimate.total_demand_w == pytest.approx(agent["total_demand_w"])
+
+
+def test_the_papers_plan_meets_the_scenarios_hardware_and_moving_loads():
+    scenario = grid(3, training=PAPER, field=FIELD)
+    (epoch,), (sample,) = simulated(scenario), score_costs(block_of(scenario, 0, 1))
+    assert sample["rci_physical"][0] == pytest.approx(epoch["rci"], rel=1e-6)
+
+
+def test_an_estimate_is_scored_against_the_mean_demand_of_its_training():
+    busy = FIELD | {"switching": 0.02, "switching_per_min": 60, "step_s": 0.25}
+    scenario = grid(3, field=busy, epochs=2)
+    agent = simulated(scenario)[1]["agents"]["1"]
+    (sample,) = score_errors("1", block_of(scenario, 0, 1))
+    low_w, high_w = agent["true_demand_range_w"]
+    assert low_w < agent["true_demand_w"] < high_w
+    squares = (agent["total_demand_w"] - agent["true_demand_w"]) ** 2, agent["true_demand_w"] ** 2
+    assert sample["estimate/total demand"] == pytest.approx(squares, rel=1e-4)
 
 
 @pytest.mark.parametrize("plan", ["paper", "auto"])
@@ -112,5 +132,6 @@ def test_batched_states_are_the_plants(buses, backup_w, load_p_w):
 )
 def test_trials_are_spread_over_a_profile(plan, trials, first, stop, epochs):
     scenario = with_training(load_scenario("village"), plan=plan)
-    drawn, truths = Draws(scenario, trials).between(first, stop), Truths(scenario)
+    (drawn, numbers), truths = Draws(scenario, trials).between(first, stop), Truths(scenario)
+    assert numbers == list(epochs)
     assert [truth.to_dict() for truth in drawn] == [truths.at(k).to_dict() for k in epochs]

@@ -79,7 +79,7 @@ def test_tuned_settings_keep_the_limits_in_a_run(study, saved, capsys):
 
 
 @pytest.mark.parametrize(
-    ("load_w", "words"), [(200, "no setting tried"), (600, "the nominal droop alone")]
+    ("load_w", "words"), [(200, "no setting tried"), (600, "plain droop alone")]
 )
 def test_tune_says_why_nothing_keeps_the_limits(study, saved, load_w, words):
     path = saved(grid_data(3, load_w=load_w, training=SMALL["training"]))

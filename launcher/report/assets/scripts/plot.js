@@ -27,6 +27,7 @@ export const axis = (title, more = {}) => ({
   zeroline: false,
   exponentformat: "SI",
   minexponent: 4,
+  separatethousands: true,
   ...more,
 });
 
