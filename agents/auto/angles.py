@@ -40,14 +40,15 @@ class Carrier(NamedTuple):
 def read(carrier: Carrier, centre: float, prior: Values | None = None) -> Values:
     """Each sender's value, within half a turn of the coarsest level from `centre`.
 
-    The `prior` only helps to choose among the peaks.
+    The `prior` only helps to choose among the peaks. It is Cauchy's, so the readings can overrule it.
     """
     span = 1 / carrier.frequency.min()
     count = max(round(POINTS_PER_TURN * carrier.frequency.max() * span), FEWEST_POINTS)
     spacing = span / count
     points = centre + (np.arange(count) - count / 2) * spacing
     chi_square = _chi_square(carrier, points, spacing)
-    penalty = ((points - prior.mean[:, None]) / prior.std[:, None]) ** 2 if prior else 0.0
+    distance = (points - prior.mean[:, None]) / prior.std[:, None] if prior else np.zeros(1)
+    penalty = 2 * np.log1p(distance**2)
     value, variance, misfit = _refined(carrier, points[(chi_square + penalty).argmin(axis=1)])
 
     surprise = np.maximum(misfit / TOLERATED_MISFIT, 1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.auto.priors import offset_std_v
 from agents.auto.receiver import Hearing
-from agents.estimate import Estimate
+from agents.estimate import DEMAND_TOLERANCE, Estimate
 from powertalk.plan import Plan
 from powertalk.site import Site
 
@@ -22,6 +22,13 @@ def beyond(site: Site, own: int, voltage_v: float, idle_v: tuple[float, float]) 
     """Whether the backup would run at this reading, as far as own sensor can tell."""
     doubt_v = 2 * offset_std_v(site)[own]
     return site.backup_bus is not None and not idle_v[0] + doubt_v < voltage_v < idle_v[1] - doubt_v
+
+
+def near_threshold(site: Site, voltage_v: float) -> bool:
+    """Whether a backup on a nearby bus might run in training. Loads pull buses down, not up."""
+    reach_v, (low_v, high_v) = UNSEEN_BUS * (site.max_v - site.min_v), site.training_idle_v
+    near = voltage_v < low_v + reach_v or voltage_v > high_v - reach_v / 2
+    return near and site.backup_bus is not None
 
 
 def backup_runs(plan: Plan, own: int, hearing: Hearing) -> str:
@@ -50,7 +57,5 @@ def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate) -> str:
         return ""
     silent_w = sum(estimate.undispatched_w.values())
     heard_w = np.exp(hearing.log_capacity.mean[hearing.received]).sum()
-    reach_v, (low_v, high_v) = UNSEEN_BUS * (site.max_v - site.min_v), site.training_idle_v
-    voltage_v = voltage_v[np.isfinite(std_v)]
-    near = voltage_v.min() < low_v + reach_v or voltage_v.max() > high_v - reach_v / 2
-    return RUNNING if near and silent_w > (1 - MUFFLED) / 2 * heard_w else ""
+    near = any(near_threshold(site, volts) for volts in voltage_v[np.isfinite(std_v)])
+    return RUNNING if near and silent_w > DEMAND_TOLERANCE * heard_w else ""

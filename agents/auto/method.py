@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.auto.backup import HELD, beyond
+from agents.auto.backup import HELD, beyond, near_threshold
 from agents.auto.conclusion import conclude
 from agents.auto.learner import Learner
 from agents.auto.memory import GridMemory
@@ -33,7 +33,9 @@ class AutoMethod:
         self.plan, self.training, self.own, self.unaided = plan, training, own, unaided
         self.learner = Learner(plan, training, own)
         self.held = False
-        """The backup has held the voltage since the last retry, so others may be sitting out."""
+        """Since the last retry the backup has held the voltage, so this agent may sit out."""
+        self.others_held = False
+        """Since then a training has failed near the backup's threshold, so others may."""
         self.turn: Turn | None = None
         self.schedule: Sequence[SetPoint] = ()
 
@@ -44,7 +46,8 @@ class AutoMethod:
             return
         self.turn = turn = Turn(self.plan, self.training, self.own, first, self._operating_line)
         self.schedule, site = turn.schedule, self.plan.site
-        self.held = self.held and bool(first.epoch // self.training.train_every % RETRY_EVERY)
+        if not first.epoch // self.training.train_every % RETRY_EVERY:
+            self.held = self.others_held = False
         if first.slot != OPENING_SLOT:
             turn.sit_out("missed the epoch's opening: own link or clock is at fault", turn.resting)
         elif self.held and beyond(site, self.own, first.voltage_v, site.idle_v):
@@ -70,12 +73,14 @@ class AutoMethod:
         if turn is None:
             return Finding("fallback", "holds its line: the plan has no training in this epoch")
         finding = self._conclude(turn, measurement)
-        if finding.reason == HELD:
-            self.held = True
-        elif finding.status == "ok" and self.held and finding.estimate and finding.estimate.silent:
-            reason = "silent DERs may still be holding their operating lines"
-            return finding._replace(status="degraded", reason=reason)
-        elif finding.status != "ok" and turn.saturated_slots and not turn.excuse:
+        if finding.status == "ok":
+            if self.others_held and finding.estimate and finding.estimate.silent:
+                reason = "silent DERs may still be holding their operating lines"
+                return finding._replace(status="degraded", reason=reason)
+            return finding
+        self.held |= finding.reason == HELD
+        self.others_held |= self.held or near_threshold(self.plan.site, turn.snapshot.voltage_v)
+        if turn.saturated_slots and not turn.excuse and finding.reason != HELD:
             reason = f"own converter saturated in {turn.saturated_slots} slots; {finding.reason}"
             return finding._replace(reason=reason)
         return finding
@@ -106,8 +111,8 @@ class AutoMethod:
 
     def memory(self) -> dict[str, Any]:
         known = self.learner.known
-        return {"grid": known and known.to_dict(), "held": self.held}
+        return {"grid": known and known.to_dict(), "held": [self.held, self.others_held]}
 
     def restore(self, memory: dict[str, Any]) -> None:
         self.learner.known = memory["grid"] and GridMemory.from_dict(memory["grid"])
-        self.held = memory["held"]
+        self.held, self.others_held = memory["held"]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.auto.backup import may_hide_backup
+from agents.auto.backup import beyond, may_hide_backup
 from agents.auto.channel import AUDIBLE
 from agents.auto.fit import Fit
 from agents.auto.memory import GridMemory
 from agents.auto.receiver import Hearing
-from agents.auto.talking_line import plain_share, power_range
+from agents.auto.talking_line import plain_share, power_range, room_v
 from agents.estimate import Estimate, imprecision
 from powertalk.arrays import Mask
 from powertalk.auto_training import AutoTraining
@@ -59,16 +59,20 @@ class Sceptic:
             yield self._vanished(before, hearing, estimate)
 
     def _pinned(self, fit: Fit) -> str:
-        """A silent converter at its limit has no droop, so its power passes for a smaller load."""
-        plan, model = self.plan, fit.models[-1]
+        """A silent converter that is off plain droop gives a power that passes for less load."""
+        plan, site, model = self.plan, self.plan.site, fit.models[-1]
         rest_v = model.rated_v + fit.solutions[-1].response[:, -1]
-        for der in np.flatnonzero(~model.hearing.heard).tolist():
+        for der in set(np.flatnonzero(~model.hearing.heard).tolist()) - {self.own}:
             node, (low, high) = model.node_of_der[der], power_range(plan, der)
             for voltage_v in [rest_v[node]] if node >= 0 else [rest_v.min(), rest_v.max()]:
                 share = plain_share(plan, voltage_v)
-                beyond = share > high - NEAR_LIMIT or share < low + NEAR_LIMIT < 0
-                if beyond and der != self.own:
+                if share > high - NEAR_LIMIT or share < low + NEAR_LIMIT < 0:
                     return f"the load is {share:.0%} of capacity, so silent DERs may be saturated"
+                at_backup = site.ders[der].bus == site.backup_bus
+                if room_v(plan, voltage_v) < NEAR_LIMIT * plan.droop_v or (
+                    at_backup and beyond(site, der, voltage_v, site.training_idle_v)
+                ):
+                    return "silent DERs may be holding their operating lines"
         return ""
 
     def _untested(self, hearing: Hearing) -> str:

@@ -16,6 +16,8 @@ REDUCED_GRID_ERROR = 4e-3
 UNSEEN_LINES = 1.3
 #: ...and with no line known, the usual one as this many times that converter's droop.
 USUAL_STIFFNESS = 5
+#: A sender whose capacity did not come through may be this many times more muffled than any whose did.
+FURTHER_MUFFLED = 3
 
 
 def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> Estimate:
@@ -62,7 +64,9 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
         demand_w=by_bus(demand_w),
         demand_std_w=by_bus(std[layout.demands]),
         total_demand_w=float(demand_w.sum()),
-        total_demand_std_w=math.hypot(total_std(layout.demands), model_error * demand_w.sum()),
+        total_demand_std_w=math.hypot(
+            total_std(layout.demands), model_error * demand_w.sum(), _behind_faint_senders_w(fit)
+        ),
         lines=_lines(site, fit, buses, proven),
         silent=tuple(site.der_ids[der] for der in np.flatnonzero(~hearing.steady)),
         chi_square=fit.chi_square,
@@ -113,6 +117,19 @@ def _lines(site: Site, fit: Fit, buses: list[str], proven: Mask) -> tuple[LineEs
             pairs.tolist(), conductance_s.tolist(), std_s.tolist(), strict=True
         )
     )
+
+
+def _behind_faint_senders_w(fit: Fit) -> float:
+    """A faint sender is small, or else far. If far, it feeds a load that the fit does not see."""
+    model = fit.models[-1]
+    hearing, fitted_w = model.hearing, np.exp(fit.unknowns[-1][model.layout.capacities])
+    gain, received = np.maximum(*hearing.gain)[model.senders], hearing.received[model.senders]
+    if received.all() or not received.any():
+        return 0.0
+    least_gain_per_w = (gain / fitted_w)[received].min() / FURTHER_MUFFLED
+    most_w = np.minimum(gain / least_gain_per_w, fitted_w[received].mean())
+    share = abs(fit.unknowns[-1][model.layout.demands].sum()) / fitted_w.sum()
+    return float(share * np.maximum(most_w - fitted_w, 0)[~received].sum() / 2)
 
 
 def _unseen_share(fit: Fit, mute_w: float) -> float:

@@ -9,6 +9,15 @@ from powertalk.auto_design import HEADROOM_SWINGS
 from powertalk.plan import Plan
 from powertalk.signals import Measurement, SetPoint
 
+#: The others' wiggles and our own move our voltage by about this share of the amplitude.
+DIP = 0.6
+
+
+def room_v(plan: Plan, rest_v: float) -> float:
+    """How far inside the band a bus that rests at this voltage stays while all talk."""
+    edge_v = min(rest_v - plan.site.min_v, plan.site.max_v - rest_v)
+    return edge_v - DIP * plan.training.amplitude_v
+
 
 def power_range(plan: Plan, der: int) -> tuple[float, float]:
     """In training, as shares of capacity. A battery is taken to charge as fast as it discharges."""

@@ -7,14 +7,11 @@ from agents.auto.backup import HELD, beyond
 from agents.auto.log import Log, known_mean
 from agents.auto.receiver import Receiver, Snapshot
 from agents.auto.self_check import sensor_fault
-from agents.auto.talking_line import talking_line, training_wh
+from agents.auto.talking_line import room_v, talking_line, training_wh
 from agents.auto.transmitter import Transmitter
 from powertalk.auto_training import CAPACITY, CHARGE, FIRST_SOUNDING, VOLTAGE, AutoTraining
 from powertalk.plan import Plan
 from powertalk.signals import Measurement, SetPoint
-
-#: The others' wiggles and our own move our voltage by about this share of the amplitude.
-DIP = 0.6
 
 
 class Turn:
@@ -94,12 +91,12 @@ class Turn:
 
     def _reason_to_hold(self, rest_v: float) -> str:
         site = self.plan.site
-        at_backup = site.ders[self.own].bus == site.backup_bus
-        if at_backup and beyond(site, self.own, rest_v, site.training_idle_v):
+        if site.ders[self.own].bus == site.backup_bus and beyond(
+            site, self.own, rest_v, site.training_idle_v
+        ):
             return HELD
-        dip_v = DIP * self.plan.training.amplitude_v
         kept = self.opening.epoch and site.min_v <= self.opening.voltage_v <= site.max_v
-        if kept and not site.min_v + dip_v < rest_v < site.max_v - dip_v:
+        if kept and room_v(self.plan, rest_v) < 0:
             return "holds its line: the voltage is too near the band's edge to train"
         return ""
 
