@@ -50,12 +50,20 @@ def backup_runs(plan: Plan, own: int, hearing: Hearing) -> str:
 
 
 def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate) -> str:
-    """The droop of a running backup whose bus is unseen passes for that of a silent DER."""
+    """The droop of a running backup passes for that of a silent DER."""
     site, (voltage_v, std_v) = plan.site, hearing.voltage_v
-    seen = {der.bus for der, std in zip(site.ders, std_v, strict=True) if np.isfinite(std)}
-    if site.backup_bus is None or site.backup_bus in seen:
-        return ""
     silent_w = sum(estimate.undispatched_w.values())
     heard_w = np.exp(hearing.log_capacity.mean[hearing.received]).sum()
-    near = any(near_threshold(site, volts) for volts in voltage_v[np.isfinite(std_v)])
-    return RUNNING if near and silent_w > DEMAND_TOLERANCE * heard_w else ""
+    if site.backup_bus is None or silent_w < DEMAND_TOLERANCE * heard_w:
+        return ""
+    known = np.isfinite(std_v)
+    beside = known & np.array([der.bus == site.backup_bus for der in site.ders])
+    # One with a narrow window cannot stand back once it is needed, and then pulls the voltage
+    # from the training's threshold towards its own, by its share of all droop.
+    pull_v = (np.array(site.idle_v) - site.training_idle_v) * silent_w / (silent_w + heard_w)
+    low_v, high_v = site.training_idle_v + pull_v
+    if beside.any():
+        near = not low_v < voltage_v[beside].mean() < high_v
+    else:
+        near = any(near_threshold(site, v - pull) for v in voltage_v[known] for pull in pull_v)
+    return RUNNING if near else ""

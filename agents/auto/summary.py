@@ -16,7 +16,7 @@ REDUCED_GRID_ERROR = 4e-3
 UNSEEN_LINES = 1.3
 #: ...and with no line known, the usual one as this many times that converter's droop.
 USUAL_STIFFNESS = 5
-#: A sender whose capacity did not come through may be this many times more muffled than any whose did.
+#: A sender whose capacity is lost may be this many times more muffled than any other.
 FURTHER_MUFFLED = 3
 
 

@@ -19,6 +19,8 @@ from powertalk.site import Site
 PAPER_SLOTS, PAPER_SAMPLING_S = 600, 0.0475
 #: The paper's M-phase has an unknown for every pair of buses, which outgrows memory beyond this.
 MAX_PAPER_DERS = 64
+#: Plain droop's drop in the default band, as a share of rated voltage.
+USUAL_DROOP = 0.045
 
 
 def nominal_droop(site: Site, settings: Training) -> tuple[float, float]:
@@ -33,6 +35,9 @@ def nominal_droop(site: Site, settings: Training) -> tuple[float, float]:
     if site.storage_v and high_v < reference_v:
         # Nothing can be heard while the backup takes power, so a light load has to lie below it.
         reference_v, droop_v = high_v, min(droop_v, high_v - low_v)
+    if site.backup_bus is not None:
+        # Nor while it gives power, so a wide band is no reason to sag down to its threshold.
+        droop_v = min(droop_v, max(USUAL_DROOP * site.rated_v, 0.7 * (reference_v - low_v)))
     return settings.reference_v or reference_v, settings.droop_v or droop_v
 
 
