@@ -34,10 +34,14 @@ def supply_tables(case: Case, rated_v: float, choice: Generators) -> dict[str, A
     if any(unit.cost for unit in case.units()):
         what = "kept each price per MWh as a price per kWh, so money is 1,000 times the file's"
         case.ledger.note(what)
-    if backup is None:
+    tables: dict[str, Any] = {"der": ders, "source": sources}
+    if backup:
+        tables["backup"] = _backup(case, backup, ders)
+    else:
         case.ledger.note("found no slack bus, so there is no [[source]] and no [backup]")
-        return {"der": ders}
-    return {"der": ders, "source": sources, "backup": _backup(case, backup, ders)}
+    if not ders:
+        case.ledger.note("there is no DER: `flow` works as it is, but `run` needs a [[der]] added")
+    return tables
 
 
 def _choose_backup(case: Case, choice: Generators) -> Slack | None:
@@ -79,8 +83,6 @@ def _split_off_ders(case: Case, choice: Generators) -> list[Generator]:
     if len(ders) > MAX_DERS:
         cause = f"has {len(ders):,} generators, and the limit on DERs is {MAX_DERS}"
         raise refusal(case.file, f"{cause}; import it with --generators fixed")
-    if not ders:
-        case.ledger.note("there is no DER: `flow` works as it is, but `run` needs a [[der]] added")
     return ders
 
 
