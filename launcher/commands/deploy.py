@@ -27,7 +27,6 @@ from launcher.scenario.load import load_scenario
 from launcher.scenario.wording import counted, nearest
 from launcher.terminal.console import make_console, printable, table
 from powertalk.errors import InputError, PowertalkError, Problem
-from powertalk.installation import require_own_agents
 
 PATH = click.Path(path_type=Path)
 
@@ -86,7 +85,6 @@ def install(
 
     HOSTS is a TOML file, such as: hosts = ["pi@pi1.local", "pi@pi2.local"]
     """
-    require_own_agents()
     path = scenario_path(scenario)
     loaded = load_scenario(path, checks=RUN_CHECKS)
     plan = make_plan(loaded)
