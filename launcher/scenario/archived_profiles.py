@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from launcher.scenario.draft import Key
+from launcher.scenario.profiles.column import EPOCH, RUN_TIME
 from launcher.scenario.profiles.reader import SeriesReader
 from launcher.scenario.profiles.series import TIME_TOLERANCE_S, Series
-from launcher.scenario.profiles.time_column import RUN_TIME
 from launcher.scenario.schema import PRICE_KEYS, Scenario
 from launcher.scenario.setting_checks import profiles_in
 from launcher.scenario.tariffs import Tariffs
 
 #: Columns that share their times share a file: profiles.csv, profiles-2.csv, and so on.
 ARCHIVED_PROFILES = "profiles"
-EPOCH = "epoch"
 
 
 class Copy(NamedTuple):

@@ -27,6 +27,8 @@ GAPS = {
 }
 LOGGERS_GAP = -9999
 MOST_BAD_CELLS = 5
+#: The times in a run folder's profiles: epochs, or seconds from the start of the run.
+EPOCH, RUN_TIME = "epoch", "run_s"
 ARCHIVED_NAME = re.compile(r"p\d+_\w*")
 
 
@@ -56,7 +58,8 @@ class Column:
     @property
     def is_archived(self) -> bool:
         """A run folder's own copy is already what the run used, whatever its name suggests."""
-        return all(map(ARCHIVED_NAME.fullmatch, self.table.names[1:] or [""]))
+        time_name, *names = self.table.names
+        return time_name in (EPOCH, RUN_TIME) and all(map(ARCHIVED_NAME.fullmatch, names))
 
     def changed(self, note: str = "", **fields: Any) -> "Column":
         notes = (*self.notes, f"{self.label}: {note}") if note else self.notes

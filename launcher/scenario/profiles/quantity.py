@@ -48,7 +48,7 @@ def as_price(column: Column, profile: Profile) -> Column:
 
 
 def as_power(column: Column, clock: Clock | None, profile: Profile) -> Column:
-    if column.is_archived:
+    if column.is_archived and profile.scale is not None:
         return column
     unit = plain_name(profile.unit) if profile.unit else _unit_of(column)
     reading = profile.reading or _reading_of(column, clock, unit)

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from launcher.scenario.files import refusal
+from launcher.scenario.profiles.column import RUN_TIME
 from launcher.scenario.profiles.dates import DAY_S, HOUR_S, MONTHS, DateOrder, Stamp, parse_stamp
 from launcher.scenario.profiles.header import column_named
 from launcher.scenario.profiles.wall_times import (
@@ -21,8 +22,6 @@ from launcher.scenario.tables.units import plain_name
 from powertalk.arrays import Floats
 
 LARGEST_COUNT = 1e19
-#: The time column of a run folder's profiles: seconds from the start of the run.
-RUN_TIME = "run_s"
 TIME_NAMES = {"time", "timestamp", "time_stamp", "datetime", "date_time", "date", "measured_on"}
 MAY_NAME_A_SERIAL = re.compile(r"time|stamp|unix|utc|date|epoch|(^|_)ts?$")
 TIME_LIKE = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")

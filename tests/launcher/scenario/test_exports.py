@@ -106,6 +106,13 @@ READ = {
     "weather is no setting": ("sky,pv|fog,1|fog,2|sun,5|sun,6|sun,7", {}, [1, 2, 5], ""),
     "free labels": ("case,pv|base,1|winter 2,2", {}, [1, 2], ""),
     "a run's own copy": ("run_s,pv|-100.0,1|800.0,2|1800.0,2", {}, [1, 2], ""),
+    "phases": ("t,p1_kw,p2_kw|0:00,1,2", {"column": "p2_kw"}, [2000], ""),
+    "a run's own energy": (
+        "epoch,p1_kWh|0,90|1,91|2,93",
+        {"column": "p1_kWh", "scale": 1},
+        [90],
+        "",
+    ),
     "whole hours": ("t,pv|12am,1|1 AM,2", {"epoch_s": 1800}, [1, 1, 2], ""),
     "shifts are no sensors": (
         timed("crew,pv", [f"{'abc'[n % 3]},{n}" for n in range(9)], step_s=28_800),
