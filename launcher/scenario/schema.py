@@ -109,9 +109,9 @@ class Training(Table):
     amplitude_v: Positive | None = None
     """Swing of the droop reference. Default: sized from the band (`auto`), 2.2% of `rated_v`."""
     reference_v: Positive | None = None
-    """Nominal droop reference. Default: sized from the band (`auto`), `rated_v` (`paper`)."""
+    """Plain droop's reference. Default: sized from the band (`auto`), `rated_v` (`paper`)."""
     droop_v: Positive | None = None
-    """Nominal voltage drop at full power. Default: sized from the band."""
+    """Plain droop's voltage drop at full power. Default: sized from the band."""
     window_ms: Positive | None = None
     """Time that agents get to estimate after training. Default: sized from the number of DERs."""
     watchdog_slots: Count = 3
@@ -199,11 +199,11 @@ class Der(HardwareKeys):
     cost: Price = Field(default_factory=lambda known: default_cost(known.get("storage_wh")))
     """Price of each kWh that it gives; for a battery, its wear. Default: 1, or 0 for a battery."""
     cost_quadratic: NonNegative = 0.0
-    """Added to the price for each watt that it gives."""
+    """At a power of P watts, each kWh costs `cost` plus P times this."""
     rating_w: Positive | None = None
-    """Nameplate rating. It is public, and sizes the training."""
+    """Nameplate rating. It is public, and sizes the merit-order line of a quadratic cost."""
     power_range: tuple[Number, Number] | None = None
-    """Least and most power in training, as shares of capacity. Default: `training.power_range`."""
+    """This DER's own range in training, under `auto`. Default: `training.power_range`."""
     drift: Share | None = None
     """The most that clouds take from this capacity, as a share of it. Default: `field.drift`."""
     application: Text | None = None

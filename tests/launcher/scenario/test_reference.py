@@ -1,4 +1,4 @@
-"""docs/scenario.md against the schema. A failure prints the table to paste."""
+"""The docs' tables of keys against the schema. A failure prints the table to paste."""
 
 import re
 import tomllib
@@ -7,17 +7,20 @@ import pytest
 import tomli_w
 
 from launcher.scenario import limits
+from launcher.scenario.examples import example_names
 from launcher.scenario.faults import KEYS
 from launcher.scenario.load import build_scenario
-from launcher.scenario.schema import Profile, Scenario, Uniform
+from launcher.scenario.schema import HardwareKeys, Profile, Scenario, Uniform
 from launcher.scenario.spelling import ENTRIES, SETTINGS
-from tests.support import ROOT
+from launcher.scenario.tables.source import TableFile
+from tests.support import ROOT, code_blocks
 
-MODELS = [Scenario, *SETTINGS.values(), *ENTRIES.values(), Profile, Uniform]
+ELSEWHERE = {Profile: "profiles", TableFile: "tables"}
+MODELS = [Scenario, *SETTINGS.values(), *ENTRIES.values(), HardwareKeys, Uniform, *ELSEWHERE]
 
 
-def page():
-    return (ROOT / "docs/scenario.md").read_text(encoding="utf-8")
+def page(name="scenario"):
+    return (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
 
 
 def default_of(field):
@@ -33,7 +36,8 @@ def key_table(model):
     rows = ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, field in model.model_fields.items():
         key = field.alias or name
-        if model is not Scenario or key not in SETTINGS | ENTRIES:
+        has_own_table = model is Scenario and key in SETTINGS | ENTRIES
+        if not has_own_table and (model is HardwareKeys or key not in HardwareKeys.model_fields):
             meaning, _, default = field.description.partition(" Default: ")
             rows.append(f"| `{key}` | {default.rstrip('.') or default_of(field)} | {meaning} |")
     return "\n".join(rows) + "\n\n"
@@ -49,8 +53,9 @@ def fault_table():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_keys_are_the_schemas(model):
-    if key_table(model) not in page():
-        pytest.fail(f"docs/scenario.md needs this table:\n{key_table(model)}")
+    name = ELSEWHERE.get(model, "scenario")
+    if key_table(model) not in page(name):
+        pytest.fail(f"docs/{name}.md needs this table:\n{key_table(model)}")
 
 
 def test_the_fault_kinds_are_the_checked_ones():
@@ -59,7 +64,7 @@ def test_the_fault_kinds_are_the_checked_ones():
 
 
 def test_the_limits_are_the_enforced_ones():
-    for name in ("buses", "lines", "DERs", "faults", "slots", "epochs"):
+    for name in ("buses", "lines", "DERs", "faults", "slots", "epochs", "steps"):
         most = getattr(limits, f"MAX_{name.upper()}")
         assert re.search(rf"^\| {name}\b.* \| {most:,} \|$", page(), re.MULTILINE | re.IGNORECASE)
 
@@ -67,3 +72,16 @@ def test_the_limits_are_the_enforced_ones():
 def test_the_first_example_is_valid():
     example = re.search(r"```toml\n(.*?)```", page(), re.DOTALL)[1]
     assert len(build_scenario(tomllib.loads(example)).ders) == 2
+
+
+def test_every_bundled_example_is_listed():
+    assert all(f"\n| `{name}` | " in page() for name in example_names())
+
+
+def test_the_der_table_is_read_as_printed(tmp_path):
+    (tmp_path / "ders.csv").write_text(code_blocks("docs/tables.md", "csv")[0], encoding="utf-8")
+    data = tomllib.loads(code_blocks("docs/scenario.md", "toml")[0]) | {"der": []}
+    data["grid"]["ders"] = "ders.csv"
+    roof, battery = build_scenario(data, tmp_path).ders
+    assert (roof.id, roof.capacity_w, roof.power_range) == ("roof", 4500, (0, 1))
+    assert (battery.storage_wh, battery.soc, battery.cost) == (6000, 0.8, 0.03)
