@@ -27,7 +27,7 @@ RISES_PER_FALL = 3
 CHANCE_RISES = 2
 #: No interval of a microgrid holds as much as this, in the kWh that such registers count.
 IMPLAUSIBLE_KWH = 250
-#: With no unit to go by, a total reads this many times what one row adds, or rises this often.
+#: Nothing but a total reads this many times what one row adds, or rises this often with no fall.
 LONG_RUN, MANY_RISES = 500, 48
 
 
@@ -55,7 +55,8 @@ def judge_energy(column: Column, names: str, *, is_timed: bool) -> Verdict:
         return Verdict.PERHAPS if is_suspect else Verdict.NO
     if rises < RISES_PER_FALL * resets:
         return Verdict.NO
-    if is_named or (is_well_run and rises > 1):
+    is_long_run = rises > 1 and values[0] > LONG_RUN * moves.mean()
+    if is_named or is_long_run or (is_well_run and rises > 2 * CHANCE_RISES):
         return Verdict.YES
     if rises <= CHANCE_RISES * (1 + 2 * resets):
         return Verdict.PERHAPS if is_well_run else Verdict.NO

@@ -354,6 +354,7 @@ REFUSED = {
     ),
     "a total with no name": (timed("pv", REGISTER), {"scale": 4000}, "running total"),
     "a total that dips": (timed("kWh", [90, 91, 92, 91.5, 93, 94, 95]), KWH, "running total"),
+    "three small rises": (timed("kWh", [5, 5.1, 5.15, 5.3]), KWH, "running total"),
     "an idle register": (timed("kWh", [812.5] * 4), KWH | {"scale": 4000}, "running total"),
     "mixed units": ("t,pv,unit|0:00,1,kW|0:15,900,W", {}, "mixes the units"),
     "day or month": (YEARLESS, {"start": "02/03 10:00"}, "can be read in two ways"),
