@@ -17,7 +17,7 @@ class Operation:
 
     def decide(self, finding: Finding, measurement: Measurement) -> SetPoint:
         """The setting for this epoch's operation. `measurement` is the window slot's."""
-        self.dispatcher.measurement = measurement
+        self.context.measurement = measurement
         self.dispatched = finding.status == "ok"
         if finding.estimate:
             self.application.observe(finding.estimate)
@@ -31,7 +31,7 @@ class Operation:
         """The setting of an agent that has no estimate to act on."""
         if self.context.plan.kind == "paper":
             return self.context.plan.safe_droop
-        self.dispatcher.measurement = measurement
+        self.context.measurement = measurement
         return self.dispatcher.unplaced()
 
     @property
@@ -40,7 +40,7 @@ class Operation:
         return not self.dispatched or type(self.application).adjust is Application.adjust
 
     def adjust(self, set_point: SetPoint, measurement: Measurement) -> SetPoint:
-        self.dispatcher.measurement = measurement
+        self.context.measurement = measurement
         self.dispatcher.watch(measurement)
         if self.dispatched and measurement.applied:
             return self.application.adjust(set_point, measurement)

@@ -26,8 +26,7 @@ class EconomicDispatch(Application):
     def _by_merit_order(self, estimate: Estimate) -> SetPoint:
         if not estimate.capacity_w[self.context.der_id]:
             return SetPoint.off()
-        measurement, own = self.dispatcher.measurement, self.context.index
-        site = self.context.plan.site.at(measurement.epoch if measurement else 0)
+        site, own = self.context.site, self.context.index
         capacity_w = np.array([max(estimate.capacity_w[der] or 0.0, 0.0) for der in site.der_ids])
         share = merit_order(site, capacity_w, np.array(estimate.total_demand_w))[own]
         if share <= 0:

@@ -9,7 +9,7 @@ import numpy as np
 from agents.dispatch.grid import EstimatedGrid
 from powertalk.arrays import Floats, Indices, Mask
 from powertalk.battery_lines import BatteryLines
-from powertalk.ladder import Ladder, Slice, least_ramp_v
+from powertalk.ladder import STEEPEST_RAMP, Ladder, Slice, least_ramp_v
 from powertalk.merit_droop import generator_ramp
 from powertalk.site import Nameplate
 
@@ -22,6 +22,10 @@ LEAST_PRICE = 0.01
 BAND_MARGIN = 0.015
 #: A battery this near to empty or full, as a share of its size, is not counted on.
 SOC_MARGIN = 0.005
+#: A placed line's ramp, as a share of its merit-order line's: it has no sensor offset to ride out.
+STEEPER = 0.5
+#: In place of a DER's number.
+BACKUP = -1
 
 
 class Ramp(NamedTuple):
@@ -75,6 +79,21 @@ class Blocks(NamedTuple):
     def of(cls, blocks: list[Block]) -> "Blocks":
         return cls(*map(np.array, zip(*blocks, strict=True)))
 
+    @property
+    def is_backup(self) -> Mask:
+        backup: Mask = self.der == BACKUP
+        return backup
+
+    @property
+    def is_silent(self) -> Mask:
+        return ~(self.free | self.is_backup)
+
+    @property
+    def capacity_w(self) -> float:
+        """What the DERs can give together; or take, where they can only take."""
+        widths_w = self.width_w[~self.is_backup]
+        return float(widths_w[self.low_w[~self.is_backup] == 0].sum() or widths_w.sum())
+
 
 def tie_break(ladder: Ladder, price: float) -> float:
     return TIE_BREAK * max(abs(price), LEAST_PRICE * ladder.price_scale)
@@ -97,12 +116,16 @@ def battery_ramps(lines: BatteryLines) -> tuple[Ramp, Ramp]:
 def supply_curve(
     ladder: Ladder, grid: EstimatedGrid, lines_at: Callable[[Nameplate, float], BatteryLines]
 ) -> list[Block]:
-    """One block for each generator with a capacity, and up to two for each battery."""
+    """A block for each generator with a capacity, and up to two for each battery and the backup."""
     estimate, (bottom_v, top_v) = grid.estimate, safe_band_v(ladder)
     blocks = []
     for der, bus, capacity_w in _units(grid):
         plate = ladder.site.ders[der]
         start_v, ramp_v = (0.0, 0.0) if plate.battery else generator_ramp(ladder, plate, capacity_w)
+        least_v, free = least_ramp_v(ladder.site, plate), plate.id not in estimate.silent
+        if free and not plate.cost_quadratic:
+            steep_v = max(STEEPER * ramp_v, least_v)
+            start_v, ramp_v = start_v - (ramp_v - steep_v) / 2, steep_v
         block = Block(
             der,
             bus,
@@ -112,12 +135,12 @@ def supply_curve(
             max(2 * plate.cost_quadratic * capacity_w, tie_break(ladder, plate.cost)),
             start_v,
             ramp_v,
-            least_ramp_v(ladder.site, plate),
+            least_v,
             top_v,
             # A steep quadratic cost leaves the rest of its capacity to the backup.
             -math.inf if start_v - ramp_v < ladder.site.min_v else bottom_v,
             estimate.offset_v.get(plate.id, 0.0),
-            plate.id not in estimate.silent,
+            free,
         )
         if plate.battery:
             soc = estimate.soc.get(plate.id, 0.5)
@@ -126,7 +149,38 @@ def supply_curve(
             blocks += [charging] * (soc < 1 - SOC_MARGIN)
         else:
             blocks.append(block)
+    if ladder.site.backup_bus is not None:
+        blocks += _backup(ladder, grid, sum(block.width_w for block in blocks))
     return blocks
+
+
+def _backup(ladder: Ladder, grid: EstimatedGrid, ders_w: float) -> tuple[Block, Block]:
+    """Its source and its storage. Their size is not public, so they reach past any likely demand.
+
+    Their prices lie past the tie-break, so that a DER of the same price comes first.
+    """
+    width_w = 1.1 * (float(np.abs(grid.demand_w).sum()) + ders_w)
+    (low_v, high_v), ramp_v = ladder.window_v, STEEPEST_RAMP * ladder.site.rated_v
+    buy, sell = ladder.import_price, ladder.export_price
+    bought, sold = tie_break(ladder, buy), tie_break(ladder, sell)
+    source = Block(
+        der=BACKUP,
+        bus=grid.backup_bus,
+        low_w=0.0,
+        width_w=width_w,
+        price=buy + 2 * bought,
+        rise=bought,
+        start_v=low_v,
+        ramp_v=ramp_v,
+        least_ramp_v=ramp_v,
+        top_v=math.inf,
+        bottom_v=-math.inf,
+        offset_v=0.0,
+        free=False,
+    )
+    return source, source._replace(
+        low_w=-width_w, price=sell - 2 * sold, rise=sold, start_v=high_v + ramp_v
+    )
 
 
 def _units(grid: EstimatedGrid) -> Iterator[tuple[int, int, float]]:

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 from agents.dispatch.blocks import Blocks, Ramp, battery_ramps, supply_curve
 from agents.dispatch.diary import Diary
 from agents.dispatch.grid import EstimatedGrid
-from agents.dispatch.snapshot import dispatched, pinned
-from agents.dispatch.spacing import spaced
+from agents.dispatch.placement import place
 from agents.dispatch.stored_energy import Outlook, charge_price, fleet_split
 from agents.estimate import Estimate
 from agents.interfaces import Context
@@ -21,7 +20,7 @@ from powertalk.site import Nameplate
 KEPT_FAILURES = 4
 
 
-class Placement(NamedTuple):
+class Move(NamedTuple):
     """How one line was moved from its merit-order line."""
 
     place_v: float
@@ -37,32 +36,28 @@ class Dispatcher:
         self.context, self.own = context, context.index
         site = context.plan.site
         self.diary = Diary(site.epoch_s) if site.ders[self.own].battery else None
-        self.placements: dict[int, Placement] = {}
+        self.moves: dict[int, Move] = {}
         """By the number of the line."""
-        self.failures = 0
-        self.measurement: Measurement | None = None
+        self.failures_left = 0
         self.following = (False, False)
         """Whether each of a battery's lines stands in the idle window, so follows the load."""
 
     def placed(self, estimate: Estimate) -> SetPoint:
-        plan, epoch = self.context.plan, self._epoch(estimate)
+        epoch = self._epoch(estimate)
         grid = EstimatedGrid(epoch.ladder.site, estimate)
-        units = supply_curve(epoch.ladder, grid, epoch.battery_lines)
-        own = [n for n, unit in enumerate(units) if unit.der == self.own and unit.free]
-        self.placements, self.failures = {}, 0
+        blocks = supply_curve(epoch.ladder, grid, epoch.battery_lines)
+        own = [n for n, block in enumerate(blocks) if block.der == self.own and block.free]
+        self.moves, self.failures_left = {}, 0
         if not (own and grid.is_connected):
             return self._set_point(epoch)
-        blocks, spacing = Blocks.of(units), spaced(plan, epoch.ladder, grid, units)
-        snapshot = dispatched(epoch.ladder, grid, blocks, spacing)
-        if snapshot is None:
+        placement = place(epoch.ladder, grid, Blocks.of(blocks))
+        if not placement.keeps_band:
             self.context.note("no dispatch keeps the estimated grid inside the band")
+        self.failures_left = KEPT_FAILURES if placement.ages_well else 0
         for n in own:
-            ramp = Ramp(float(spacing.start_v[n]), units[n].ramp_v)
-            if snapshot:
-                ramp = pinned(epoch.ladder, grid, blocks, snapshot, n, ramp.start_v)
-            line = int(units[n].low_w < 0)
-            shift_v = ramp.start_v - epoch.ramps[line].start_v
-            self.placements[line] = Placement(epoch.places_v[line], shift_v, ramp.ramp_v)
+            line = int(blocks[n].low_w < 0)
+            shift_v = float(placement.start_v[n] - epoch.ramps[line].start_v)
+            self.moves[line] = Move(epoch.places_v[line], shift_v, float(placement.ramp_v[n]))
         return self._set_point(epoch)
 
     def unplaced(self) -> SetPoint:
@@ -70,9 +65,9 @@ class Dispatcher:
         return self._set_point(self._epoch())
 
     def count_failure(self) -> None:
-        self.failures += 1
-        if self.failures > KEPT_FAILURES:
-            self.placements = {}
+        self.failures_left -= 1
+        if self.failures_left < 0:
+            self.moves = {}
 
     def watch(self, measurement: Measurement) -> None:
         """A battery learns from the long slots of operation what the grid asks of it."""
@@ -88,11 +83,11 @@ class Dispatcher:
         rated_v = self.context.plan.site.rated_v
         capacity_w = estimate and estimate.capacity_w[self.context.der_id]
         unmeasured = Measurement(0, OPENING_SLOT, rated_v, 0.0, capacity_w or 0.0, False, True)
-        return _Epoch(self.context, self.measurement or unmeasured, self.diary)
+        return _Epoch(self.context, self.context.measurement or unmeasured, self.diary)
 
     def _set_point(self, epoch: "_Epoch") -> SetPoint:
         site, ramps = epoch.ladder.site, list(epoch.ramps)
-        for line, (place_v, shift_v, ramp_v) in self.placements.items():
+        for line, (place_v, shift_v, ramp_v) in self.moves.items():
             if line < len(ramps) and place_v == epoch.places_v[line]:
                 ramps[line] = Ramp(min(ramps[line].start_v + shift_v, site.max_v), ramp_v)
         if len(ramps) == 1:
@@ -107,14 +102,14 @@ class Dispatcher:
 
     def memory(self) -> dict[str, Any]:
         return {
-            "placements": [[line, *placement] for line, placement in self.placements.items()],
-            "failures": self.failures,
+            "moves": [[line, *move] for line, move in self.moves.items()],
+            "failures_left": self.failures_left,
             "diary": self.diary and self.diary.memory(),
         }
 
     def restore(self, memory: dict[str, Any]) -> None:
-        self.placements = {line: Placement(*rest) for line, *rest in memory["placements"]}
-        self.failures = memory["failures"]
+        self.moves = {line: Move(*rest) for line, *rest in memory["moves"]}
+        self.failures_left = memory["failures_left"]
         if self.diary:
             self.diary.restore(memory["diary"])
 

@@ -1,6 +1,5 @@
 """An estimate as the arrays that dispatch works on."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -54,13 +53,17 @@ class EstimatedGrid:
         ohms: Floats = to_anchor.T @ self.network.solver(tie_s)(to_anchor)
         return ohms / self.site.rated_v
 
-    def level_std_v(self, bus: int, voltage_v: Floats) -> float:
-        """How far this bus's reading may be from where the estimate puts it against the backup."""
-        site = self.site
-        felt = self.volts_per_w[bus] * site.rated_v
-        a, b = self.network.ends.T
-        std_s = np.array([line.std_s for line in self.estimate.lines])
-        by_lines_v = np.linalg.norm(std_s * (felt[a] - felt[b]) * (voltage_v[a] - voltage_v[b]))
+    def level_std_v(self, voltage_v: Floats) -> Floats:
+        """How far each bus's reading may be from where the estimate puts it against the backup."""
+        site, (a, b) = self.site, self.network.ends.T
+        ohms = self.volts_per_w * site.rated_v
+        std_a = np.array([line.std_s for line in self.estimate.lines]) * (
+            voltage_v[a] - voltage_v[b]
+        )
+        by_lines_v2 = (ohms[:, a] - ohms[:, b]) ** 2 @ std_a**2
         by_sensors_v = max(sensor_error_v(site, plate) for plate in site.ders)
-        unseen_v = max(float(np.ptp(voltage_v)) / 2, UNSEEN_BUS_SPREAD * (site.max_v - site.min_v))
-        return math.hypot(by_lines_v, by_sensors_v, unseen_v * self.backup_unseen)
+        unseen_v = 0.0
+        if self.backup_unseen:
+            unseen_v = max(np.ptp(voltage_v) / 2, UNSEEN_BUS_SPREAD * (site.max_v - site.min_v))
+        std_v: Floats = np.sqrt(by_lines_v2 + by_sensors_v**2 + unseen_v**2)
+        return std_v
