@@ -16,7 +16,11 @@ AT_LIMIT = 1e-3
 WINDOW_MARGIN = 0.02
 #: The dispatch is solved again where a silent unit's line misses its plan by the first share of
 #: its capacity, this often at most.
-UPSET, ROUNDS = 0.02, 3
+UPSET, ROUNDS = 0.02, 2
+#: In its shortest ramps: how clear of its line a silent unit at a limit is kept.
+SILENT_CLEARANCE = 1.0
+#: Moving the level by the band's width is as bad as stray power of this share of the capacity.
+MOVING = 0.2
 
 
 class Snapshot(NamedTuple):
@@ -29,23 +33,28 @@ class Snapshot(NamedTuple):
     def marginal(self) -> Mask:
         return (self.share > 0) & (self.share < 1)
 
+    def at_level(self, grid: EstimatedGrid, level_v: float) -> "Snapshot":
+        return Snapshot(self.share, self.voltage_v + level_v - grid.anchor @ self.voltage_v)
+
 
 def dispatched(
     ladder: Ladder, grid: EstimatedGrid, blocks: Blocks, level_v: float
 ) -> Snapshot | None:
     """The least-cost dispatch that silent units' lines allow; None where none keeps the band."""
     least, most = np.zeros(len(blocks.bus)), np.ones(len(blocks.bus))
-    level_v, snapshot = _within_window(ladder, level_v), None
-    for _ in range(ROUNDS):
-        if (solved := _solve(ladder, grid, blocks, least, most, level_v)) is None:
-            break
-        snapshot = _levelled(ladder, grid, blocks, solved)
-        level_v = float(grid.anchor @ snapshot.voltage_v)
-        held = _held_by_silent(grid, blocks, snapshot)
-        upset = np.abs(held - snapshot.share) > UPSET
-        if not upset.any():
+    snapshot = _solve(ladder, grid, blocks, least, most, _within_window(ladder, level_v))
+    if snapshot is None:
+        return None
+    level_v = _best_level_v(ladder, grid, blocks, snapshot)
+    snapshot = snapshot.at_level(grid, level_v)
+    for _ in range(ROUNDS if blocks.is_silent.any() else 0):
+        held = _held_by_silent(grid, blocks, snapshot, np.zeros(1))[0]
+        if not (upset := np.abs(held - snapshot.share) > UPSET).any():
             break
         least, most = np.where(upset, held, least), np.where(upset, held, most)
+        if (again := _solve(ladder, grid, blocks, least, most, level_v)) is None:
+            break
+        snapshot = again.at_level(grid, _backup_level_v(ladder, blocks, again) or level_v)
     return snapshot
 
 
@@ -77,38 +86,52 @@ def _within_window(ladder: Ladder, level_v: float) -> float:
     return min(max(level_v, low_v + margin_v), high_v - margin_v)
 
 
-def _levelled(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks, snapshot: Snapshot) -> Snapshot:
-    """At the level that the backup holds, or else the one that moves the marginal lines least."""
+def _backup_level_v(ladder: Ladder, blocks: Blocks, snapshot: Snapshot) -> float | None:
+    """The threshold at which the backup holds its bus, if it runs."""
+    running = snapshot.marginal & blocks.is_backup
+    return ladder.window_v[bool(blocks.low_w[running][0] < 0)] if running.any() else None
+
+
+def _best_level_v(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks, snapshot: Snapshot) -> float:
+    """The one that moves the marginal lines least, unless another suits silent units' lines."""
+    if backup_v := _backup_level_v(ladder, blocks, snapshot):
+        return backup_v
     share, marginal = snapshot.share, snapshot.marginal
-    level_v = float(grid.anchor @ snapshot.voltage_v)
-    rise_v = snapshot.voltage_v - level_v
-    if (running := marginal & blocks.is_backup).any():
-        exporting = bool(blocks.low_w[running][0] < 0)
-        return Snapshot(share, rise_v + ladder.window_v[exporting])
+    solved_v = level_v = float(grid.anchor @ snapshot.voltage_v)
+    rise_v = snapshot.voltage_v - solved_v
     seen_v = rise_v[blocks.bus] + blocks.offset_v
-    if (marginal & ~blocks.free).any():
-        marginal &= ~blocks.free
+    asked_v = blocks.start_v - share * blocks.ramp_v - seen_v
     if marginal.any():
-        asked_v = blocks.start_v - share * blocks.ramp_v - seen_v
         stiffness = (blocks.width_w / blocks.ramp_v)[marginal]
         level_v = float(asked_v[marginal] @ stiffness / stiffness.sum())
 
     low_v, high_v = safe_band_v(ladder)
     tops_v = blocks.top_v - share * blocks.least_ramp_v - seen_v
     bottoms_v = blocks.bottom_v + (1 - share) * blocks.least_ramp_v - seen_v
-    highest_v = tops_v[share > 0].min(initial=high_v - rise_v.max())
-    lowest_v = bottoms_v[share < 1].max(initial=low_v - rise_v.min())
+    highest_v = tops_v[blocks.free & (share > 0)].min(initial=high_v - rise_v.max())
+    lowest_v = bottoms_v[blocks.free & (share < 1)].max(initial=low_v - rise_v.min())
     if lowest_v > highest_v:
         lowest_v = highest_v = (lowest_v + highest_v) / 2
-    return Snapshot(share, rise_v + _within_window(ladder, min(max(level_v, lowest_v), highest_v)))
+    allowed_v = _within_window(ladder, lowest_v), _within_window(ladder, highest_v)
 
-
-def _held_by_silent(grid: EstimatedGrid, blocks: Blocks, snapshot: Snapshot) -> Floats:
-    """The shares, with each silent unit's moved to where its own line meets the network's."""
-    silent, share = blocks.is_silent, snapshot.share
+    # A silent unit at a limit should be clear of its line, since its sensor's offset is unknown.
+    silent = blocks.is_silent
+    clear_v = np.where(marginal, 0, 1 - 2 * share) * SILENT_CLEARANCE * blocks.least_ramp_v
+    levels_v = np.clip(np.append(level_v, (asked_v + clear_v)[silent]), *allowed_v)
     if not silent.any():
-        return share
-    seen_v = snapshot.voltage_v[blocks.bus] + blocks.offset_v
-    excess_v = blocks.start_v - share * blocks.ramp_v - seen_v
+        return float(levels_v[0])
+    shifted = blocks._replace(start_v=blocks.start_v + clear_v)
+    stray = np.abs(_held_by_silent(grid, shifted, snapshot, levels_v - solved_v) - share)
+    moved = np.abs(levels_v - level_v) / (high_v - low_v)
+    return float(levels_v[np.argmin(stray @ blocks.width_w + MOVING * moved * blocks.capacity_w)])
+
+
+def _held_by_silent(
+    grid: EstimatedGrid, blocks: Blocks, snapshot: Snapshot, lifts_v: Floats
+) -> Floats:
+    """For each lift of the level: the shares, with each silent unit's where its own line has it."""
+    seen_v = snapshot.voltage_v[blocks.bus] + blocks.offset_v + lifts_v[:, None]
+    excess_v = blocks.start_v - snapshot.share * blocks.ramp_v - seen_v
     swing_v = blocks.ramp_v + grid.volts_per_w.diagonal()[blocks.bus] * blocks.width_w
-    return np.where(silent, np.clip(share + excess_v / swing_v, 0, 1), share)
+    held: Floats = np.clip(snapshot.share + blocks.is_silent * excess_v / swing_v, 0, 1)
+    return held
