@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from gridsim.batteries import RESUME_SHARE
+from gridsim.course import Course
+from powertalk.merit_droop import merit_line
 from powertalk.signals import Charge, SetPoint
 from tests.gridsim.test_world import any_setting
 from tests.gridsim.worlds import Bench, pair
@@ -121,3 +123,42 @@ def test_energy_balances_over_a_day_and_charge_keeps_its_limits(random_mesh, see
     assert stops > 2
     gained_wh = (stored_wh[-1] - size_wh / 2).sum()
     assert gained_wh == pytest.approx(supplied_wh, abs=1e-6 * throughput_wh)
+
+
+def island_of_homes(rng, homes):
+    """At 48 V, each with PV, a battery, and appliances that at times overload them all."""
+    data = {"grid": {"rated_v": 48}, "dispatch": {"epoch_s": 3600}, "epochs": 24, "der": []}
+    data["field"] = {"hardware": "calibrated", "step_s": 60, "switching": 0.6, "drift": 0.8}
+    data["bus"] = [{"id": str(n), "load_p_w": rng.uniform(30, 130)} for n in range(homes)]
+    data["line"] = [
+        {"from": str(rng.integers(n)), "to": str(n), "r_ohm": rng.uniform(0.01, 0.2)}
+        for n in range(1, homes)
+    ]
+    for n in range(homes):
+        battery = {"storage_wh": rng.uniform(10, 60), "reserve": 0.1, "efficiency": 0.81}
+        data["der"] += [
+            {"id": f"pv{n}", "bus": str(n), "capacity_w": {"min": 0, "max": 300}, "cost": 0},
+            {"id": f"cells{n}", "bus": str(n), "capacity_w": 150, **battery},
+        ]
+    return data
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_island_on_merit_order_lines_keeps_its_books_through_a_day(seed):
+    bench = Bench(island_of_homes(np.random.default_rng(seed), 2 + seed) | {"seed": seed}, seed)
+    site, truth = bench.plan.site, bench.schedule.truth((0, 0))
+    soc, courses = truth.storage.soc, []
+    for epoch in range(24):
+        _, course = bench.hold(*(merit_line(site, *own) for own in enumerate(soc)), epoch=epoch)
+        soc = bench.world.soc
+        courses.append(vars(course))
+    day = Course(**{name: np.concatenate([each[name] for each in courses]) for name in courses[0]})
+    hours, own_w, size_wh = day.length_s / 3600, day.power_w[:, 1::2], truth.storage_wh[1::2]
+    stored_wh, throughput_wh = day.stored_wh[:, 1::2], hours @ np.abs(own_w).sum(axis=1)
+    taken_w = day.load_w.sum(axis=1) + np.apply_along_axis(truth.network.loss_w, 1, day.voltage_v)
+    assert hours @ np.abs(day.power_w.sum(axis=1) - taken_w) < 1e-6 * throughput_wh
+    drawn_wh = np.cumsum(hours[:, None] * own_w * np.where(own_w > 0, 1 / 0.9, 0.9), axis=0)
+    assert np.abs(size_wh / 2 - drawn_wh - stored_wh).max() < 1e-6 * throughput_wh
+    # The limits are reached, and never passed.
+    assert ((stored_wh - 0.1 * size_wh).min(), (stored_wh - size_wh).max()) == (0, 0)
+    assert 0 < hours @ ~day.voltage_v.any(axis=1) < 18
