@@ -13,7 +13,7 @@ from launcher.terminal.console import make_console, table
 @click.argument("path", metavar="SCENARIO", type=click.Path(path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print the voltages and the loss as JSON.")
 def command(path: Path, as_json: bool) -> None:
-    """Show the steady state under nominal droop and fixed sources."""
+    """Show the steady state under plain droop and fixed sources."""
     scenario = load_scenario(path, checks=[flow_problems])
     flow = steady_state(scenario)
     if as_json:

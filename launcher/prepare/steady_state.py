@@ -1,4 +1,4 @@
-"""The steady state of a scenario under nominal droop and fixed sources, with the backup idle."""
+"""The steady state of a scenario under plain droop and fixed sources, with the backup idle."""
 
 import dataclasses
 from dataclasses import dataclass
