@@ -40,7 +40,7 @@ class Carrier(NamedTuple):
 def read(carrier: Carrier, centre: float, prior: Values | None = None) -> Values:
     """Each sender's value, within half a turn of the coarsest level from `centre`.
 
-    The `prior` only helps to choose among the peaks. It is Cauchy's, so the readings can overrule it.
+    The `prior` only helps to choose among the peaks. It is Cauchy's, so readings can overrule it.
     """
     span = 1 / carrier.frequency.min()
     count = max(round(POINTS_PER_TURN * carrier.frequency.max() * span), FEWEST_POINTS)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.robust import OUTLIER, spread
+from agents.auto.robust import OUTLIER, significant, spread
 from powertalk.arrays import Floats, Mask
 from powertalk.auto_training import AutoTraining, Script
 from powertalk.plan import Plan
@@ -69,14 +69,17 @@ def split(
     jumps_v, empty_v = np.diff(level_v), parts_v[:, unused:]
     samples_v = np.append(empty_v[whole], jumps_v[1:-1] / math.sqrt(2))
     noise_v = max(NOISE_MARGIN * spread(samples_v), least_v)
-    variance = noise_v**2 * (1 + gaps) + _step_leakage(jumps_v, noise_v, length)
+    jump_variance = np.full(len(jumps_v), 2 * noise_v**2)
+    # The outer two jumps rest on single readings.
+    jump_variance[[0, -1]] = (length + 1) * noise_v**2
+    variance = noise_v**2 * (1 + gaps) + _step_leakage(jumps_v, jump_variance, length)
     variance = np.maximum(variance, _seen_on(empty_v, noise_v))
     variance[gaps >= length] = training.amplitude_v**2
     return Blocks(
         parts_v[:, 1:unused] / training.amplitude_v,
         variance / training.amplitude_v**2,
         noise_v / training.amplitude_v,
-        math.sqrt(np.nansum(_beyond_noise(jumps_v, noise_v, length) ** 2)),
+        float(np.linalg.norm(significant(jumps_v, jump_variance))),
     )
 
 
@@ -125,21 +128,13 @@ def _remainder(now_v: Floats, then_v: Floats, expected: float, least_v: float) -
     return min(max(remainder, -0.1), 0.7)
 
 
-def _beyond_noise(jumps_v: Floats, noise_v: float, length: int) -> Floats:
-    """Each jump's size, less its noise. The outer two rest on single readings."""
-    variance = np.full(len(jumps_v), 2 * noise_v**2)
-    variance[[0, -1]] = (length + 1) * noise_v**2
-    sizes_v: Floats = np.sqrt(np.maximum(jumps_v**2 - variance, 0))
-    return sizes_v
-
-
-def _step_leakage(jumps_v: Floats, noise_v: float, length: int) -> Floats:
+def _step_leakage(jumps_v: Floats, variance: Floats, length: int) -> Floats:
     """The variance that a load step inside a block puts on each of its columns.
 
     A step S at the share p of the block moves the level by S (1 - p) before the block and by S p
     after it. The product is the variance within the block, which the other columns share.
     """
-    sizes_v = _beyond_noise(jumps_v, noise_v, length)
+    sizes_v = np.sqrt(np.maximum(jumps_v**2 - variance, 0))
     before_v, after_v = sizes_v[:-1], sizes_v[1:]
     product = np.where(np.isnan(before_v), after_v, before_v)
     product = product * np.where(np.isnan(after_v), before_v, after_v)

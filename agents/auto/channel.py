@@ -21,6 +21,8 @@ AUDIBLE = 3.0
 STOPPED = 0.5
 #: A median of a few differences is rough, so only this share of the variance it shows is believed.
 BELIEVED_DISTORTION = 0.5
+#: The share of a sender's unexplained scatter that is taken to bias its gain.
+CLIPPED = 0.5
 
 
 class Channel(NamedTuple):
@@ -47,7 +49,8 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
 
     clean = noise[:, 0] <= max((OUTLIER * blocks.noise) ** 2, noise.min())
     usual = lower_median(lengths[clean])
-    distortion = _distortion(plan, training, usual, lengths[clean], blocks.noise)
+    stepping = _stepping(plan, training, usual)
+    distortion = np.maximum(stepping, _scatter(lengths[clean]) - blocks.noise**2)
     variance = noise + distortion
     departure = significant(lengths - usual, variance + blocks.noise**2 / 2)
     weight = np.where(departure == 0, 1 / variance, 0.0)
@@ -61,7 +64,9 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     highest = lengths[-2:] + OUTLIER / 2 * np.sqrt(variance[-2:])
     stopped = heard & (highest.max(axis=0) < STOPPED * gain)
     # A sender that stopped left the channel as it was. Of any other, either level may be the one.
-    gain_std = np.sqrt(1 / total + np.where(stopped, 0, change) ** 2)
+    # A limit clips every word alike, so what is more than stepping does not average away.
+    clipping = CLIPPED * np.maximum(distortion - stepping - blocks.noise**2, 0)
+    gain_std = np.sqrt(1 / total + clipping + np.where(stopped, 0, change) ** 2)
     return Channel(
         gain,
         gain_std,
@@ -73,16 +78,20 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     )
 
 
-def _distortion(
-    plan: Plan, training: AutoTraining, gain: Floats, lengths: Floats, noise: float
-) -> Floats:
-    """The variance that each sender adds by itself: by its set-point steps, or by saturating."""
+def _stepping(plan: Plan, training: AutoTraining, gain: Floats) -> Floats:
+    """The variance that each sender adds by the steps of its set-point."""
     steps_v = np.array([der.hardware.set_point_step for der in plan.site.ders]) * plan.site.rated_v
-    declared: Floats = (gain * steps_v / training.amplitude_v) ** 2 / 12
+    variance: Floats = (gain * steps_v / training.amplitude_v) ** 2 / 12
+    return variance
+
+
+def _scatter(lengths: Floats) -> Floats:
+    """The variance that each sender's words show from one to the next."""
     if len(lengths) < 2:
-        return declared
-    scatter = lower_median(np.abs(np.diff(lengths, axis=0))) / MEDIAN_SIZE / math.sqrt(2)
-    return np.maximum(declared, BELIEVED_DISTORTION * scatter**2 - noise**2)
+        return np.zeros(lengths.shape[1])
+    std = lower_median(np.abs(np.diff(lengths, axis=0))) / MEDIAN_SIZE / math.sqrt(2)
+    variance: Floats = BELIEVED_DISTORTION * std**2
+    return variance
 
 
 def _change(lengths: Floats, variance: Floats) -> Floats:

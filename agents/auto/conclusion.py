@@ -14,8 +14,8 @@ from agents.estimate import Estimate, Finding, allowed_error_w, left_out, silenc
 
 #: A gain has changed, and not just drifted, if it moved by this share.
 CHANGED = 0.05
-#: The loads' moves are reported if they come to this share of demand.
-NOTABLE_MOVE = 0.05
+#: The loads' moves are notable if they come to this many times the error that `ok` allows.
+NOTABLE_MOVE = 2
 #: Summed in squares, the jumps of the level overstate where the loads end up by about this factor.
 WANDER = 0.7
 
@@ -65,15 +65,17 @@ def _rewired(turn: Turn, channel: Channel) -> bool:
 
 
 def _with_moves(turn: Turn, blocks: Blocks, estimate: Estimate) -> tuple[Estimate, str]:
-    """The estimate is of the snapshot. Its deviation also covers the loads' small moves since.
+    """The estimate is of the snapshot. Its deviation also covers what the loads did since.
 
-    A large step makes it no worse a snapshot, and is reported in words.
+    That makes it no worse a snapshot, so the agent stays `ok`. But a deviation beyond what `ok`
+    otherwise allows needs a notable move, which is then given in words.
     """
     plan = turn.plan
     capacity_w = sum(watts or 0.0 for watts in estimate.capacity_w.values())
     moved_w = blocks.moved_v * plan.safe_droop.slope * capacity_w * plan.site.rated_v
-    std_w = estimate.total_demand_std_w
-    std_w = max(std_w, min(math.hypot(std_w, WANDER * moved_w), allowed_error_w(estimate)))
-    notable = moved_w > NOTABLE_MOVE * abs(estimate.total_demand_w)
-    remark = f"about {moved_w:.0f} W moved after the snapshot" if notable else ""
+    std_w, remark = math.hypot(estimate.total_demand_std_w, WANDER * moved_w), ""
+    if moved_w > NOTABLE_MOVE * allowed_error_w(estimate):
+        remark = f"about {moved_w:.0f} W moved after the snapshot"
+    else:
+        std_w = min(std_w, max(estimate.total_demand_std_w, allowed_error_w(estimate)))
     return dataclasses.replace(estimate, total_demand_std_w=std_w), remark

@@ -95,9 +95,8 @@ def priors(
 
     clear = np.zeros(nodes, dtype=bool)
     clear[node_of_der[hearing.voltage_v.std < CLEAR * site.rated_v]] = True
-    mix = load_mix if mutes else None
     others = np.concatenate([
-        np.repeat([demand_w / nodes, (mix or 0.0) * demand_w / nodes], nodes),
+        np.repeat([demand_w / nodes, (load_mix or 0.0) * demand_w / nodes], nodes),
         np.full(mutes, (all_w - heard_w) / max(mutes, 1)),
         np.zeros(len(layout.sensors)),
     ])  # fmt: skip
@@ -109,7 +108,7 @@ def priors(
         offset_std_v(site)[layout.sensors],
     ])  # fmt: skip
     information = np.diag(std**-2.0)
-    mix_std = UNKNOWN_MIX_PRIOR if mix is None else REMEMBERED_MIX_PRIOR
+    mix_std = UNKNOWN_MIX_PRIOR if load_mix is None else REMEMBERED_MIX_PRIOR
     information[layout.conductances, layout.conductances] += (mix_std * scale_w) ** -2.0
     return Prior(np.append(log_start, others), np.append(log_mean, others), information, scale_w)
 
