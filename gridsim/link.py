@@ -85,6 +85,7 @@ class Link:
         self.losses = 0
         """How many exchanges in a row a `drop` fault has taken."""
         self.drop_schedule()
+        self.converter.begin_epoch()
 
     def end_epoch(self) -> Journal:
         """What has been answered since the last call. Answers still to come go in the next."""

@@ -1,5 +1,6 @@
 """The converter's end of a schedule: it plays the set-points in turn, and has a watchdog."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from powertalk.plan import Plan
@@ -9,11 +10,16 @@ from powertalk.signals import SetPoint
 class Sequencer:
     def __init__(self, plan: Plan) -> None:
         self.watchdog_s = (plan.watchdog_slots + 0.5) * plan.slot_s
-        self.setting = plan.safe_droop
+        self.setting, self.rests = plan.safe_droop, plan.kind == "auto"
         self.coming: list[SetPoint] = []
         """For the next slot, and those after it."""
         self.unset_s = 0.0
         """How long it has been without a set-point."""
+
+    def begin_epoch(self) -> None:
+        """Held into the rest that opens `auto`'s training, a line would spoil every snapshot."""
+        if self.rests:
+            self.unset_s = math.inf
 
     def play(self, slots: int) -> list[SetPoint]:
         """The settings of the next slots, which the schedule covers."""

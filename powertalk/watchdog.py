@@ -9,6 +9,7 @@ def watchdog_line(
     plan: Plan, epoch: int, slot: int, der: int, soc: float | None, capacity_w: float
 ) -> SetPoint:
     """Plain droop while the others train; under `auto`, the merit-order line in operation."""
-    if plan.kind == "paper" or slot <= plan.training_slots(epoch):
+    window_slot = plan.training_slots(epoch)
+    if plan.kind == "paper" or (window_slot and slot <= window_slot):
         return plan.safe_droop
     return merit_line(plan.site.at(epoch), der, soc, capacity_w)

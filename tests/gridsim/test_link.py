@@ -86,6 +86,13 @@ def test_past_its_schedule_a_converter_holds_then_goes_safe(rig):
     assert rig.play(PLAN.watchdog_slots + 3) == [*watts(1, 2), *held, SAFE]
 
 
+def test_an_operating_line_is_not_held_into_the_next_training(rig):
+    rig.answer(watts(1) * 9)
+    rig.play(2)
+    rig.link.begin_epoch(3)
+    assert rig.play(1) == [SAFE]
+
+
 def test_a_schedule_is_replaced_from_the_first_slot_that_has_yet_to_begin(rig):
     rig.answer(watts(1, 2, 3, 4, 5))
     assert rig.play(2) == watts(1, 2)

@@ -1,4 +1,4 @@
-"""Scheduled faults, with real processes."""
+"""Scheduled faults, in both engines."""
 
 import psutil
 import pytest
@@ -8,6 +8,7 @@ from launcher.api import Run, load_scenario, run
 from launcher.prepare.planning import make_plan
 from launcher.running.replay import replay
 from launcher.scenario.schema import Fault
+from powertalk.merit_droop import merit_line
 from tests.launching import alive, until
 from tests.support import capacity_errors, demand_error, excess_cost, numbers, simulated, statuses
 
@@ -15,7 +16,7 @@ FAULTS = {
     "kill": {},
     "restart": {},
     "pause": {"slots": 10},
-    "delay": {"slots": 120, "delay_ms": 2000, "jitter_ms": 20},
+    "delay": {"delay_ms": 2000, "jitter_ms": 20},
     "drop": {"slots": 10, "probability": 0.9},
     "clock": {"slots": 10, "offset_slots": -3},
     "bias": {"slots": 10, "bias_v": 2},
@@ -34,20 +35,30 @@ def trusted(epoch):
     return [agent for agent in epoch["agents"].values() if agent["status"] == "ok"]
 
 
+def fault_in(phase, plan, kind, epoch, der):
+    phases = make_plan(grid(training=TRAINING[plan])).phases(epoch)
+    fault = {"kind": kind, "epoch": epoch, "slot": phases.index(phase) + 2, **FAULTS[kind]}
+    if kind == "delay":
+        # It only hurts where an answer is needed, so it lasts to the decision.
+        fault["slots"] = phases.index("operate") - fault["slot"]
+    return fault if fault.keys() & {"bus", "from"} else fault | {"der": der}
+
+
 @pytest.mark.parametrize("kind", FAULTS)
 @pytest.mark.parametrize("plan", PHASES)
-def test_each_fault_in_each_phase_of_training(plan, kind, tmp_path):
-    """Epochs 1, 3 and 5 are struck, each in another phase; the epoch after shows the recovery."""
+def test_each_fault_in_each_phase_of_training(plan, kind):
+    """Each odd epoch is struck in another phase; the epoch after shows the recovery."""
+    faults = [
+        fault_in(phase, plan, kind, 2 * number + 1, der)
+        for number, (phase, der) in enumerate(zip(PHASES[plan], VICTIMS, strict=True))
+    ]
     settings = {"training": TRAINING[plan], "epochs": 7}
-    phases, faults = make_plan(grid(**settings)).phases(1), []
-    for epoch, phase, der in zip((1, 3, 5), PHASES[plan], VICTIMS, strict=True):
-        fault = {"kind": kind, "epoch": epoch, "slot": phases.index(phase) + 2, **FAULTS[kind]}
-        faults.append(fault if fault.keys() & {"bus", "from"} else fault | {"der": der})
-    scenario = grid(6, ring(6), fault=faults, **settings)
-    epochs = run(scenario, tmp_path).epochs
+    epochs = simulated(grid(6, ring(6), fault=faults, **settings))
 
     for struck, after, der in zip(epochs[1::2], epochs[2::2], VICTIMS, strict=True):
-        assert any(agent["reason"] for agent in struck["agents"].values())
+        assert any(
+            agent["reason"] or agent["late_set_points"] for agent in struck["agents"].values()
+        )
         assert (struck["agents"][der]["status"] == "dead") == (kind in ("kill", "restart"))
         assert (after["agents"][der]["status"] == "dead") == (kind == "kill")
         assert set(statuses(after)) <= {"ok", "dead"}
@@ -56,9 +67,18 @@ def test_each_fault_in_each_phase_of_training(plan, kind, tmp_path):
         assert epoch["operation"]["in_band"]
         assert all(demand_error(agent) < 0.05 for agent in trusted(epoch))
         assert not any("traceback" in agent for agent in epoch["agents"].values())
+
+
+@pytest.mark.parametrize("plan", PHASES)
+def test_processes_give_the_same_numbers_under_every_fault_and_replay_them(plan, tmp_path):
+    strikes = enumerate(zip(FAULTS, PHASES[plan] * 4, "21" + "46" * 5, strict=True))
+    faults = [fault_in(phase, plan, kind, 1 + n // 3, der) for n, (kind, phase, der) in strikes]
+    scenario = grid(6, ring(6), fault=faults, training=TRAINING[plan], epochs=6)
+    epochs = run(scenario, tmp_path).epochs
     assert not any(psutil.pid_exists(a["pid"]) for e in epochs for a in e["agents"].values())
     assert numbers(epochs) == numbers(simulated(scenario))
-    assert not any(each.differing_slots for each in replay(tmp_path / "agents" / "4"))
+    for der in "146":
+        assert not any(each.differing_slots for each in replay(tmp_path / "agents" / der))
 
 
 @pytest.mark.parametrize("der", "123456")
@@ -102,13 +122,13 @@ def test_an_island_is_noticed_and_both_sides_carry_on():
     assert believed_w == pytest.approx([1600] * 4 + [800] * 2, rel=0.02)
 
 
-@pytest.mark.parametrize("slot", range(88, 120, 4))
+@pytest.mark.parametrize("slot", range(104, 136, 4))
 def test_a_line_that_carries_nothing_is_missed_by_nobody_when_it_opens_late(slot):
     fault = {"kind": "line_open", "from": "3", "to": "4", "epoch": 1, "slot": slot}
     assert "ok" not in statuses(simulated(grid(epochs=2, fault=[fault]))[1])
 
 
-@pytest.mark.parametrize("slot", range(4, 44, 8))
+@pytest.mark.parametrize("slot", range(20, 60, 8))
 def test_a_line_that_changes_early_in_training_misleads_nobody(slot):
     fault = {"kind": "line_change", "from": "hub", "to": "clinic", "r_ohm": 1.4, "epoch": 1}
     faults = (Fault.model_validate(fault | {"slot": slot}),)
@@ -136,11 +156,62 @@ def test_with_commissioning_spoiled_and_a_der_silent_nobody_is_sure_at_once():
     assert len(trusted(epochs[3])) == 6
 
 
-def test_a_converter_goes_safe_when_its_agent_dies_in_operation():
-    slot = make_plan(grid()).training_slots(0) + 2
-    (epoch,) = simulated(grid(fault=[{"kind": "kill", "der": "1", "slot": slot}]))
-    assert [epoch["agents"][der]["mode"] for der in "12"] == ["vsc", "csc"]
-    assert epoch["operation"]["in_band"]
+@pytest.mark.parametrize("slot", [20, make_plan(grid()).training_slots(0) + 2])
+def test_a_dead_agents_converter_takes_its_merit_order_line(slot):
+    scenario = grid(fault=[{"kind": "kill", "der": der, "slot": slot} for der in "16"])
+    operation = simulated(scenario)[0]["operation"]
+    line, v = merit_line(make_plan(scenario).site, 0, None, 1000), operation["voltage_v"]["1"]
+    on_line_w = min(line.slope * 1000 * (line.reference_v - v) * v, 1000)
+    assert [operation["power_w"][der] for der in "16"] == pytest.approx([on_line_w, 0], abs=1)
+    assert operation["in_band"]
+
+
+@pytest.mark.parametrize("kind", ["kill", "pause", "trip"])
+def test_a_fault_strikes_at_its_exact_slot_in_the_midst_of_a_schedule(kind, tmp_path):
+    def power_w(name, *faults):
+        done = run(grid(3), tmp_path / name, in_process=True, faults=faults)
+        return done.trace()["power_w.2"][:60]
+
+    slot, healthy_w = 37, power_w("healthy")
+    struck_w = power_w("struck", f"{kind},der=2,slot={slot}")
+    # A paused agent has given the set-point of that slot. One that is held may be the next one too.
+    first = slot + (kind == "pause")
+    assert struck_w[:first] == pytest.approx(healthy_w[:first], rel=1e-9)
+    assert struck_w[first : first + 4] != pytest.approx(healthy_w[first : first + 4], rel=1e-3)
+
+
+def behind_a_link(epochs=2, **keys):
+    kind = "delay" if "delay_ms" in keys else "drop"
+    return simulated(grid(epochs=epochs, fault=[{"kind": kind, "der": "2", **keys}]))
+
+
+def late_slots(epochs):
+    return sum(epoch["training"]["late_slots"] for epoch in epochs)
+
+
+def test_a_delay_within_the_plans_lead_changes_nothing_and_a_longer_one_hurts():
+    """The plan leaves 50 ms."""
+    steady = behind_a_link(delay_ms=45)
+    assert late_slots(steady) == 0
+    assert [statuses(epoch) for epoch in steady] == [["ok"] * 6] * 2
+    assert late_slots(behind_a_link(delay_ms=100)) > 0
+
+
+def test_jitter_makes_a_share_of_the_set_points_late():
+    """From 25 to 65 ms, in slots of 50 ms."""
+    fault = {"kind": "delay", "der": "2", "delay_ms": 45, "jitter_ms": 20}
+    (epoch,) = simulated(grid(training={"plan": "paper"}, fault=[fault]))
+    assert late_slots([epoch]) / epoch["training"]["slots"] == pytest.approx(15 / 40, abs=0.06)
+
+
+def test_a_lost_reading_costs_that_reading_and_a_lost_link_the_epoch():
+    lossy = behind_a_link(probability=0.03)
+    assert [statuses(epoch) for epoch in lossy] == [["ok"] * 6] * 2
+    assert "readings went missing" in lossy[0]["agents"]["2"]["reason"]
+    assert late_slots(lossy) == 0
+    (cut_off,) = behind_a_link(epochs=1, probability=1)
+    assert statuses(cut_off)[1] != "ok"
+    assert late_slots([cut_off]) == cut_off["training"]["slots"]
 
 
 def test_late_set_points_are_counted():
