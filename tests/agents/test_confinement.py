@@ -4,6 +4,7 @@ import socket
 
 import pytest
 
+from agents.confinement import is_confined
 from benchmarks.grids import grid_data
 from launcher.api import PowertalkError, Run, build_scenario, run, save_scenario
 from launcher.running.engines import processes
@@ -72,9 +73,15 @@ def test_confined_none_does(tmp_path):
 
 
 def test_a_lack_of_confinement_warns_unless_it_is_required(tmp_path, monkeypatch):
-    monkeypatch.setattr(processes, "FULL_CONFINEMENT", {"what no kernel has"})
+    monkeypatch.setattr(processes, "is_confined", lambda in_force: False)
     scenario = build_scenario(grid_data(1))
     (notice,) = run(scenario, tmp_path / "warned").result["notices"]
     assert notice.startswith("warning: the kernel does not confine DER 1")
     with pytest.raises(PowertalkError, match="does not confine DER 1"):
         run(scenario, tmp_path / "refused", confine="require")
+
+
+def test_the_units_walls_stand_in_for_landlock_but_not_for_seccomp():
+    assert is_confined(["unit-files", "seccomp"])
+    assert not is_confined(["unit-files", "landlock-files"])
+    assert not is_confined(["seccomp", "landlock-network"])
