@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import termios
 
 import pytest
 
@@ -54,6 +55,27 @@ class Node:
             start_new_session=True,
         )
 
+    def powertalk_at_a_terminal(self, *arguments, password):
+        """Types the password once, when the terminal stops echoing. Returns status and output."""
+        keyboard, terminal = os.openpty()
+        process = subprocess.Popen(
+            self.inside(*command(*arguments)),
+            stdin=terminal,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            env=self.environment,
+            start_new_session=True,
+        )
+        self.processes.append(process)
+        until(lambda: process.poll() is not None or not _echoes(terminal))
+        os.write(keyboard, f"{password}\n".encode())
+        printed, _ = process.communicate(timeout=240)
+        self.processes.remove(process)
+        os.close(keyboard)
+        os.close(terminal)
+        return process.returncode, printed
+
     def start(self, arguments, log):
         with (self.folder / log).open("ab") as file:
             process = subprocess.Popen(
@@ -77,6 +99,13 @@ class Node:
             for hook in ("input", "output")
         )
         self.call("nft", "-f", "-", stdin=f"flush ruleset\ntable inet lab {{\n{chains}}}\n")
+
+    def end_processes(self, keep=0):
+        """All but the first `keep` that were started."""
+        while len(self.processes) > keep:
+            process = self.processes.pop()
+            process.terminate()
+            process.wait()
 
     def close(self):
         for process in (*self.processes, self.holder):
@@ -115,6 +144,11 @@ class Network:
     def __exit__(self, *error):
         for node in (*self.hosts, self.laptop):
             node.close()
+
+
+def _echoes(terminal):
+    _, _, _, local_modes, *_ = termios.tcgetattr(terminal)
+    return local_modes & termios.ECHO
 
 
 def _configure(node, *commands):

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.grids import grid
-from launcher.api import Run, save_scenario
+from benchmarks.grids import grid, grid_data
+from launcher.api import Run, build_scenario, save_scenario
 from tests.deploy.network import LAPTOP_IP, Network, require_root
 from tests.launching import until
 from tests.support import command, numbers, simulated, statuses
@@ -39,12 +39,10 @@ def network(tmp_path_factory):
 @pytest.fixture
 def lab(network):
     yield network
+    network.laptop.end_processes()
     for host in network.hosts:
         host.filter()
-    while network.laptop.processes:
-        process = network.laptop.processes.pop()
-        process.terminate()
-        process.wait()
+        host.end_processes(keep=1)
 
 
 def deploy(lab, fleet, hosts, scenario="grid.toml"):
@@ -55,19 +53,16 @@ def deploy(lab, fleet, hosts, scenario="grid.toml"):
     assert done.returncode == 0, done.stderr
 
 
-def run(lab, out, *arguments):
-    done = lab.laptop.powertalk("grid", "grid.toml", "--out", out, "--no-report", *arguments)
+def run(lab, out, *arguments, scenario="grid.toml"):
+    done = lab.laptop.powertalk("grid", scenario, "--out", out, "--no-report", *arguments)
     assert done.returncode == 0, done.stdout + done.stderr
     return Run(lab.folder / out)
 
 
-def delayed(lab, delay_ms):
-    """The options of a run behind a proxy. The bundles stay as they are."""
-    fleet = shutil.copytree(lab.folder / "fleet", lab.folder / f"fleet-{delay_ms}")
-    deploy(lab, fleet, f'listen = "127.0.0.1:7701"\n{HOSTS}')
+def start_delay(lab, port, delay_ms):
+    """From a port that agents dial to the next one, on which the grid has to `listen`."""
     proxy = [sys.executable, Path(__file__).with_name("delay_proxy.py")]
-    lab.laptop.start([*proxy, LAPTOP_IP, 7700, 7701, delay_ms], "proxy.log")
-    return "--fleet", fleet
+    lab.laptop.start([*proxy, LAPTOP_IP, port, port + 1, delay_ms], "proxy.log")
 
 
 def test_remote_agents_give_the_numbers_of_a_local_run(lab, local_run):
@@ -80,24 +75,35 @@ def test_remote_agents_give_the_numbers_of_a_local_run(lab, local_run):
 
 def test_lost_packets_change_no_number(lab, local_run):
     for host in lab.hosts:
-        host.filter("meta l4proto tcp numgen random mod 100 < 2 counter drop")
+        host.filter("meta l4proto tcp numgen inc mod 10 == 9 counter drop")
     assert numbers(run(lab, "lossy").epochs) == local_run
     for host in lab.hosts:
         assert re.search(r"counter packets [1-9]", host.call("nft", "list", "ruleset"))
 
 
 def test_delay_changes_no_number(lab, local_run):
-    assert numbers(run(lab, "delayed", *delayed(lab, 1)).epochs) == local_run
+    fleet = shutil.copytree(lab.folder / "fleet", lab.folder / "fleet-delayed")
+    deploy(lab, fleet, f'listen = "127.0.0.1:7701"\n{HOSTS}')
+    start_delay(lab, 7700, 1)
+    assert numbers(run(lab, "delayed", "--fleet", fleet).epochs) == local_run
 
 
 def test_a_real_time_run_first_says_that_a_slow_link_needs_longer_slots(lab):
-    run(lab, "slow", *delayed(lab, 5), "--clock", "realtime", "--idle", 0, "--epochs", 1)
-    result = json.loads((lab.folder / "slow/result.json").read_text())
+    """It does for a controller that sends no set-points ahead, which needs a fleet of its own."""
+    data = grid_data(2)
+    data["der"][1]["controller"] = "agents.examples.plain_droop:PlainDroop"
+    save_scenario(build_scenario(data), lab.folder / "slow.toml")
+    ips = json.dumps([host.ip for host in lab.hosts[:2]])
+    hosts = f'grid = "{LAPTOP_IP}:7710"\nlisten = "127.0.0.1:7711"\nhosts = {ips}\n'
+    deploy(lab, "fleet-slow", hosts, "slow.toml")
+    start_delay(lab, 7710, 5)
+    for der, host in zip("12", lab.hosts, strict=False):
+        host.start(command("agent", f"fleet-slow/bundles/{der}.json"), f"slow-{der}.log")
+    options = ("--fleet", "fleet-slow", "--clock", "realtime", "--idle", 0)
+    result = run(lab, "slow", *options, scenario="slow.toml").result
     pace = result["pace"]
-    assert len(pace["agents"]) == 6
-    for agent in pace["agents"].values():
-        assert agent["round_trip_ms"] >= 10
-        assert agent["estimation_ms"] > 0
+    assert [agent["round_trip_ms"] >= 10 for agent in pace["agents"].values()] == [True, True]
+    assert pace["agents"]["1"]["estimation_ms"] > 0
     assert pace["slot_ms"] >= 20
     assert f"set training.slot_ms = {pace['slot_ms']}" in "\n".join(result["notices"])
     assert result["epochs"][0]["training"]["late_slots"] > 0

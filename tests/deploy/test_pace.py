@@ -24,3 +24,11 @@ def test_the_slowest_host_sets_the_pace():
     assert "set training.window_ms = 516" in words
     assert "training.slot_ms" not in words
     assert "DER 2: round trip 7.8 ms (99%: 7.8 ms), estimation not timed" in words
+
+
+def test_a_slow_link_lengthens_no_slot_of_an_agent_that_sends_schedules():
+    plan = make_plan(grid(2))
+    pace, words = fleet_pace(plan, [([0.03] * 100, 0.01), ([0.3] * 100, 0.01)], ["1", "2"])
+    assert pace["slot_ms"] <= 1000 * plan.slot_s
+    assert "the link to DER 2 is too slow" in words
+    assert "the link to DER 1" not in words
