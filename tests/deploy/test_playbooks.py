@@ -15,7 +15,7 @@ from benchmarks.grids import grid_data
 from launcher.api import Run, build_scenario, save_scenario
 from launcher.deploy import wheelhouse
 from launcher.deploy.fleet_folder import agent_name
-from tests.deploy.blank_host import PROGRAMS, BlankHost, make_key
+from tests.deploy.blank_host import FILES, PROGRAMS, BlankHost, make_key
 from tests.deploy.network import LAPTOP_IP, Network, Node, require_root
 from tests.launching import until
 from tests.support import ROOT, command, numbers, simulated, statuses
@@ -74,9 +74,16 @@ class Lab:
         return done.stdout + done.stderr
 
     def deploy(self, *ders):
+        return self.powertalk(*self.deploy_arguments(*ders))
+
+    def deploy_arguments(self, *ders):
         lines = [f'{json.dumps(der)} = "pi@bench"' for der in ders]
         (self.folder / "hosts.toml").write_text("\n".join(["[hosts]", *lines]))
-        return self.powertalk("deploy", "grid.toml", "hosts.toml", "--wheelhouse", "wheels")
+        return "deploy", "grid.toml", "hosts.toml", "--wheelhouse", "wheels"
+
+    def make_sudo_want_a_password(self):
+        self.on_pi("/usr/sbin/chpasswd --crypt-method SHA512", f"pi:{PASSWORD}\n")
+        (self.pi.root / "etc/sudoers").write_text("pi ALL=(ALL) ALL\n")
 
     def on_pi(self, script, stdin=""):
         return self.laptop.call("ssh", "pi@bench", f"sudo {script}", stdin=stdin)
@@ -95,6 +102,8 @@ def lab(tmp_path):
         (tmp_path / "known_hosts").write_text(f"{pi.node.ip} {pi.host_key}")
         (tmp_path / "ssh_config").write_text(
             f"IdentityFile {tmp_path}/key\nUserKnownHostsFile {tmp_path}/known_hosts\n"
+            # The default, post-quantum exchange is most of what a login costs.
+            "KexAlgorithms curve25519-sha256\n"
             f"Host bench stranger\nHostName {pi.node.ip}\nHost stranger\nHostKeyAlias stranger\n"
         )
         network.laptop.call("mount", "--bind", "ssh_config", "/etc/ssh/ssh_config")
@@ -106,6 +115,7 @@ def lab(tmp_path):
             pi.pull_the_plug()
 
 
+@pytest.mark.timeout(900)
 def test_the_life_of_a_fleet(lab, package_index):
     """One test, as each step needs the last and an install takes long."""
     install_powertalk_from_a_wheel(lab)
@@ -121,7 +131,7 @@ def test_the_life_of_a_fleet(lab, package_index):
     (lab.pi.root / "opt/grid.toml").write_text("")
     save_scenario(scenario := build_scenario(data), lab.folder / "grid.toml")
 
-    assert ODD_ID in lab.deploy(ODD_ID, "2")
+    check_the_first_install_asks_for_the_password_once(lab)
     check_the_host_holds_the_agent_and_no_more(lab)
     check_the_unit_confines(lab)
     check_a_second_install_changes_nothing(lab)
@@ -142,6 +152,16 @@ def install_powertalk_from_a_wheel(lab):
     glibc_minor = int(platform.libc_ver()[1].split(".")[1])
     here = wheelhouse.Platform(platform.machine(), python, glibc_minor, int(micro))
     wheelhouse.download(lab.folder / "wheels", here)
+
+
+def check_the_first_install_asks_for_the_password_once(lab):
+    lab.make_sudo_want_a_password()
+    arguments = (*lab.deploy_arguments(ODD_ID, "2"), *FLEET)
+    status, printed = lab.laptop.powertalk_at_a_terminal(*arguments, password=PASSWORD)
+    assert (status, printed.count("sudo password on pi@bench")) == (0, 1), printed
+    assert ODD_ID in printed
+    assert PASSWORD not in printed
+    (lab.pi.root / "etc/sudoers").write_text(FILES["sudoers"])
 
 
 def check_the_host_holds_the_agent_and_no_more(lab):
@@ -177,8 +197,12 @@ def check_a_second_install_changes_nothing(lab):
 def check_a_run_with_faults_is_as_if_local(lab, scenario):
     lab.powertalk("run", "grid.toml", "--out", "faults", "--confine", "require")
     epochs = Run(lab.folder / "faults").epochs
-    assert numbers(epochs) == numbers(json.loads(json.dumps(simulated(scenario))))
     assert epochs[0]["agents"]["2"]["notes"] == ["its own state"]
+    local = json.loads(json.dumps(simulated(scenario)))
+    for epoch in local[:2]:
+        # The probe tries its doors only on the Pi.
+        epoch["agents"]["2"]["notes"] = ["its own state"]
+    assert numbers(epochs) == numbers(local)
     assert [statuses(epoch).count("dead") for epoch in epochs] == [0, 1, 1]
     assert epochs[0]["agents"][ODD_ID]["pid"] != epochs[2]["agents"][ODD_ID]["pid"]
     until(lambda: lab.unit("2", "NRestarts") == "1")
@@ -246,8 +270,7 @@ def check_removal_leaves_nothing(lab):
 
 
 def test_each_host_that_cannot_be_used_is_named_with_its_remedy(lab):
-    lab.on_pi("/usr/sbin/chpasswd --crypt-method SHA512", f"pi:{PASSWORD}\n")
-    (lab.pi.root / "etc/sudoers").write_text("pi ALL=(ALL) ALL\n")
+    lab.make_sudo_want_a_password()
     remedies = {
         "pi@bench": "sudo wants a password there; add --ask-sudo-password",
         "guest@bench": "it refuses your SSH key; check the user, and run `ssh-copy-id guest@bench`",
