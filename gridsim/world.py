@@ -57,8 +57,8 @@ class World:
         return self.sensors.read_opening(before, capacity_w, self.soc[None])
 
     def change_truth(self, truth: Truth) -> None:
-        """From the next slot on."""
-        self._enter(truth, training=self.trains and self.slot < self.window_slot)
+        """From the next slot on. An epoch with no training has the limits of operation alone."""
+        self._enter(truth, training=self.trains and max(self.slot, 0) < self.window_slot)
 
     def play(self, settings: Sequence[Sequence[SetPoint]]) -> Sensed:
         """The next slots, each with a setting for every DER. How they are batched is not felt."""

@@ -113,6 +113,15 @@ def test_each_der_has_its_own_range_in_training_and_none_in_operation():
         assert sensed.limited.all()
 
 
+def test_an_epoch_with_no_training_is_all_operation():
+    keys = {"training": {"train_every": 3}, "dispatch": {"dead_band_v": 0.25}, "epochs": 3}
+    bench = Bench(pair(ders=[{}, {}], backup={"bus": "a"}, **keys))
+    assert bench.plan.training_slots(1) == 0
+    _, course = bench.hold(SetPoint.droop(412, 1), SetPoint.droop(390, 1), epoch=1)
+    assert (course.power_w == [1000, 0]).all()
+    assert course.voltage_v[:, 0] == pytest.approx(400.25, abs=1e-3)
+
+
 def test_every_step_agrees_with_the_careful_solver(random_mesh):
     for seed in range(12):
         data, rng = random_mesh(seed), np.random.default_rng(seed)
