@@ -9,9 +9,10 @@ import numpy as np
 
 from gridsim.link import Link
 from gridsim.link_faults import LinkFaults
+from gridsim.sensors import Sensed
 from gridsim.streams import LINK_STREAM, stream
 from gridsim.truth import Truth
-from gridsim.world import Sensed, World
+from gridsim.world import World
 from powertalk.plan import Plan
 from powertalk.readings import READING
 from powertalk.signals import OPENING_SLOT, SetPoint

@@ -12,7 +12,7 @@ from gridsim.circuit import Circuit, Islands
 from gridsim.converters import Converters
 from gridsim.droop_lines import DroopLines
 from gridsim.powerflow import Devices, is_short_of_supply, solve_power_flow
-from gridsim.regime import Regime as Regime
+from gridsim.regime import Regime
 from gridsim.steps import Conditions
 from gridsim.truth import Truth
 from powertalk.arrays import Floats, Mask

@@ -91,13 +91,8 @@ class Truth:
             )
             yield buses, ders, part
 
-    def optimal_cost(self, site: Site) -> float | None:
-        """The least cost with the backup's bus at rated voltage; None if the load cannot be met."""
-        optima = [optimum for _, optimum in self.optima(site)]
-        return sum(best.cost for best in optima) if all(best.feasible for best in optima) else None
-
     def optima(self, site: Site) -> Iterator[tuple[Indices, Optimum]]:
-        """Each island's buses and optimum.
+        """Each island's buses, and its least-cost dispatch with the backup's bus at rated voltage.
 
         An island without the backup has the mean of its DERs' buses at rated voltage.
         """

@@ -14,8 +14,7 @@ from gridsim.course import Course
 from gridsim.logbook import Played, course_of
 from gridsim.plant import Plant, States
 from gridsim.regime import Regime
-from gridsim.sensors import Sensed as Sensed
-from gridsim.sensors import Sensors
+from gridsim.sensors import Sensed, Sensors
 from gridsim.steps import Steps
 from gridsim.truth import Truth
 from powertalk.arrays import Floats

@@ -3,7 +3,8 @@
 import dataclasses
 from dataclasses import dataclass
 
-from gridsim.plant import Plant, Regime
+from gridsim.plant import Plant
+from gridsim.regime import Regime
 from launcher.prepare.planning import nominal_droop
 from launcher.prepare.public import site_of
 from launcher.prepare.truths import Truths

@@ -11,7 +11,8 @@ from agents.paper.method import PaperMethod
 from agents.paper.transceiver import talk_references_v
 from gridsim.batch import IdealPlants, States
 from gridsim.course import Course
-from gridsim.plant import Plant, Regime, State
+from gridsim.plant import Plant, State
+from gridsim.regime import Regime
 from gridsim.streams import NOISE_STREAM, stream
 from gridsim.truth import Truth
 from launcher.studies.trial import Block, Trial

@@ -71,7 +71,8 @@ def test_the_optimum_is_a_general_optimisers(plant, random_mesh, change):
         data = random_mesh(seed, buses=7) | {"backup": {"bus": "b0", "cost": 12}}
         change(data)
         grid, expected = plant(data), by_slsqp(data)
-        ours = grid.truth.optimal_cost(grid.site)
+        ((_, best),) = grid.truth.optima(grid.site)
+        ours = best.cost if best.feasible else None
         assert ours == (None if expected is None else pytest.approx(expected, rel=1e-5))
         compared += expected is not None
     assert compared >= 3

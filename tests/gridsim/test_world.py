@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from gridsim.plant import Plant, Regime
+from gridsim.plant import Plant
+from gridsim.regime import Regime
 from powertalk.signals import SetPoint
 from tests.gridsim.worlds import Bench, pair
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gridsim.sensors import Sensed
 from gridsim.truth import Truth
-from gridsim.world import Sensed, World
+from gridsim.world import World
 from launcher.api import build_scenario
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.prepare.planning import make_plan

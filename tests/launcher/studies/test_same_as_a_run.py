@@ -5,7 +5,8 @@ import pytest
 
 from benchmarks.grids import grid, grid_data, random_grid
 from gridsim.batch import IdealPlants
-from gridsim.plant import Plant, Regime
+from gridsim.plant import Plant
+from gridsim.regime import Regime
 from launcher.api import build_scenario, load_scenario
 from launcher.prepare.planning import make_plan
 from launcher.prepare.truths import Truths
