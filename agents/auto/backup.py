@@ -9,6 +9,7 @@ from powertalk.plan import Plan
 from powertalk.site import Site
 
 HELD = "holds its line: the backup sets the voltage, so nothing can be heard"
+FAINT = "the DERs move the voltage too little: some missed their set-points, or a source holds it"
 RUNNING = "the backup was running, and how much it gave cannot be heard"
 
 #: The gains sum to the share of the grid's droop that wiggles. Below the first sum something else
@@ -32,16 +33,17 @@ def near_threshold(site: Site, voltage_v: float) -> bool:
 
 
 def backup_runs(plan: Plan, own: int, hearing: Hearing) -> str:
-    """`HELD`, `RUNNING` or nothing."""
+    """Why the wiggles are not the DERs' alone, or nothing."""
     site, (gain, gain_std) = plan.site, hearing.gain
     if site.backup_bus is None:
         return ""
     wiggling = gain.sum() + 3 * float(np.linalg.norm(gain_std))
     silent = ~hearing.heard & (np.arange(len(gain)) != own)
-    if wiggling < (DROWNED if silent.any() else MUFFLED):
-        return HELD
     voltage_v, std_v = hearing.voltage_v
     known = std_v < UNSEEN_BUS * (site.max_v - site.min_v)
+    if wiggling < (DROWNED if silent.any() else MUFFLED):
+        near = any(near_threshold(site, volts) for volts in voltage_v[known])
+        return HELD if near or wiggling < DROWNED or site.idle_v != site.training_idle_v else FAINT
     beside = known & np.array([der.bus == site.backup_bus for der in site.ders])
     witnesses = np.flatnonzero(beside if beside.any() else known)
     if len(witnesses) and beyond(site, own, voltage_v[witnesses].mean(), site.training_idle_v):

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.auto.log import known_mean
 from agents.auto.robust import OUTLIER, significant, spread
 from powertalk.arrays import Floats, Mask
 from powertalk.auto_training import AutoTraining, Script
@@ -36,6 +37,8 @@ class Blocks(NamedTuple):
     """Of each block's swings."""
     noise: float
     """The standard deviation of an undisturbed block's swings."""
+    scale_error: float
+    """The share by which all swings may be off together, as the remainder is not known exactly."""
     moved_v: float
     """How far the loads moved the level: the root of the summed squares of its jumps."""
 
@@ -60,7 +63,9 @@ def split(
     least_v = math.hypot(plan.noise_v / math.sqrt(length), MODEL_ERROR * plan.site.rated_v)
     whole = gaps == 0
     expected = _expected_remainder(plan, own)
-    remainder = _remainder(now_v[whole, unused:], then_v[whole, unused:], expected, least_v)
+    remainder, remainder_std = _remainder(
+        now_v[whole, unused:], then_v[whole, unused:], expected, least_v
+    )
     parts_v = (now_v - remainder * then_v) / (1 - remainder)
 
     level_v = np.concatenate(
@@ -70,8 +75,8 @@ def split(
     samples_v = np.append(empty_v[whole], jumps_v[1:-1] / math.sqrt(2))
     noise_v = max(NOISE_MARGIN * spread(samples_v), least_v)
     jump_variance = np.full(len(jumps_v), 2 * noise_v**2)
-    # The outer two jumps rest on single readings.
-    jump_variance[[0, -1]] = (length + 1) * noise_v**2
+    # The outer two jumps rest on single readings, which still hold their remainder.
+    jump_variance[[0, -1]] = (length + 1) * noise_v**2 + (remainder * training.amplitude_v) ** 2
     variance = noise_v**2 * (1 + gaps) + _step_leakage(jumps_v, jump_variance, length)
     variance = np.maximum(variance, _seen_on(empty_v, noise_v))
     variance[gaps >= length] = training.amplitude_v**2
@@ -79,7 +84,10 @@ def split(
         parts_v[:, 1:unused] / training.amplitude_v,
         variance / training.amplitude_v**2,
         noise_v / training.amplitude_v,
-        float(np.linalg.norm(significant(jumps_v, jump_variance))),
+        remainder_std / (1 - remainder),
+        math.hypot(
+            *significant(jumps_v, jump_variance), _moved_at_rest(script, voltage_v, noise_v)
+        ),
     )
 
 
@@ -117,15 +125,32 @@ def _expected_remainder(plan: Plan, own: int) -> float:
     return loop_s * decay / (plan.slot_s - settle_s)
 
 
-def _remainder(now_v: Floats, then_v: Floats, expected: float, least_v: float) -> float:
-    """Regress the unused columns on those of the slots before, with Cauchy's weights."""
+def _remainder(
+    now_v: Floats, then_v: Floats, expected: float, least_v: float
+) -> tuple[float, float]:
+    """Regress the unused columns on those of the slots before, with Cauchy's weights.
+
+    Gives the remainder and its deviation. The expected one stands unless the readings refute it.
+    """
     now_v, then_v = now_v.ravel(), then_v.ravel()
-    remainder, prior = expected, (REMAINDER_PRIOR + expected / 2) ** -2
-    for _ in range(3):
+    remainder = expected
+    # The prior comes in by degrees: misfit from a wrong one would pass for noise, and keep it.
+    for prior in np.array([0.01, 0.1, 1]) / (REMAINDER_PRIOR + expected / 2) ** 2:
         error_v = now_v - remainder * then_v
         weighed = then_v / (max(spread(error_v), least_v) ** 2 + (error_v / 2) ** 2)
-        remainder = float(weighed @ now_v + prior * expected) / float(weighed @ then_v + prior)
-    return min(max(remainder, -0.1), 0.7)
+        remainder = float((weighed @ now_v + prior * expected) / (weighed @ then_v + prior))
+    std = float(weighed @ then_v + prior) ** -0.5
+    if abs(remainder - expected) < OUTLIER * std:
+        return expected, min(std, expected / 2)
+    return min(max(remainder, -0.1), 0.7), std
+
+
+def _moved_at_rest(script: Script, voltage_v: Floats, noise_v: float) -> float:
+    """How far the readings on plain droop strayed from the snapshot, where noise would not."""
+    resting_v = voltage_v[script.snapshot.start : max(script.rest_slots - 1, 0)]
+    strays_v = resting_v - known_mean(voltage_v[script.snapshot])
+    variance = script.order.shape[1] * noise_v**2
+    return float(np.abs(significant(strays_v, variance)).max(initial=0.0))
 
 
 def _step_leakage(jumps_v: Floats, variance: Floats, length: int) -> Floats:

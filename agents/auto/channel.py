@@ -32,6 +32,8 @@ class Channel(NamedTuple):
     gain_std: Floats
     heard: Mask
     stopped: Mask
+    lost_at_last: Mask
+    """Missing from the last word, if not yet from the one before."""
     change: Floats
     """From the first words to the last, as a share of the gain; zero if within the noise."""
     loudness: Floats
@@ -72,6 +74,7 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
         gain_std,
         heard,
         stopped,
+        heard & (highest[-1] < STOPPED * gain),
         change / np.maximum(gain, blocks.noise),
         np.where(departure == 0, gain, lengths)[word_of],
         blocks.variance[:, None] + distortion + _transitions(lengths, variance)[word_of],

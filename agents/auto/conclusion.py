@@ -33,7 +33,9 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
     if _rewired(turn, channel):
         return Finding("fallback", "a line changed or a DER dropped out during training")
 
-    disturbed = bool(blocks.spoiled.any() or channel.change.any() or turn.saturated_slots)
+    disturbed = bool(
+        blocks.moved_v or blocks.spoiled.any() or channel.change.any() or turn.saturated_slots
+    )
     finding = learner.learn(hearing, disturbed)
     if finding.estimate is None:
         return finding
@@ -43,6 +45,7 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
         silence(estimate),
         left_out(int(blocks.spoiled.sum()), "block"),
         f"{lost} of own readings went missing" if lost else "",
+        turn.hindrance,
         moved,
     ]
     return Finding(finding.status, finding.reason or "; ".join(filter(None, remarks)), estimate)
@@ -61,6 +64,8 @@ def _rewired(turn: Turn, channel: Channel) -> bool:
     moved = np.sign(channel.change) * (np.abs(channel.change) > CHANGED) * channel.heard
     opposite = np.count_nonzero(moved * moved[nearest] < 0)
     silenced = (channel.stopped & (channel.change < -STOPPED)).any() and moved[nearest] > 0
+    # One word is too little to tell which of the two it was, unless several went at once.
+    silenced |= np.count_nonzero(channel.lost_at_last & ~channel.stopped) > 1
     return bool(silenced or opposite > max(1, (channel.heard.sum() - 1) / 2))
 
 

@@ -24,6 +24,9 @@ from powertalk.plan import Plan
 
 #: A disturbed training may tell of the lines this many times worse than its noise says.
 DISTURBANCE = 4.0
+#: Slopes are taken to be off by this share, whatever the data sheet says, if that leaves no more
+#: than the second share of a poor fit's chi-square.
+POOR_SLOPE, POOR_SLOPE_GAIN = 0.03, 0.6
 #: A bus's lines count as proven after this many soundings, or as many as the grid has buses.
 PROVING_SOUNDINGS = 5
 #: Each new measure of the loads' mix counts for this share.
@@ -47,8 +50,12 @@ class Learner:
     def learn(self, hearing: Hearing, disturbed: bool) -> Finding:
         site, before = self.plan.site, self.known
         nodes = np.unique(site.node_of_der[hearing.heard | hearing.steady])
-        nodes = np.union1d(nodes, before.nodes) if before else nodes
+        if before:
+            nodes = np.union1d(nodes, before.nodes)
+            hearing = hearing.with_slope_error(before.hearings[-1].slope_error)
         fit, hearings, excused = self._explain(hearing, nodes, disturbed)
+        if before and excused:
+            self.known = dataclasses.replace(before, excused=True)
         if not fit.passes:
             return Finding(
                 "fallback",
@@ -57,9 +64,7 @@ class Learner:
             )
         soundings = self._soundings(hearings)
         estimate = summarise(site, self.own, nodes, fit, self._proven(soundings, nodes))
-        if before and excused:
-            self.known = dataclasses.replace(before, excused=True)
-        else:
+        if not excused:
             mix = self._load_mix(fit, estimate)
             self.known = GridMemory(nodes, fit.belief, hearings, mix, soundings)
         doubt = self.sceptic.first_doubt(before, hearings, fit, estimate)
@@ -68,7 +73,7 @@ class Learner:
     def _explain(self, hearing: Hearing, nodes: Indices, disturbed: bool) -> Account:
         """The simplest account of this training.
 
-        The remembered lines hold; or they do but for a disturbance, which is no excuse twice
+        The remembered lines hold; or a disturbance is to blame, which is no excuse twice
         running; or other lines fit the past as well, and memory was just incomplete; or the lines
         changed, and the past no longer counts.
         """
@@ -82,8 +87,7 @@ class Learner:
                 return Account(fit, hearings)
             if not fit.passes and disturbed and not known.excused:
                 fit = self._on_known_lines(known, hearing.blurred(DISTURBANCE))
-                if fit.passes:
-                    return Account(fit, hearings, excused=True)
+                return Account(fit, hearings, excused=True)
         fit = self._search(hearings, nodes)
         # One training's misfit can hide among many that fit, so test it alone too.
         if fit.passes and Fit(fit.models[-1:], fit.belief, fit.log_s, fit.unknowns[-1:]).passes:
@@ -92,6 +96,11 @@ class Learner:
 
     def _afresh(self, hearing: Hearing, nodes: Indices, disturbed: bool) -> Account:
         fit = self._search([hearing], nodes)
+        if fit.chi_square > fit.degrees_of_freedom and hearing.slope_error.min() < POOR_SLOPE:
+            doubted = hearing.with_slope_error(POOR_SLOPE)
+            looser = self._search([doubted], nodes)
+            if looser.passes and looser.chi_square < fit.chi_square * POOR_SLOPE_GAIN:
+                fit, hearing = looser, doubted
         if disturbed and not fit.passes:
             hearing = hearing.blurred(DISTURBANCE)
             fit = self._search([hearing], nodes)

@@ -80,9 +80,8 @@ class AutoMethod:
             return finding
         self.held |= finding.reason == HELD
         self.others_held |= self.held or near_threshold(self.plan.site, turn.snapshot.voltage_v)
-        if turn.saturated_slots and not turn.excuse and finding.reason != HELD:
-            reason = f"own converter saturated in {turn.saturated_slots} slots; {finding.reason}"
-            return finding._replace(reason=reason)
+        if turn.hindrance not in finding.reason and not turn.excuse and finding.reason != HELD:
+            return finding._replace(reason=f"{turn.hindrance}; {finding.reason}")
         return finding
 
     def _conclude(self, turn: Turn, measurement: Measurement) -> Finding:

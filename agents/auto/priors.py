@@ -85,7 +85,7 @@ def priors(
     """A capacity that was sent enters here, as a tight prior."""
     site, senders, mutes = plan.site, layout.senders, len(layout.mute_node)
     nodes = layout.demands.stop - layout.demands.start
-    log_start, log_mean, log_std = _log_capacities(site, hearing, senders)
+    log_start, log_mean, log_std = _log_capacities(hearing, senders)
     heard_w = np.exp(log_start).sum()
     # The gains sum to the share of the grid's droop that wiggles.
     all_w = heard_w / (min(max(hearing.gain.mean[senders].sum(), LEAST_HEARD), 1) if mutes else 1)
@@ -113,14 +113,12 @@ def priors(
     return Prior(np.append(log_start, others), np.append(log_mean, others), information, scale_w)
 
 
-def _log_capacities(
-    site: Site, hearing: Hearing, senders: Indices
-) -> tuple[Floats, Floats, Floats]:
+def _log_capacities(hearing: Hearing, senders: Indices) -> tuple[Floats, Floats, Floats]:
     """Where to start, the mean and the deviation. The gains stand in for what was not received."""
     sent, std = (each[senders] for each in hearing.log_capacity)
     log_gain = np.log(np.maximum(*hearing.gain)[senders])
     by_gain = log_gain + (sent - log_gain)[std.argmin()]
-    slope_error = np.array([site.ders[der].hardware.current_gain for der in senders])
+    slope_error = hearing.slope_error[senders]
     return (
         np.where(hearing.received[senders], sent, by_gain),
         np.where(np.isfinite(std), sent, by_gain),

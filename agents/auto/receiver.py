@@ -30,6 +30,8 @@ LOG_ATTENUATION, LOG_ATTENUATION_STD = 1.0, 1.2
 VOLTAGE_SPREAD = 1 / 3
 #: A sender's gains may be this much noisier than our own, if it is nearer to a restless load.
 SENDERS_NOISE = 1.5
+#: The fit takes gains as independent, so an error that they share counts this many times.
+SHARED_ERROR = 2.0
 
 
 class Snapshot(NamedTuple):
@@ -57,6 +59,8 @@ class Hearing:
     soc: Values
     noise: float
     """Of one block, in amplitudes."""
+    slope_error: Floats
+    """By DER, how far its droop's slope may be off, as a share."""
 
     @property
     def received(self) -> Mask:
@@ -67,6 +71,9 @@ class Hearing:
         """With less trust in all that tells of the lines."""
         gain, soundings = (Values(v.mean, v.std * factor) for v in (self.gain, self.soundings))
         return dataclasses.replace(self, gain=gain, soundings=soundings)
+
+    def with_slope_error(self, least: Floats | float) -> "Hearing":
+        return dataclasses.replace(self, slope_error=np.maximum(self.slope_error, least))
 
     @cached_property
     def as_dict(self) -> dict[str, Any]:
@@ -79,7 +86,8 @@ class Hearing:
         for field in dataclasses.fields(cls):
             if field.type is Values:
                 fields[field.name] = Values(*np.array(data[field.name]))
-        fields["heard"], fields["steady"] = np.array(data["heard"]), np.array(data["steady"])
+            elif isinstance(data[field.name], list):
+                fields[field.name] = np.array(data[field.name])
         return cls(**fields)
 
 
@@ -138,10 +146,12 @@ class Receiver:
         soundings = Values(mean, np.sqrt(std**2 + self.sounding_variance + drift @ drift))
         steady = heard & ~channel.stopped
         steady[own] = True
-        gain = Values(channel.gain, np.hypot(channel.gain_std, self._scale_error() * channel.gain))
-        return Hearing(
-            self.epoch, heard, steady, gain, log_capacity, voltage_v, soundings, soc, blocks.noise
+        gain = Values(
+            channel.gain, np.hypot(channel.gain_std, self._scale_error(blocks) * channel.gain)
         )
+        sent = (log_capacity, voltage_v, soundings, soc)
+        slope_error = np.array([der.hardware.current_gain for der in site.ders])
+        return Hearing(self.epoch, heard, steady, gain, *sent, blocks.noise, slope_error)
 
     def _by_gain(self, channel: Channel, snapshot: Snapshot) -> Values | None:
         """Each sender's capacity, roughly, from how its gain compares with our own."""
@@ -158,6 +168,7 @@ class Receiver:
         rounding_v = max(der.hardware.rounding for der in site.ders) * site.rated_v
         return math.hypot(slot_v / math.sqrt(slots.stop - slots.start), rounding_v)
 
-    def _scale_error(self) -> float:
+    def _scale_error(self, blocks: Blocks) -> float:
         """A gain passes through two voltage sensors: the sender's, and ours."""
-        return math.sqrt(2) * max(der.hardware.voltage_gain for der in self.plan.site.ders)
+        sensors = math.sqrt(2) * max(der.hardware.voltage_gain for der in self.plan.site.ders)
+        return math.hypot(sensors, SHARED_ERROR * blocks.scale_error)

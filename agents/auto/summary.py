@@ -67,7 +67,7 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
         total_demand_std_w=math.hypot(
             total_std(layout.demands), model_error * demand_w.sum(), _behind_faint_senders_w(fit)
         ),
-        lines=_lines(site, fit, buses, proven),
+        lines=_lines(fit, buses, proven),
         silent=tuple(site.der_ids[der] for der in np.flatnonzero(~hearing.steady)),
         chi_square=fit.chi_square,
         degrees_of_freedom=fit.degrees_of_freedom,
@@ -91,7 +91,7 @@ def _capacities_w(site: Site, fit: Fit, fitted_std: Floats) -> tuple[Floats, Flo
     """
     model = fit.models[-1]
     sent, sent_std = (each[model.senders] for each in model.hearing.log_capacity)
-    slope_error = np.array([site.ders[der].hardware.current_gain for der in model.senders])
+    slope_error = model.hearing.slope_error[model.senders]
     variance = np.maximum(sent_std**2 + slope_error**2, 1e-30)
     by_sent = slope_error**2 / variance
     log_w = by_sent * sent + (1 - by_sent) * fit.unknowns[-1][model.layout.capacities]
@@ -102,11 +102,11 @@ def _capacities_w(site: Site, fit: Fit, fitted_std: Floats) -> tuple[Floats, Flo
     return capacity_w, std_w
 
 
-def _lines(site: Site, fit: Fit, buses: list[str], proven: Mask) -> tuple[LineEstimate, ...]:
+def _lines(fit: Fit, buses: list[str], proven: Mask) -> tuple[LineEstimate, ...]:
     """A line at a bus that is not proven may not be there at all, and its deviation says so."""
     conductance_s, pairs = fit.network.conductance_s, fit.prior.pairs
     # Slope errors are the same in every epoch, so no number of epochs averages them away.
-    slope_error = max(der.hardware.current_gain for der in site.ders)
+    slope_error = fit.models[-1].hearing.slope_error.max()
     share = np.sqrt(np.abs(np.diag(fit.line_covariance)) + slope_error**2)
     # A bus hung on the wrong neighbour also bends the other lines of that neighbour.
     doubtful = np.isin(pairs, pairs[~proven[pairs].all(axis=1)]).any(axis=1)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from agents.auto.backup import HELD, beyond
 from agents.auto.log import Log, known_mean
 from agents.auto.receiver import Receiver, Snapshot
@@ -49,6 +51,14 @@ class Turn:
         """Of those in which it talked."""
         limited = self.log.limited[self.script.rest_slots :] == 1
         return int(limited.sum()) if self.snapshot.capacity_w else 0
+
+    @property
+    def hindrance(self) -> str:
+        """What kept own converter from playing its part, or nothing."""
+        if late := np.count_nonzero(self.log.applied[:-1] == 0):
+            return f"{late} of own set-points came late"
+        saturated = self.saturated_slots
+        return f"own converter saturated in {saturated} slots" if saturated else ""
 
     def begin(self) -> None:
         if not self.script.rest_slots:
