@@ -50,7 +50,7 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     noise = np.maximum.reduceat(blocks.variance, firsts)[:, None]
 
     clean = noise[:, 0] <= max((OUTLIER * blocks.noise) ** 2, noise.min())
-    usual = lower_median(lengths[clean])
+    usual = _while_sending(lengths[clean], blocks.noise)
     stepping = _stepping(plan, training, usual)
     distortion = np.maximum(stepping, _scatter(lengths[clean]) - blocks.noise**2)
     variance = noise + distortion
@@ -79,6 +79,16 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
         np.where(departure == 0, gain, lengths)[word_of],
         blocks.variance[:, None] + distortion + _transitions(lengths, variance)[word_of],
     )
+
+
+def _while_sending(lengths: Floats, noise: float) -> Floats:
+    """Each sender's median word, of those before it fell silent for good."""
+    opening = lower_median(lengths[:3])
+    loud = (lengths > STOPPED * opening) | (opening < 2 * AUDIBLE * noise)
+    words = len(lengths) - loud[::-1].argmax(axis=0)
+    sent = np.where(np.arange(len(lengths))[:, None] < words, lengths, np.inf)
+    median: Floats = np.sort(sent, axis=0)[(words - 1) // 2, np.arange(len(words))]
+    return median
 
 
 def _stepping(plan: Plan, training: AutoTraining, gain: Floats) -> Floats:

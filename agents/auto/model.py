@@ -52,7 +52,7 @@ class EpochModel:
         self.placement = np.eye(self.nodes)[:, self.sender_node]
         self.sender_sensor = (self.senders[:, None] == layout.sensors).astype(float)
 
-        patterns = training.sounded_patterns(hearing.epoch)[:, self.senders]
+        patterns = (training.sounded_patterns(hearing.epoch) * hearing.sounded)[:, self.senders]
         self.rest_offset_v = plan.reference_v - site.rated_v
         rest_v = _rest_references_v(plan, hearing, self.senders) - site.rated_v
         self.inputs = np.column_stack([np.eye(len(self.senders)), patterns.T, rest_v])

@@ -11,6 +11,7 @@ import numpy as np
 from agents.auto.angles import Carrier, Values, read
 from agents.auto.blocks import Blocks, split
 from agents.auto.channel import Channel, measure_channel
+from agents.auto.robust import significant
 from powertalk.arrays import Floats, Mask
 from powertalk.auto_training import (
     CAPACITY,
@@ -51,6 +52,8 @@ class Hearing:
     heard: Mask
     steady: Mask
     """Heard to the last block."""
+    sounded: Mask
+    """Still heard when the soundings were worked out, and so part of them."""
     gain: Values
     log_capacity: Values
     voltage_v: Values
@@ -95,6 +98,8 @@ class Receiver:
     def __init__(self, plan: Plan, training: AutoTraining, own: int, epoch: int) -> None:
         self.plan, self.training, self.own, self.epoch = plan, training, own, epoch
         self.script = training.script(epoch)
+        self.sounded: Mask = np.ones(len(plan.site.ders), dtype=bool)
+        self.sounded_gain = np.zeros(len(plan.site.ders))
         self.sounding_variance = math.inf
         """Of the soundings that this agent works out, and so presumably of the others'."""
 
@@ -104,7 +109,9 @@ class Receiver:
         # A sender too faint to model here may be nearer to another, and colour its soundings.
         faint = (SENDERS_NOISE * np.maximum(channel.gain, blocks.noise)[~channel.heard]) ** 2
         self.sounding_variance = SENDERS_NOISE**2 * float((channel.gain_std**2).sum() + faint.sum())
-        return self.training.sounded_patterns(self.epoch) @ channel.gain
+        self.sounded = ~channel.lost_at_last
+        self.sounded_gain = channel.gain * self.sounded
+        return self.training.sounded_patterns(self.epoch) @ self.sounded_gain
 
     def listen(self, voltage_v: Floats, slots: int) -> tuple[Blocks, Channel]:
         blocks = split(self.plan, self.training, self.script, self.own, voltage_v, slots)
@@ -142,7 +149,8 @@ class Receiver:
             [values(FIRST_SOUNDING + k, 0.0) for k in range(script.soundings)], axis=1
         )
         # A gain that drifted was another one when the soundings were made.
-        drift = (channel.change * channel.gain)[~channel.stopped]
+        drift = np.where(heard, channel.change * channel.gain * ~channel.stopped, 0.0)
+        drift += SENDERS_NOISE * significant(self.sounded_gain * ~heard, blocks.noise**2)
         soundings = Values(mean, np.sqrt(std**2 + self.sounding_variance + drift @ drift))
         steady = heard & ~channel.stopped
         steady[own] = True
@@ -151,7 +159,9 @@ class Receiver:
         )
         sent = (log_capacity, voltage_v, soundings, soc)
         slope_error = np.array([der.hardware.current_gain for der in site.ders])
-        return Hearing(self.epoch, heard, steady, gain, *sent, blocks.noise, slope_error)
+        return Hearing(
+            self.epoch, heard, steady, self.sounded, gain, *sent, blocks.noise, slope_error
+        )
 
     def _by_gain(self, channel: Channel, snapshot: Snapshot) -> Values | None:
         """Each sender's capacity, roughly, from how its gain compares with our own."""

@@ -24,7 +24,7 @@ def test_jacobians_match_finite_differences():
     capacity, voltage, soc = (Values(mean + rng.normal(0, 0.1, 6), std) for mean in (7, 402, 0.5))
     gain = Values(rng.uniform(0.1, 0.2, 6), np.full(6, 0.01))
     soundings = Values(rng.normal(0, 0.1, (1, 6)), std[None])
-    hearing = Hearing(1, heard, heard, gain, capacity, voltage, soundings, soc, 0.01, std)
+    hearing = Hearing(1, heard, heard, heard, gain, capacity, voltage, soundings, soc, 0.01, std)
     model = EpochModel(plan, plan.training, 0, hearing, np.arange(6), None)
     pairs, conductance_s = np.array(ring(6)) - 1, rng.uniform(0.5, 2, 6)
     unknowns = model.prior.start * rng.uniform(0.9, 1.1, len(model.prior.start))
