@@ -1,66 +1,126 @@
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+
 import click
+from rich.console import Console
 
 from launcher.prepare.checks import RUN_CHECKS, flow_problems
+from launcher.prepare.classes import module_problems
 from launcher.prepare.planning import make_plan
-from launcher.running.forecast import Forecast, advice, forecast
+from launcher.running.advice import Advice
+from launcher.running.forecast import Forecast, estimators, forecast
+from launcher.running.trial_epochs import choose_epochs, training_interval
 from launcher.scenario.examples import scenario_path
 from launcher.scenario.load import load_scenario
 from launcher.scenario.schema import Scenario
 from launcher.scenario.timeline import Timeline
 from launcher.scenario.wording import counted
-from launcher.terminal.console import make_console, table
+from launcher.terminal.console import make_console, say, table
+from launcher.terminal.progress import counting
+from powertalk.plan import Plan
+
+#: Piped output gets a line of progress this often.
+PIPED_PROGRESS_S = 3
+#: Beside the hardest epochs, the table shows so many others in which an agent was not ok.
+MOST_FAILURES = 3
+HEADINGS = ("epoch", "load W", "capacity W", "volts", "agents ok", "capacity error", "demand error")
 
 
 def _problems(scenario: Scenario) -> list[tuple[str, str]]:
     """A scenario with fixed sources and no DER is meant for `flow`."""
-    checks = [flow_problems] if scenario.sources and not scenario.ders else RUN_CHECKS
+    is_flow = scenario.sources and not scenario.ders
+    checks = [flow_problems] if is_flow else [*RUN_CHECKS, module_problems]
     return [problem for check in checks for problem in check(scenario)]
 
 
 @click.command("check")
 @click.argument("name", metavar="SCENARIO")
 def command(name: str) -> None:
-    """List every problem in SCENARIO, and predict how well its plan identifies the grid."""
+    """List every problem in SCENARIO, then try its hardest epochs and advise on them."""
     scenario = load_scenario(scenario_path(name), checks=[_problems])
-    console = make_console()
-
-    def say(text: str) -> None:
-        console.print(text, soft_wrap=True)
-
+    console, timeline = make_console(), Timeline(scenario)
     buses = counted(len(scenario.buses), "bus", "buses")
     lines, ders = counted(len(scenario.lines), "line"), counted(len(scenario.ders), "DER")
-    say(f"{name} is valid: {buses}, {lines}, {ders}.")
-    for note in Timeline(scenario).notes:
-        say(note)
+    say(console, "\n".join([f"{name} is valid: {buses}, {lines}, {ders}.", *timeline.notes]))
     if not scenario.ders:
-        say("With no DER it serves `powertalk flow` only.")
+        say(console, "With no DER it serves `powertalk flow` only.")
         return
     plan = make_plan(scenario)
-    say(f"Plan {plan.kind} {plan.hash[:12]}, with slots of {1000 * plan.slot_s:g} ms.")
+    say(console, _plan_in_words(plan))
     if plan.site.reduced:
-        say("Some buses have no DER, so agents identify the Kron-reduced grid of those that do.")
-    say(f"Trying it on {plan.training_slots(0):,} slots of simulated training.")
-    forecasts = forecast(scenario, plan)
-    headings = ["epoch", "slots", "seconds", "volts", "agents ok", "capacity error", "demand error"]
-    console.print("", table(headings, map(_row, forecasts)), "")
-    say("Errors are one standard deviation, for the worst-placed agent.")
-    for each in forecasts:
-        for der, doubt in list(each.doubts.items())[:3]:
-            say(f"Epoch {each.epoch['epoch']}, DER {der}: {doubt}")
-    poor = any(each.doubts or each.excess > 1 for each in forecasts)
-    say("The plan identifies this grid " + ("POORLY." if poor else "well."))
-    for tip in advice(plan, forecasts):
-        say(tip)
+        say(
+            console, "Some buses have no DER, so agents see the Kron-reduced grid of those that do."
+        )
+    chosen = choose_epochs(timeline, plan, scenario.epochs)
+    own_classes = any(der.application or der.controller for der in scenario.ders)
+    without = "without faults" + " and without your own classes" * own_classes
+    say(console, f"Trying {counted(len(chosen.roles), 'epoch')}, {without}.")
+    if (count := len(estimators(plan.site))) < len(scenario.ders):
+        say(console, f"All agents train, but to save time only {count} of them estimate.")
+    with _progress(console) as progress:
+        forecasts = forecast(scenario, plan, list(chosen.roles), progress)
+
+    shown = [each for each in forecasts if chosen.roles[each.number]]
+    shown += [each for each in forecasts if each.unheard and each not in shown][:MOST_FAILURES]
+    shown.sort(key=lambda each: each.number)
+    rows = [_row(each, chosen.roles[each.number]) for each in shown]
+    console.print("", table(HEADINGS, rows), "")
+    say(console, "Errors are one standard deviation, as the worst-placed agent states it.")
+    for each in shown:
+        if reasons := each.unheard:
+            first, *others = reasons
+            also = f" (and {counted(len(others), 'other')})" * bool(others)
+            say(console, f"Epoch {each.number}, DER {first}{also}: {reasons[first]}")
+    advice = Advice(scenario, plan, chosen, forecasts)
+    say(console, f"\n{advice.verdict()}", "bold")
+    for sentence in filter(None, [*advice.tips(), advice.against_the_rival()]):
+        say(console, sentence)
 
 
-def _row(each: Forecast) -> list[str]:
-    training, agents = each.epoch["training"], len(each.epoch["agents"])
-    errors = ["unknown" if s is None else f"{s:.2%}" for s in (each.capacity_std, each.demand_std)]
+def _plan_in_words(plan: Plan) -> str:
+    def length(epoch: int) -> str:
+        slots = plan.training_slots(epoch)
+        return f"{slots:,} slots ({slots * plan.slot_s:.3g} s)"
+
+    text = f"Plan {plan.kind} {plan.hash[:12]}, with slots of {1000 * plan.slot_s:g} ms."
+    if plan.kind == "paper":
+        return f"{text} Training takes {length(0)}."
+    every = training_interval(plan)
+    often = f", in one epoch of {every}" * (every > 1)
+    return f"{text} The first training takes {length(0)} and the next {length(every)}{often}."
+
+
+@contextlib.contextmanager
+def _progress(console: Console) -> Iterator[Callable[[float], None]]:
+    """A bar in a terminal. Piped, a quick check prints nothing and a slow one a few lines."""
+    if console.is_terminal:
+        with counting(console, "trying", 0, 100) as tell:
+            yield lambda share: tell(int(100 * share))
+        return
+    due = time.monotonic() + PIPED_PROGRESS_S
+
+    def now_and_then(share: float) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            due = time.monotonic() + PIPED_PROGRESS_S
+            say(console, f"trying: {share:.0%}")
+
+    yield now_and_then
+
+
+def _row(each: Forecast, role: str) -> list[str]:
+    parts = each.epoch["training"], each.epoch["operation"]
+    errors = [
+        "" if std is None or not (each.is_covered or each.reasons("ok")) else f"{std:.2%}"
+        for std in (each.capacity_std, each.demand_std)
+    ]
+    able = len(each.epoch["agents"]) - len(each.reasons("idle"))
     return [
-        f"{each.epoch['epoch']}" + " (commissioning)" * training["commissioning"],
-        str(training["slots"]),
-        f"{training['duration_s']:.2f}",
-        f"{training['min_v']:.1f} to {training['max_v']:.1f}",
-        f"{agents - len(each.doubts)} of {agents}",
+        f"{each.number} {role}",
+        f"{each.demand_w:z,.0f}",
+        f"{each.capacity_w:,.0f}",
+        f"{min(part['min_v'] for part in parts):.1f} to {max(part['max_v'] for part in parts):.1f}",
+        f"{len(each.reasons('ok'))} of {able}",
         *errors,
     ]

@@ -15,10 +15,10 @@ from launcher.yardsticks.stretches import stretches_of
 class Books:
     """Epochs are entered in their order, since the rivals' batteries carry on."""
 
-    def __init__(self, schedule: FaultSchedule, realtime: bool) -> None:
+    def __init__(self, schedule: FaultSchedule, realtime: bool, *, foresees: bool = True) -> None:
         self.schedule, self.realtime = schedule, realtime
         plan, scenario = schedule.plan, schedule.truths.scenario
-        seed, has_batteries = scenario.seed, batteries(plan.site).any()
+        seed, has_batteries = scenario.seed, foresees and batteries(plan.site).any()
         self.foresight = Foresight(plan.site, scenario.epochs) if has_batteries else None
         self.rivals = {"merit_droop": MeritDroop(plan, seed), "droop": PlainDroop(plan, seed)}
 

@@ -1,97 +1,166 @@
-"""Predicting how well a plan will identify a grid, by a trial without faults."""
+"""Predicting how a run will go, by playing a few of its epochs without faults."""
 
-import asyncio
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-from launcher.running.runner import simulate
+import numpy as np
+
+from gridsim.course import Course
+from gridsim.grid import Outgoing
+from gridsim.truth import Truth
+from launcher.prepare.bundles import make_bundles
+from launcher.prepare.fault_schedule import FaultSchedule
+from launcher.prepare.truths import Truths
+from launcher.results.books import Books
+from launcher.results.conditions import FAILING, condition
+from launcher.running.engines.in_process import Bench
+from launcher.running.trial_epochs import training_interval
 from launcher.scenario.schema import Scenario
+from powertalk.arrays import Mask
 from powertalk.plan import Plan
+from powertalk.readings import READING
+from powertalk.site import Site
 
-#: Accuracy is poor beyond these standard deviations, as shares.
-POOR_CAPACITY, POOR_DEMAND = 0.03, 0.02
-LONGEST_ADVISED_SLOT_S = 10
+#: On a grid of more DERs than this, all agents talk but only some estimate: that is the slow part.
+ALL_ESTIMATE = 32
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """For one epoch, the standard deviations that the worst-placed agent states."""
-
+class Forecast(NamedTuple):
     epoch: dict[str, Any]
+    """As in result.json, with only the agents that estimated."""
     capacity_std: float | None
     demand_std: float | None
-    doubts: dict[str, str]
-    """Why each DER that would not dispatch would not."""
+    """As shares: the standard deviations that the worst-placed agent states."""
+    needed_window_v: tuple[float, float]
+    """The idle window at which the backup would just have kept every bus in the band."""
 
     @property
-    def excess(self) -> float:
-        """How many times too large the errors are."""
-        return max((self.capacity_std or 0) / POOR_CAPACITY, (self.demand_std or 0) / POOR_DEMAND)
+    def number(self) -> int:
+        return int(self.epoch["epoch"])
+
+    @property
+    def demand_w(self) -> float:
+        return float(self.epoch["truth"]["total_demand_range_w"][1])
+
+    @property
+    def capacity_w(self) -> float:
+        return float(sum(self.epoch["truth"]["capacity_w"].values()))
+
+    @property
+    def is_covered(self) -> bool:
+        """Whether the DERs alone can balance the load, so that the backup need not run."""
+        return self.epoch["truth"]["total_demand_w"] >= 0 and self.demand_w <= self.capacity_w
+
+    @property
+    def unheard(self) -> dict[str, str]:
+        """The reasons of the agents that had power to give, and no estimate to act on."""
+        return self.reasons(*FAILING, "holding")
+
+    def reasons(self, *conditions: str) -> dict[str, str]:
+        """What each agent in one of these conditions says."""
+        return {
+            der: agent["reason"]
+            for der, agent in self.epoch["agents"].items()
+            if condition(self.epoch, der) in conditions
+        }
 
 
-def forecast(scenario: Scenario, plan: Plan) -> list[Forecast]:
-    """The first epoch, and under `auto` a routine one. Users' own classes are not run."""
+def estimators(site: Site) -> list[int]:
+    """The DERs whose agents estimate in a forecast. The others operate on merit-order lines."""
+    ders = len(site.ders)
+    count = ders if ders <= ALL_ESTIMATE else ALL_ESTIMATE**2 // (2 * ders)
+    return [round(place) for place in np.linspace(0, ders - 1, count)]
+
+
+def forecast(
+    scenario: Scenario,
+    plan: Plan,
+    epochs: Sequence[int],
+    progress: Callable[[float], None] = lambda _: None,
+) -> list[Forecast]:
+    """`progress` is told the share that is done. Users' own classes are not run."""
     ders = [
         der.model_copy(update={"application": None, "controller": None}) for der in scenario.ders
     ]
-    epochs = 2 if plan.kind == "auto" else 1
-    trial = scenario.model_copy(update={"ders": tuple(ders), "faults": (), "epochs": epochs})
-    return list(map(_read, asyncio.run(simulate(trial))))
+    trial = scenario.model_copy(update={"ders": tuple(ders), "faults": ()})
+    truths = Truths(trial)
+    bench, forecasts = _WatchedBench(trial, plan, epochs, progress), []
+    books = Books(FaultSchedule(truths, plan), realtime=False, foresees=False)
+    memories = [agent.memory for agent in bench.agents]
+    for epoch in epochs:
+        if forecasts and not forecasts[-1].unheard:
+            memories = [agent.memory for agent in bench.agents]
+        elif any(memories) and epoch > forecasts[-1].number + training_interval(plan):
+            # In the run, the epochs in between would have let the agents recover.
+            bench.restart(memories)
+        record = bench.driver.play_epoch(epoch, truths.at(epoch))
+        result = books.enter(epoch, record)
+        ids = [plan.site.der_ids[der] for der in bench.estimators]
+        result["agents"] = {der: result["agents"][der] for der in ids}
+        operating = record.course.slot > plan.training_slots(epoch)
+        window_v = _needed_window_v(plan.site, truths.at(epoch), record.course, operating)
+        forecasts.append(Forecast(result, *_stated_errors(result), window_v))
+    return forecasts
 
 
-def _read(epoch: dict[str, Any]) -> Forecast:
-    truth, agents = epoch["truth"], epoch["agents"]
-    stated = [agent for agent in agents.values() if agent["total_demand_w"] is not None]
+class _WatchedBench(Bench):
+    """Tells its progress, and keeps the readings that end a training from all but `estimators`."""
+
+    def __init__(
+        self, trial: Scenario, plan: Plan, epochs: Sequence[int], tell: Callable[[float], None]
+    ) -> None:
+        super().__init__(make_bundles(trial, plan), trial.seed)
+        self.estimators, self.tell = estimators(plan.site), tell
+        self.done, self.total = 0.0, sum(plan.training_slots(epoch) for epoch in epochs)
+
+    def restart(self, memories: Sequence[bytes]) -> None:
+        for der, memory in enumerate(memories):
+            self.agents[der].memory = memory
+            self.revive(der)
+
+    def exchange(self, outgoing: Outgoing) -> None:
+        grid = self.grid
+        is_concluding = grid.slot >= grid.window_slot
+        for der, batch in outgoing:
+            if is_concluding and der not in self.estimators:
+                continue
+            super().exchange([(der, batch)])
+            # An estimate is taken to last as long as all the talk before it.
+            if not is_concluding:
+                self.done += len(batch) / READING.itemsize / len(self.agents) / 2
+            elif grid.slot == grid.window_slot:
+                self.done += grid.window_slot / len(self.estimators) / 2
+            self.tell(min(self.done / self.total, 1))
+
+
+def _stated_errors(epoch: dict[str, Any]) -> tuple[float | None, float | None]:
+    truth, agents = epoch["truth"], epoch["agents"].values()
+    stated = [agent for agent in agents if agent["total_demand_w"] is not None]
+    stated = [agent for agent in stated if agent["status"] == "ok"] or stated
     size_w = math.hypot(*truth["capacity_w"].values())
-    capacity_std = demand_std = None
-    if stated and size_w:
-        errors_w = [math.hypot(*filter(None, a["capacity_std_w"].values())) for a in stated]
-        capacity_std = max(errors_w) / size_w
-        demand_w = max(abs(truth["total_demand_w"]), 0.1 * sum(truth["capacity_w"].values()))
-        demand_std = max(agent["total_demand_std_w"] for agent in stated) / demand_w
-    doubts = {der: agent["reason"] for der, agent in agents.items() if agent["status"] != "ok"}
-    return Forecast(epoch, capacity_std, demand_std, doubts)
+    if not (stated and size_w):
+        return None, None
+    errors_w = [math.hypot(*filter(None, agent["capacity_std_w"].values())) for agent in stated]
+    demand_w = max(abs(truth["total_demand_w"]), 0.1 * sum(truth["capacity_w"].values()))
+    return max(errors_w) / size_w, max(agent["total_demand_std_w"] for agent in stated) / demand_w
 
 
-def advice(plan: Plan, forecasts: list[Forecast]) -> list[str]:
-    """What to change; nothing if all is well."""
-    site, tips = plan.site, []
-    trainings = [each.epoch["training"] for each in forecasts]
-    truth = forecasts[0].epoch["truth"]
-    short = truth["total_demand_w"] > sum(truth["capacity_w"].values())
-    saturated = any(training["saturated_slots"] for training in trainings)
-    excess = max(each.excess for each in forecasts)
-    doubtful = any(each.doubts for each in forecasts)
-    if short:
-        tips.append(
-            "The load exceeds the DERs' capacity, and a converter at its limit cannot be heard: "
-            "add capacity, or widen training.power_range."
-        )
-    elif saturated:
-        tips.append(
-            "Converters saturate in training: lower training.amplitude_v from "
-            f"{plan.training.amplitude_v:.3g}, or widen training.power_range."
-        )
-    elif excess > 1 or doubtful:
-        tips.append(f"Some DERs hear each other too faintly. {_longer_slots(plan, excess)}")
-    if not all(training["in_band"] for training in trainings) and not short:
-        remedy = 'use plan = "auto"' if plan.kind == "paper" else "lower training.droop_v"
-        tips.append(f"Training leaves the voltage band: {remedy}.")
-    if site.backup_bus is not None and site.backup_bus not in site.nodes:
-        tips.append(
-            "No DER is on the backup's bus, so agents cannot see its voltage and the backup may "
-            "run a little: move it to a DER's bus, or widen dispatch.dead_band_v."
-        )
-    return tips
+def _needed_window_v(site: Site, truth: Truth, course: Course, rows: Mask) -> tuple[float, float]:
+    """Each of the backup's lines runs from its threshold to full power at the band's edge.
 
-
-def _longer_slots(plan: Plan, excess: float) -> str:
-    """Noise falls with the square root of the time for which a slot is sampled."""
-    site, other_cures = plan.site, "a quieter sensor, thicker lines or fewer DERs in a row"
-    slot_s = site.settle_s + (plan.slot_s - site.settle_s) * max(1.5 * excess, 3) ** 2
-    if slot_s > LONGEST_ADVISED_SLOT_S:
-        return f"No slot of a useful length would cure that: it takes {other_cures}."
-    fits = slot_s * plan.training_slots(0) < 0.8 * site.epoch_s
-    epoch = "" if fits else " with a longer dispatch.epoch_s"
-    return f"Try training.slot_ms = {1000 * slot_s:.0f}{epoch}, or {other_cures}."
+    At a share s of its power, that leaves `(1 - s) * |threshold - edge|` for the lines' drop.
+    """
+    voltage_v = course.voltage_v[rows]
+    if truth.backup_bus is None or not truth.backup_capacity_w:
+        return math.inf, -math.inf
+    own_v = voltage_v[:, truth.backup_bus]
+    spare = np.maximum(1 - np.abs(course.backup_w[rows]) / truth.backup_capacity_w, 1e-9)
+    low_v, high_v = voltage_v.min(axis=1), voltage_v.max(axis=1)
+    below_v = np.max((own_v - low_v) / spare, where=low_v < site.min_v, initial=0)
+    above_v = np.max((high_v - own_v) / spare, where=high_v > site.max_v, initial=0)
+    if (own_v < site.min_v).any():
+        below_v = math.inf
+    if (own_v > site.max_v).any():
+        above_v = math.inf
+    return site.min_v + float(below_v), site.max_v - float(above_v)

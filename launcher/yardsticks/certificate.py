@@ -26,7 +26,8 @@ def lower_bound(problem: Problem, guess: Solution) -> Floats:
     with np.errstate(all="ignore"):
         bound = _dual_value(problem, guess._replace(price=price))
     # Prices of zero give a bound too, which is exact where power is free.
-    return np.fmax(bound, _least(problem, problem.cost).sum(axis=1))
+    best: Floats = np.fmax(bound, _least(problem, problem.cost).sum(axis=1))
+    return best
 
 
 def impedance(network: Network, ground: int) -> Solve:

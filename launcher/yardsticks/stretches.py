@@ -38,7 +38,7 @@ class Stretch(NamedTuple):
 
     def _profile_steps(self, course: Course) -> Indices:
         """The row of the motion that each step of the course falls in."""
-        changes_s = self.truth.motion.starts_s[1:] if self.truth.motion else []
+        changes_s = self.truth.motion.starts_s[1:] if self.truth.motion else np.empty(0)
         return np.searchsorted(changes_s, np.cumsum(course.length_s) - course.length_s / 2)
 
 

@@ -180,8 +180,9 @@ def real_street(**keys):
 
 
 @pytest.mark.parametrize(
-    ("rival", "controller", "dead_band_v"), [("merit_droop", MERIT_ORDER, 12), ("droop", PLAIN, 14.985)]
-)  # fmt: skip
+    ("rival", "controller", "dead_band_v"),
+    [("merit_droop", MERIT_ORDER, 12), ("droop", PLAIN, 14.985)],
+)
 def test_a_rival_pays_what_its_example_controller_does_in_that_world(
     played, rival, controller, dead_band_v
 ):

@@ -1,0 +1,76 @@
+"""Which epochs of a run are worth trying beforehand: the first, the hardest, and a sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from launcher.scenario.timeline import Timeline
+from powertalk.arrays import Floats
+from powertalk.auto_training import AutoTraining
+from powertalk.errors import InputError
+from powertalk.plan import Plan
+
+#: A grid of up to this many DERs is sampled in this many epochs. A larger one takes longer over
+#: each, and gets fewer.
+SAMPLED_DERS, SAMPLES = 6, 64
+#: Beyond this many values in all, only the start of each epoch is looked at.
+MOST_VALUES = 20_000_000
+
+
+class TrialEpochs(NamedTuple):
+    roles: dict[int, str]
+    """In order, each with why it was chosen; nothing for one that is only in the sample."""
+    sample: list[int]
+    """Ordinary epochs, spread evenly over the run."""
+    uncovered_share: float
+    """Of the run's trainings, those in which the load is negative, or above the DERs' capacity."""
+
+
+def training_interval(plan: Plan) -> int:
+    return plan.training.train_every if isinstance(plan.training, AutoTraining) else 1
+
+
+def choose_epochs(timeline: Timeline, plan: Plan, epochs: int) -> TrialEpochs:
+    every = training_interval(plan)
+    training = np.arange(0, epochs if timeline.varies else 1, every)
+    demand_w, capacity_w, peak_w = _watts(timeline, training.tolist()).T
+    roles = {0: "commissioning" if plan.is_commissioning(0) else "first"}
+    if timeline.varies:
+        # With no capacity there is nothing to hear, which is not hard.
+        able = capacity_w > 0
+        loading = demand_w / np.where(able, capacity_w, 1)
+        for role, hardness in (
+            ("most load for the capacity", np.where(able, loading, -np.inf)),
+            ("least load for the capacity", np.where(able, -loading, -np.inf)),
+            ("highest load", peak_w),
+        ):
+            roles.setdefault(int(training[hardness.argmax()]), role)
+    if plan.kind == "auto" and _reaches(timeline, every) and not plan.is_commissioning(every):
+        roles.setdefault(every, "routine")
+    ordinary = [epoch for epoch in training.tolist() if not plan.is_commissioning(epoch)]
+    count = round(SAMPLES * min(SAMPLED_DERS / len(plan.site.ders), 1) ** 2)
+    parts = np.array_split(ordinary, min(count, len(ordinary))) if count and ordinary else []
+    sample = [int(part[len(part) // 2]) for part in parts]
+    sample = sample or [epoch for epoch in roles if not plan.is_commissioning(epoch)]
+    roles = dict(sorted((dict.fromkeys(sample, "") | roles).items()))
+    return TrialEpochs(roles, sample, float(np.mean((demand_w < 0) | (demand_w > capacity_w))))
+
+
+def _watts(timeline: Timeline, epochs: list[int]) -> Floats:
+    """For each epoch: the load and the capacity as it starts, and its highest load."""
+    first = timeline.steps(0)
+    in_steps = len(epochs) * (first.capacity_w.size + 3 * first.load_p_w.size) <= MOST_VALUES
+    rows = []
+    for values in map(timeline.steps if in_steps else timeline.at, epochs):
+        demand_w = np.atleast_2d(values.load_z_w + values.load_i_w + values.load_p_w).sum(axis=1)
+        rows.append((demand_w[0], np.atleast_2d(values.capacity_w)[0].sum(), demand_w.max()))
+    return np.array(rows)
+
+
+def _reaches(timeline: Timeline, epoch: int) -> bool:
+    """Whether the profiles last until that epoch, which may lie beyond the run."""
+    try:
+        timeline.steps(epoch)
+    except InputError:
+        return False
+    return True
