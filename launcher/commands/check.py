@@ -17,10 +17,10 @@ from launcher.scenario.schema import Scenario
 from launcher.scenario.timeline import Timeline
 from launcher.scenario.wording import counted
 from launcher.terminal.console import make_console, say, table
-from launcher.terminal.progress import counting
+from launcher.terminal.progress import PIPED_LINES, counting
 from powertalk.plan import Plan
 
-#: Piped output gets a line of progress this often.
+#: Piped output gets a line of progress at most this often.
 PIPED_PROGRESS_S = 3
 #: Beside the hardest epochs, the table shows so many others in which an agent was not ok.
 MOST_FAILURES = 3
@@ -67,11 +67,8 @@ def command(name: str) -> None:
     rows = [_row(each, chosen.roles[each.number]) for each in shown]
     console.print("", table(HEADINGS, rows), "")
     say(console, "Errors are one standard deviation, as the worst-placed agent states it.")
-    for each in shown:
-        if reasons := each.unheard:
-            first, *others = reasons
-            also = f" (and {counted(len(others), 'other')})" * bool(others)
-            say(console, f"Epoch {each.number}, DER {first}{also}: {reasons[first]}")
+    for line in _reasons(shown):
+        say(console, line)
     advice = Advice(scenario, plan, chosen, forecasts)
     say(console, f"\n{advice.verdict()}", "bold")
     for sentence in filter(None, [*advice.tips(), advice.against_the_rival()]):
@@ -98,15 +95,26 @@ def _progress(console: Console) -> Iterator[Callable[[float], None]]:
         with counting(console, "trying", 0, 100) as tell:
             yield lambda share: tell(int(100 * share))
         return
-    due = time.monotonic() + PIPED_PROGRESS_S
+    due, shown = time.monotonic() + PIPED_PROGRESS_S, -1.0
 
     def now_and_then(share: float) -> None:
-        nonlocal due
-        if time.monotonic() > due:
-            due = time.monotonic() + PIPED_PROGRESS_S
+        nonlocal due, shown
+        if time.monotonic() > due and share > shown + 1 / PIPED_LINES:
+            due, shown = time.monotonic() + PIPED_PROGRESS_S, share
             say(console, f"trying: {share:.0%}")
 
     yield now_and_then
+
+
+def _reasons(forecasts: list[Forecast]) -> Iterator[str]:
+    """One agent's for each epoch, unless an earlier epoch gave the same."""
+    said = set()
+    for each in forecasts:
+        for der, reason in list(each.unheard.items())[:1]:
+            also = f" (and {counted(len(each.unheard) - 1, 'other')})" * (len(each.unheard) > 1)
+            if reason not in said:
+                yield f"Epoch {each.number}, DER {der}{also}: {reason}"
+            said.add(reason)
 
 
 def _row(each: Forecast, role: str) -> list[str]:

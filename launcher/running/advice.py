@@ -19,9 +19,10 @@ RIVAL = "merit_droop"
 POOR_SHARE = 0.1
 #: Longer slots are sized to bring the stated deviations down to these shares.
 GOOD_CAPACITY, GOOD_DEMAND = 0.02, 0.013
-LONGEST_ADVISED_SLOT_S = 10
+#: They cut the noise by a factor between these, and last no longer than this.
+LEAST_GAIN, MOST_GAIN, LONGEST_ADVISED_SLOT_S = 3, 6, 10
 #: On a grid of up to this many DERs, longer slots are tried before they are advised.
-QUICK_DERS = 16
+QUICK_DERS = 32
 #: The rival does as well unless the agents save this share of the optimum, or keep the band for
 #: this share of the time longer.
 WORTHWHILE_SAVING, WORTHWHILE_TIME = 0.001, 0.01
@@ -46,7 +47,7 @@ class Advice:
         if self.is_poor or not any(each.reasons("ok") for each in self.forecasts):
             return "The plan identifies this grid POORLY."
         if self.beyond:
-            how = "only" if self.chosen.uncovered_share > POOR_SHARE else "well"
+            how = "only" if self._uncovered_share() > POOR_SHARE else "well"
             return f"The plan identifies this grid {how} while its DERs can carry the load."
         return "The plan identifies this grid well."
 
@@ -54,7 +55,7 @@ class Advice:
         return [*self._on_load(), *self._on_hearing(), *self._on_window(), *self._on_band()]
 
     def against_the_rival(self) -> str:
-        """On the sample of ordinary epochs. Empty if there is none."""
+        """On the sample of routine epochs. Empty if there is none."""
         sample = [each.epoch for each in self.forecasts if each.number in self.chosen.sample]
         if not sample:
             return ""
@@ -84,25 +85,37 @@ class Advice:
             return verdict
         who = "the agents cost" if all_tried else "training alone costs"
         return (
-            f"In {counted(len(sample), 'ordinary epoch')} {who} {ours / least:z.2%} over the "
+            f"In {counted(len(sample), 'routine epoch')} {who} {ours / least:z.2%} over the "
             f"optimum, and merit-order droop {theirs / least:z.2%}. {verdict}"
         )
 
+    def _uncovered_share(self) -> float:
+        sample = self.chosen.sample
+        tried = sum(each.number in sample for each in self.beyond) / max(len(sample), 1)
+        return max(self.chosen.uncovered_share, tried)
+
     def _on_load(self) -> Iterator[str]:
-        if short := [each for each in self.beyond if each.demand_w > each.capacity_w]:
-            worst = max(short, key=lambda each: each.demand_w - each.capacity_w)
+        if not self.beyond:
+            return
+        worst = max(self.beyond, key=lambda each: each.demand_w - each.capacity_w)
+        load = f"In epoch {worst.number} the load of {worst.demand_w:,.0f} W"
+        if worst.demand_w > worst.capacity_w:
             yield (
-                f"In epoch {worst.number} the load of {worst.demand_w:,.0f} W exceeds the DERs' "
-                f"capacity of {worst.capacity_w:,.0f} W. A converter at its limit cannot "
-                "be heard, and no setting of the training cures that."
+                f"{load} exceeds the DERs' capacity of {worst.capacity_w:,.0f} W. A converter at "
+                "its limit cannot be heard, and no setting of the training cures that."
             )
-        if surplus := [each for each in self.beyond if each not in short]:
+        elif not worst.is_surplus:
             yield (
-                f"In epoch {surplus[0].number} fixed generation exceeds the load, so the DERs have "
+                f"{load} is within the DERs' capacity of {worst.capacity_w:,.0f} W, but the backup "
+                "runs and drowns their signals. A wider idle window would leave it idle for longer."
+            )
+        if surplus := [each.number for each in self.beyond if each.is_surplus]:
+            yield (
+                f"In epoch {surplus[0]} fixed generation exceeds the load, so the DERs have "
                 "nothing to give and cannot be heard."
             )
-        if self.beyond and 0 < self.chosen.uncovered_share < 1:
-            yield f"That is so in {max(self.chosen.uncovered_share, 0.01):.0%} of the run."
+        if (share := self._uncovered_share()) < 1:
+            yield f"The agents go without an estimate in about {max(share, 0.01):.0%} of the run."
 
     def _on_hearing(self) -> Iterator[str]:
         if any(_only_training_leaves_the_band(each) for each in self.covered):
@@ -111,15 +124,8 @@ class Advice:
         if not self.is_poor:
             return
         worst = max(self.covered, key=lambda each: len(each.unheard))
-        if worst.epoch["training"]["backup_slots"] and self.plan.kind == "auto":
-            yield (
-                f"In epoch {worst.number} the backup runs during training, and drowns the DERs' "
-                "signals: widen its idle window with dispatch.source_v and dispatch.storage_v."
-            )
-        elif (
-            worst.epoch["training"]["saturated_slots"]
-            > POOR_SHARE * worst.epoch["training"]["slots"]
-        ):
+        training = worst.epoch["training"]
+        if training["saturated_slots"] > POOR_SHARE * training["slots"]:
             yield (
                 "Converters saturate in training: lower training.amplitude_v from "
                 f"{self.plan.training.amplitude_v:.3g}, or widen their power_range."
@@ -132,7 +138,7 @@ class Advice:
         plan, site = self.plan, self.site
         other_cures = "better sensors, thicker lines or fewer DERs in a row"
         errors = (worst.capacity_std or 0) / GOOD_CAPACITY, (worst.demand_std or 0) / GOOD_DEMAND
-        sampling_s = (plan.slot_s - site.settle_s) * max(*errors, 3) ** 2
+        sampling_s = (plan.slot_s - site.settle_s) * min(max(*errors, LEAST_GAIN), MOST_GAIN) ** 2
         # Whole half periods of the mains, which null the ripple.
         half_periods = math.ceil(2 * site.mains_hz * sampling_s)
         slot_ms = round(1000 * (site.settle_s + half_periods / (2 * site.mains_hz)), 2)

@@ -49,8 +49,14 @@ class Forecast(NamedTuple):
 
     @property
     def is_covered(self) -> bool:
-        """Whether the DERs alone can balance the load, so that the backup need not run."""
-        return self.epoch["truth"]["total_demand_w"] >= 0 and self.demand_w <= self.capacity_w
+        """Whether the DERs alone balanced the load for most of the training."""
+        training = self.epoch["training"]
+        helped = training["backup_slots"] > training["slots"] / 2
+        return not (helped or self.is_surplus or self.demand_w > self.capacity_w)
+
+    @property
+    def is_surplus(self) -> bool:
+        return bool(self.epoch["truth"]["total_demand_w"] < 0)
 
     @property
     def unheard(self) -> dict[str, str]:
@@ -121,17 +127,14 @@ class _WatchedBench(Bench):
 
     def exchange(self, outgoing: Outgoing) -> None:
         grid = self.grid
-        is_concluding = grid.slot >= grid.window_slot
         for der, batch in outgoing:
-            if is_concluding and der not in self.estimators:
-                continue
-            super().exchange([(der, batch)])
-            # An estimate is taken to last as long as all the talk before it.
-            if not is_concluding:
-                self.done += len(batch) / READING.itemsize / len(self.agents) / 2
-            elif grid.slot == grid.window_slot:
-                self.done += grid.window_slot / len(self.estimators) / 2
-            self.tell(min(self.done / self.total, 1))
+            # The estimates are taken to last as long as all the talk before them.
+            self.done += len(batch) / READING.itemsize / len(self.agents) / 2
+            if grid.slot < grid.window_slot or der in self.estimators:
+                super().exchange([(der, batch)])
+                if grid.slot == grid.window_slot:
+                    self.done += grid.window_slot / len(self.estimators) / 2
+                self.tell(min(self.done / self.total, 1))
 
 
 def _stated_errors(epoch: dict[str, Any]) -> tuple[float | None, float | None]:

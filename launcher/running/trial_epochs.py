@@ -21,7 +21,7 @@ class TrialEpochs(NamedTuple):
     roles: dict[int, str]
     """In order, each with why it was chosen; nothing for one that is only in the sample."""
     sample: list[int]
-    """Ordinary epochs, spread evenly over the run."""
+    """Routine epochs, spread evenly over the run."""
     uncovered_share: float
     """Of the run's trainings, those in which the load is negative, or above the DERs' capacity."""
 
@@ -47,9 +47,11 @@ def choose_epochs(timeline: Timeline, plan: Plan, epochs: int) -> TrialEpochs:
             roles.setdefault(int(training[hardness.argmax()]), role)
     if plan.kind == "auto" and _reaches(timeline, every) and not plan.is_commissioning(every):
         roles.setdefault(every, "routine")
-    ordinary = [epoch for epoch in training.tolist() if not plan.is_commissioning(epoch)]
-    count = round(SAMPLES * min(SAMPLED_DERS / len(plan.site.ders), 1) ** 2)
-    parts = np.array_split(ordinary, min(count, len(ordinary))) if count and ordinary else []
+    routine = [epoch for epoch in training.tolist() if not plan.is_commissioning(epoch)]
+    # The rival is not ranked on a sample where there are batteries, so a small one will do.
+    samples = SAMPLES / 4 if any(der.battery for der in plan.site.ders) else SAMPLES
+    count = round(samples * min(SAMPLED_DERS / len(plan.site.ders), 1) ** 2)
+    parts = np.array_split(routine, min(count, len(routine))) if count and routine else []
     sample = [int(part[len(part) // 2]) for part in parts]
     sample = sample or [epoch for epoch in roles if not plan.is_commissioning(epoch)]
     roles = dict(sorted((dict.fromkeys(sample, "") | roles).items()))

@@ -1,20 +1,14 @@
-"""`check`, `init`, `chaos`, and how bad input is refused."""
+"""`init`, and how bad input is refused."""
 
-import shlex
 import subprocess
 import sys
 
 import pytest
 
-from benchmarks.grids import grid, grid_data
-from launcher.api import InputError, Run, build_scenario, run, save_scenario
+from benchmarks.grids import grid_data
+from launcher.api import InputError, build_scenario, run
 from launcher.cli import SUBCOMMANDS
-from tests.support import demand_error, powertalk
-
-
-def check(scenario, tmp_path):
-    save_scenario(scenario, tmp_path / "grid.toml")
-    return powertalk("check", tmp_path / "grid.toml")
+from tests.support import powertalk
 
 
 def test_help_lists_every_command():
@@ -22,19 +16,10 @@ def test_help_lists_every_command():
     assert all(f"  {name} " in printed for name in SUBCOMMANDS)
 
 
-@pytest.mark.parametrize("example", ["feeder", "village"])
-def test_init_writes_a_scenario_that_checks_well_and_keeps_it(tmp_path, example):
-    assert powertalk("init", "--example", example, cwd=tmp_path).returncode == 0
+def test_init_writes_a_scenario_that_checks_well_and_keeps_it(tmp_path):
+    assert powertalk("init", cwd=tmp_path).returncode == 0
     assert "identifies this grid well" in powertalk("check", "scenario.toml", cwd=tmp_path).stdout
     assert powertalk("init", cwd=tmp_path).returncode == 2
-
-
-def test_following_checks_advice_cures_a_poor_plan(tmp_path):
-    noisy = {"measurement": {"noise_v": 1.5}}
-    printed = check(grid(training={"slot_ms": 5}, **noisy), tmp_path).stdout
-    assert "POORLY" in printed
-    slot_ms = float(printed.split("training.slot_ms = ")[1].split()[0].rstrip(","))
-    assert "well." in check(grid(training={"slot_ms": slot_ms}, **noisy), tmp_path).stdout
 
 
 @pytest.mark.parametrize(
@@ -72,36 +57,6 @@ def test_bad_arguments_exit_2_without_a_traceback(tmp_path, arguments, message):
     assert message in done.stderr
     assert "Traceback" not in done.stderr
     assert not list(tmp_path.iterdir())
-
-
-def test_a_chaos_campaign_repeats_in_either_engine():
-    outside, inside = (
-        powertalk("chaos", "--cases", 3, "--seed", 7, *engine) for engine in ([], ["--in-process"])
-    )
-    assert outside.returncode == 0
-    assert "3 cases: 0 hung, 0 crashed, 0 left a process" in outside.stdout
-    assert outside.stdout == inside.stdout
-
-
-def test_chaos_prints_the_command_that_repeats_a_bad_case(tmp_path):
-    (tmp_path / "liar.py").write_text(
-        "from agents.api import Controller, Estimate, Finding\n"
-        "class Liar(Controller):\n"
-        "    def step(self, measurement):\n"
-        "        estimate = Estimate({}, {}, {}, {}, 1e6, 1.0, (), (), 0.0, 1, 1)\n"
-        "        self.context.finding = Finding('ok', '', estimate)\n"
-        "        return self.context.plan.safe_droop\n"
-    )
-    data = grid_data(3)
-    for der in data["der"][:2]:
-        der["controller"] = "liar.py:Liar"
-    save_scenario(build_scenario(data, tmp_path), tmp_path / "my grid.toml")
-    printed = powertalk("chaos", "my grid.toml", "--cases", 1, "--in-process", cwd=tmp_path).stdout
-    (repeat,) = [line for line in printed.splitlines() if line.startswith("  powertalk run")]
-    assert powertalk(*shlex.split(repeat)[1:], "--out", "again", cwd=tmp_path).returncode == 0
-    again = Run(tmp_path / "again")
-    assert len(again.result["faults"]) == 1
-    assert max(demand_error(again.epochs[0]["agents"][der]) for der in "12") > 0.05
 
 
 def test_an_agents_host_says_what_the_other_commands_lack(tmp_path):

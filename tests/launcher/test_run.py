@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import pty
+import re
 import subprocess
 
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 from benchmarks.grids import grid, grid_data
 from launcher.api import Run, build_scenario, load_scenario, run, save_scenario
 from tests.support import (
+    ROOT,
     capacity_errors,
     command,
     demand_error,
@@ -54,16 +56,31 @@ def test_the_result_has_the_promised_keys(default_run):
     }
     assert epoch["training"].keys() >= {"slots", "duration_s", "min_v", "max_v", "late_slots"}
     assert epoch["operation"].keys() >= {"voltage_v", "power_w", "backup_w", "cost", "optimal_cost"}
+    assert result["summary"].keys() >= {
+        *("cost", "optimal_cost", "merit_droop_cost", "droop_cost", "cost_increase")
+    }
+
+
+def test_the_manual_names_every_key_of_a_result(tmp_path):
+    result = run("office", tmp_path, epochs=1, in_process=True).result
+    (epoch,) = result.pop("epochs")
+    summary, agent = result["summary"], next(iter(epoch["agents"].values()))
+    tables = [result, summary, summary["storage"], epoch, agent, epoch["accounts"]["agents"]]
+    tables += [epoch[key] for key in ("training", "operation", "prices", "truth")]
+    keys = {key.removeprefix("merit_droop_").removeprefix("droop_") for t in tables for key in t}
+    quoted = re.findall(r"`([^`\n]+)`", (ROOT / "docs/results.md").read_text())
+    assert not keys - set(re.findall(r"\w+", " ".join(quoted)))
 
 
 def test_the_cost_increase_is_that_of_the_traced_powers(default_run):
-    out = default_run[0]
-    trace, epoch = pd.read_csv(out / "trace.csv").query("epoch == 1"), Run(out).epochs[1]
+    stored = Run(out := default_run[0])
+    trace, summary = pd.read_csv(out / "trace.csv"), stored.result["summary"]
     cost = 12 * trace["backup_w"].abs()
-    for der in Run(out).scenario.ders:
+    for der in stored.scenario.ders:
         cost += der.cost * trace[f"power_w.{der.id}"]
-    mean_cost = np.average(cost, weights=trace["length_s"])
-    assert mean_cost / epoch["operation"]["optimal_cost"] - 1 == pytest.approx(epoch["rci"], 1e-5)
+    paid = cost @ trace["length_s"] / stored.plan.site.epoch_s
+    assert paid / summary["optimal_cost"] - 1 == pytest.approx(summary["cost_increase"], 1e-5)
+    assert f"Cost over the optimum: {summary['cost_increase']:+.2%}" in default_run[1]
     by_numpy = np.genfromtxt(out / "trace.csv", delimiter=",", names=True, dtype=None)
     assert len(by_numpy) == len(Run(out).trace()["slot"])
 
@@ -82,9 +99,8 @@ def test_a_run_is_never_overwritten(default_run):
     assert (out / "result.json").read_bytes() == before
 
 
-def test_six_bus_in_seven_children_and_in_process(launch, tmp_path):
-    path = outside("scenarios/six-bus.toml")
-    running = launch(load_scenario(path))
+def test_the_papers_six_buses_in_seven_children_and_in_process(launch, tmp_path):
+    running = launch(load_scenario("paper"))
     children = running.children()
     status, printed = running.finish()
     (epoch,) = Run(running.out).epochs
@@ -95,7 +111,7 @@ def test_six_bus_in_seven_children_and_in_process(launch, tmp_path):
     for agent in epoch["agents"].values():
         assert max(capacity_errors(epoch, agent)) < 0.01
         assert demand_error(agent) < 0.01
-    assert powertalk("run", path, "--in-process", "--out", tmp_path / "inside").returncode == 0
+    assert powertalk("run", "paper", "--in-process", "--out", tmp_path / "inside").returncode == 0
     assert numbers(Run(tmp_path / "inside").epochs) == numbers([epoch])
 
 

@@ -1,0 +1,127 @@
+"""`powertalk check`: which epochs it tries, and that following its advice helps."""
+
+import re
+
+import pytest
+from click.testing import CliRunner
+
+from benchmarks.grids import grid_data
+from launcher.api import InputError, build_scenario, save_scenario
+from launcher.commands import check as check_module
+from launcher.running import forecast
+
+AS_WELL = "Merit-order droop would do as well"
+
+
+@pytest.fixture
+def check(tmp_path):
+    def printed(data):
+        save_scenario(build_scenario(data, tmp_path), tmp_path / "grid.toml")
+        arguments = [str(tmp_path / "grid.toml")]
+        return CliRunner().invoke(check_module.command, arguments, catch_exceptions=False).output
+
+    return printed
+
+
+def advised(key, printed):
+    return float(re.search(rf"{key} = ([\d.]+\d)", printed)[1])
+
+
+def following(tmp_path, loads_w):
+    (tmp_path / "day.csv").write_text("\n".join(map(str, ["load", *loads_w])))
+    data = grid_data(2, r_ohm=0.2, load_w=0, epochs=len(loads_w))
+    data["bus"][0]["load_p_w"] = {"file": "day.csv", "column": "load"}
+    return data
+
+
+@pytest.mark.parametrize("peak", [1, 97])
+def test_it_finds_the_hardest_epochs_and_names_an_overload(check, tmp_path, monkeypatch, peak):
+    monkeypatch.setattr("launcher.running.trial_epochs.SAMPLES", 2)
+    loads_w = [900] * 150
+    loads_w[peak], loads_w[41] = 3100, 300
+    printed = check(following(tmp_path, loads_w))
+    assert f"{peak} most load for the capacity" in printed
+    assert "41 least load for the capacity" in printed
+    assert f"In epoch {peak} the load of 3,100 W exceeds the DERs' capacity of 2,000 W" in printed
+    assert "while its DERs can carry the load" in printed
+    assert not re.search("amplitude_v|droop_v|slot_ms", printed)
+
+
+def test_it_names_a_surplus(check, tmp_path):
+    printed = check(following(tmp_path, [900, 900, -700]))
+    assert "only while its DERs can carry the load" in printed
+    assert "In epoch 2 fixed generation exceeds the load" in printed
+
+
+def test_a_profile_of_one_epoch_is_not_asked_for_a_second(check, tmp_path):
+    assert "identifies this grid well." in check(following(tmp_path, [900]))
+
+
+def test_longer_slots_cure_a_noisy_sensor_as_advised(check):
+    noisy = {"measurement": {"noise_v": 5}}
+    printed = check(grid_data(training={"slot_ms": 5}, **noisy))
+    assert "POORLY" in printed
+    assert "well." in check(grid_data(training={"slot_ms": advised("slot_ms", printed)}, **noisy))
+
+
+def test_longer_slots_are_not_advised_for_loads_that_jitter(check):
+    printed = check(grid_data(3, field={"load_jitter": 0.2}))
+    assert "POORLY" in printed
+    assert "slot_ms" not in printed
+
+
+def test_it_says_where_merit_order_droop_would_do_as_well(check):
+    assert AS_WELL in check(grid_data(r_ohm=0.1))
+    assert "Training pays" in check(grid_data(r_ohm=1.5))
+
+
+def far_end(load_w, **dispatch):
+    data = grid_data(3, r_ohm=1.3, load_w=0, capacity_w=300, dispatch=dispatch)
+    data["bus"][2]["load_p_w"], data["backup"] = load_w, {"bus": "1", "cost": 12}
+    return data
+
+
+@pytest.mark.parametrize(("load_w", "key"), [(2000, "source_v"), (-1200, "storage_v")])
+def test_the_advised_idle_window_keeps_the_band(check, load_w, key):
+    printed = check(far_end(load_w))
+    assert "out of the band" in printed
+    assert "out of the band" not in check(far_end(load_w, **{key: advised(key, printed)}))
+
+
+def test_it_says_when_no_window_keeps_the_band(check):
+    printed = check(far_end(5000))
+    assert "No idle window cures that" in printed
+    assert "source_v =" not in printed
+
+
+def test_it_warns_of_a_narrow_idle_window(check):
+    assert "little room" in check(grid_data(2, dispatch={"dead_band_v": 0.25}))
+    assert "little room" not in check(grid_data(2))
+
+
+def test_on_a_large_grid_some_agents_estimate_and_progress_is_shown(check, monkeypatch):
+    monkeypatch.setattr(forecast, "ALL_ESTIMATE", 5)
+    monkeypatch.setattr(check_module, "PIPED_PROGRESS_S", 0)
+    printed = check(grid_data(r_ohm=0.1))
+    assert printed.count("2 of 2") == 2
+    assert "identifies this grid well" in printed
+    shares = list(map(int, re.findall(r"trying: (\d+)%", printed)))
+    assert shares == sorted(set(shares))
+    assert shares[0] < 10 < 85 < shares[-1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"application": "mine.py:Thrifty"}, "has no class Thrifty"),
+        ({"application": "mine.py:Frugal", "options": {"limit": 1}}, "has no option"),
+        ({"controller": "not_installed_anywhere:Frugal"}, "no module not_installed_anywhere"),
+    ],
+)
+def test_it_refuses_a_class_that_cannot_be_built(check, tmp_path, keys, message):
+    source = "from powertalk import Application\nclass Frugal(Application): ...\n"
+    (tmp_path / "mine.py").write_text(source)
+    data = grid_data(2)
+    data["der"][0] |= keys
+    with pytest.raises(InputError, match=message):
+        check(data)
