@@ -6,6 +6,7 @@ import io
 import multiprocessing.util
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 
 from rich.console import Console
 
+from launcher.results.conditions import condition, ok_share
 from launcher.running.runner import simulate_run
 from launcher.scenario.load import load_scenario
 from launcher.scenario.save import ARCHIVED_SCENARIO, archive_scenario
@@ -26,6 +28,8 @@ Epoch = dict[str, Any]
 
 #: A worker keeps this many scenarios unpacked, as the next job mostly brings one of them again.
 UNPACKED = 16
+#: The keys of a DER that leave it to `auto`.
+NO_CLASS: dict[str, Any] = {"controller": None, "application": None, "options": {}}
 
 
 class Parcel(NamedTuple):
@@ -76,6 +80,11 @@ def play_run(scenario: Scenario) -> tuple[list[Epoch], dict[str, Any]]:
     """Its epochs and its summary."""
     with silenced():
         return asyncio.run(simulate_run(scenario))
+
+
+def share_ok(epochs: list[Epoch]) -> float | None:
+    """As the terminal counts it: an agent that is idle, or holds its line, has not failed."""
+    return ok_share(Counter(condition(epoch, der) for epoch in epochs for der in epoch["agents"]))
 
 
 def gather(

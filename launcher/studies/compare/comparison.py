@@ -50,7 +50,8 @@ def compare(
         tables = {"compare": runs, "summary": list(standings.rows()), "epochs": epochs}
         for stem, rows in tables.items():
             folder.publish(f"{stem}.csv", as_csv(rows))
-        figure = comparison_figure(standings, epochs, epoch_s)
+        batteries = any(der.storage_wh for der in scenario.ders)
+        figure = comparison_figure(standings, epochs, epoch_s, batteries)
         for kind in ("png", "svg"):
             folder.publish(f"compare.{kind}", as_image(figure, f"{printable(name)}: {size}", kind))
 

@@ -13,13 +13,13 @@ from launcher.prepare.classes import class_problems, module_problems
 from launcher.scenario.load import check_scenario
 from launcher.scenario.schema import Der, Scenario, Training
 from launcher.scenario.wording import listed, quoted
+from launcher.studies.runs import NO_CLASS
 from powertalk.errors import InputError, Problem
 
 Role = Literal["controller", "application"]
 
 AUTO, AS_WRITTEN = "auto", "as written"
 MERIT_DROOP, PLAIN_DROOP, OPTIMUM = "merit-order droop", "plain droop", "optimum"
-NO_CLASS: dict[str, Any] = {"controller": None, "application": None, "options": {}}
 OPTIONS = re.compile(r"(?P<class>.+?:[\w.]+),(?P<options>.*)", re.DOTALL)
 
 

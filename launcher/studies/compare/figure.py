@@ -22,61 +22,81 @@ COLOURS = {AUTO: "#1f6fc5", MERIT_DROOP: "#dd8a12", PLAIN_DROOP: "#9a7bc0", OPTI
 FOR_USERS = [colormaps["tab10"](number) for number in (2, 3, 9, 5, 6, 8, 7)]
 
 
-def comparison_figure(standings: Standings, epochs: list[Row], epoch_s: float) -> Figure:
+def comparison_figure(
+    standings: Standings, epochs: list[Row], epoch_s: float, batteries: bool
+) -> Figure:
     names = list(standings.runs)
     users = [name for name in names if name not in COLOURS]
     colours = COLOURS | {name: FOR_USERS[n % len(FOR_USERS)] for n, name in enumerate(users)}
-    figure, (*means, rate, excess, outside) = panels(2, 3, width=4.6, height=3.6)
+    figure, charts = panels(2, 3, width=4.6, height=3.6)
+    _draw_means(charts[:3], standings, colours)
+    _draw_courses(charts[3:], epochs, epoch_s, colours, batteries)
+    for axes in charts:
+        axes.locator_params(axis="x", nbins=5)
+    handles, labels = charts[3].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(names), 5))
+    return figure
+
+
+def _draw_means(charts: list[Axes], standings: Standings, colours: dict[str, Any]) -> None:
     titles = {
         standings.excess: "cost over the optimum" + ", in currency" * (not standings.relative),
         "outside_band_share": "time outside the band",
         "ok_share": "agents ok",
     }
-    shown = [name for name in names if name != OPTIMUM]
-    for axes, (measure, title) in zip(means, titles.items(), strict=True):
+    shown = [name for name in standings.runs if name != OPTIMUM]
+    for axes, (measure, title) in zip(charts, titles.items(), strict=True):
         for place, name in enumerate(shown):
             _dot(axes, place, standings, name, measure, colours[name])
-        labels = map(_label, shown) if axes is means[0] else [""] * len(shown)
+        labels = map(_label, shown) if axes is charts[0] else [""] * len(shown)
         axes.set_yticks(range(len(shown)), list(labels))
         axes.set(
             title=title, ylim=(len(shown) - 0.5, -0.5), xlabel="each seed; mean and 95% interval"
         )
         if measure != "currency_excess":
             axes.xaxis.set_major_formatter(PercentFormatter(1))
-        axes.locator_params(axis="x", nbins=5)
-    means[1].set_xlim(
-        right=max(means[1].get_xlim()[1], 0.01), left=-0.03 * max(means[1].get_xlim()[1], 0.01)
-    )
-    means[2].set_xlim(-0.03, 1.03)
+    charts[1].set_xlim(*_from_zero(charts[1].get_xlim()[1], 0.01))
+    charts[2].set_xlim(-0.03, 1.03)
 
-    lines = []
-    for name in names:
+
+def _draw_courses(
+    charts: list[Axes], epochs: list[Row], epoch_s: float, colours: dict[str, Any], batteries: bool
+) -> None:
+    """With batteries the optimum spans the run and has no course, so `auto` is the baseline."""
+
+    def by_seed(name: str, key: str) -> Floats:
         rows = [row for row in epochs if row["controller"] == name]
-        cost, least, outside_s = (
-            column(rows, key).reshape(len(standings.runs[name]), -1)
-            for key in ("cost", "optimal_cost", "outside_band_s")
-        )
-        hours = np.arange(cost.shape[1] + 1) * epoch_s / 3600
-        style = {"color": colours[name], "ls": "--" if name == OPTIMUM else "-"}
-        lines.append(rate.stairs(cost.mean(axis=0) / WH_PER_KWH, hours, baseline=None, **style))
+        return column(rows, key).reshape(-1, rows[-1]["epoch"] + 1)
+
+    rate, excess, outside = charts
+    base = by_seed(AUTO, "cost" if batteries else "optimal_cost")
+    hours = np.arange(base.shape[1] + 1) * epoch_s / 3600
+    for name in dict.fromkeys(row["controller"] for row in epochs):
+        if batteries and name == OPTIMUM:
+            continue
+        over = by_seed(name, "cost") - (base if batteries else by_seed(name, "optimal_cost"))
+        colour, dashes = colours[name], "--" if name == OPTIMUM else "-"
+        per_hour = (base + over).mean(axis=0) / WH_PER_KWH
+        rate.stairs(per_hour, hours, baseline=None, color=colour, ls=dashes, label=_label(name))
         if name != OPTIMUM:
-            _total(excess, hours, (cost - least) * hours[1] / WH_PER_KWH, colours[name])
-            _total(outside, hours, outside_s / 60, colours[name])
+            _total(excess, hours, over * hours[1] / WH_PER_KWH, colour)
+            _total(outside, hours, by_seed(name, "outside_band_s") / 60, colour)
     rate.set(title="cost, mean of the seeds", ylabel="currency per hour")
-    excess.set(title="cost over the optimum so far", ylabel="currency")
+    excess.set(title=f"cost over {AUTO if batteries else 'the optimum'} so far", ylabel="currency")
     outside.set(title="time outside the band so far", ylabel="minutes")
-    outside.set_ylim(
-        top=max(outside.get_ylim()[1], 1), bottom=-0.03 * max(outside.get_ylim()[1], 1)
-    )
-    for axes in (rate, excess, outside):
+    outside.set_ylim(*_from_zero(outside.get_ylim()[1], 1))
+    for axes in charts:
         axes.set_xlabel("hours")
-    figure.legend(lines, map(_label, names), loc="outside lower center", ncols=min(len(names), 5))
-    return figure
+
+
+def _from_zero(reach: float, least: float) -> tuple[float, float]:
+    """Limits with a little room below zero, so that a mark there shows whole."""
+    return -0.03 * max(reach, least), max(reach, least)
 
 
 def _label(name: str) -> str:
-    """matplotlib reads dollars as mathematics."""
-    return printable(name).replace("$", r"\$")
+    """matplotlib reads dollars as mathematics, and hides a label that starts with `_`."""
+    return " " * name.startswith("_") + printable(name).replace("$", r"\$")
 
 
 def _dot(

@@ -1,6 +1,5 @@
 """Playing one entrant in one seed's world, and what is kept of that run."""
 
-from collections import Counter
 from typing import Any, NamedTuple
 
 from agents.interfaces import Context
@@ -8,10 +7,9 @@ from agents.plugins import BuildError, build_controller
 from launcher.prepare.bundles import make_bundles
 from launcher.prepare.classes import unbuilt
 from launcher.prepare.planning import make_plan
-from launcher.results.conditions import condition, ok_share
 from launcher.studies.compare.entrants import MERIT_DROOP, OPTIMUM, PLAIN_DROOP
 from launcher.studies.folder import Row
-from launcher.studies.runs import Epoch, Parcel, play_run, silenced
+from launcher.studies.runs import Parcel, play_run, share_ok, silenced
 
 #: The name of each yardstick's account in an epoch, and the prefix of its keys in a summary.
 YARDSTICKS = {MERIT_DROOP: "merit_droop", PLAIN_DROOP: "droop"}
@@ -41,13 +39,10 @@ def play_heat(heat: Heat) -> dict[str, Any]:
     raised = (f"DER {der}: {agent['reason']}" for der, agent in agents if "traceback" in agent)
     return {
         "summary": summary,
-        "epochs": [{"accounts": each["accounts"], "ok_share": _ok_share(each)} for each in epochs],
+        "ok_share": share_ok(epochs),
+        "epochs": [{"accounts": each["accounts"], "ok_share": share_ok([each])} for each in epochs],
         "raised": next(raised, ""),
     }
-
-
-def _ok_share(epoch: Epoch) -> float | None:
-    return ok_share(Counter(condition(epoch, der) for der in epoch["agents"]))
 
 
 def run_row(name: str, played: dict[str, Any], auto: dict[str, Any]) -> Row:
@@ -70,7 +65,7 @@ def run_row(name: str, played: dict[str, Any], auto: dict[str, Any]) -> Row:
         "outside_band_s": summary[f"{prefix}outside_band_s"],
         "outside_band_share": summary[f"{prefix}outside_band_s"] / summary["duration_s"],
         "unserved_wh": summary[f"{prefix}unserved_wh"],
-        "ok_share": None if prefix else summary["ok_share"],
+        "ok_share": None if prefix else played["ok_share"],
     }
     if name == OPTIMUM:
         return row | dict.fromkeys(

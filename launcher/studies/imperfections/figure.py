@@ -26,9 +26,17 @@ def sweep_figure(rows: list[Row]) -> Figure:
         if not (some := [row for row in rows if row["imperfection"] == name]):
             continue
         colour = "black" if name == ALL else colormaps["tab20"]((2 * number) % 19)
-        times, style = column(some, "times"), {"color": colour, "marker": MARKERS[number], "ms": 4}
+        times, width = column(some, "times"), 2 if name == ALL else 1
         for key, axes in zip(TITLES, charts, strict=True):
-            axes.plot(times, column(some, key), label=label, lw=2 if name == ALL else 1, **style)
+            axes.plot(
+                times,
+                column(some, key),
+                f"-{MARKERS[number]}",
+                color=colour,
+                ms=4,
+                lw=width,
+                label=label,
+            )
         if name == ALL:
             rival = column(some, "merit_droop_increase")
             cost.plot(times, rival, "--", color=colour, label="merit-order droop, all at once")

@@ -1,14 +1,12 @@
 """Playing one world of the sweep, and summing up the seeds of a point."""
 
-from collections import Counter
 from typing import Any, NamedTuple
 
-from launcher.results.conditions import condition, ok_share
 from launcher.scenario.schema import Scenario
 from launcher.studies.folder import Row
 from launcher.studies.imperfections.worlds import ALL, attainable, scaled
 from launcher.studies.intervals import Interval
-from launcher.studies.runs import Parcel, play_run
+from launcher.studies.runs import Parcel, play_run, share_ok
 from launcher.studies.trust import claims, demand_error
 
 #: Of these a point gives the mean over its seeds, with an interval. The rest are counts.
@@ -41,9 +39,8 @@ class Attempt(NamedTuple):
 def play_attempt(attempt: Attempt) -> dict[str, Any]:
     epochs, summary = play_run(attempt.point.scenario(attempt.parcel.scenario(), attempt.seed))
     made = list(claims(epochs))
-    states = Counter(condition(epoch, der) for epoch in epochs for der in epoch["agents"])
     return {
-        "ok_share": ok_share(states),
+        "ok_share": share_ok(epochs),
         "demand_error": demand_error(made),
         **{key: summary[key] for key in ("cost_increase", "merit_droop_increase")},
         "outside_band_s": summary["outside_band_s"],

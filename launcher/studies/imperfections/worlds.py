@@ -7,6 +7,7 @@ from typing import Any
 from launcher.prepare.public import site_of
 from launcher.scenario.schema import LOAD_KEYS, Conditions, HardwareKeys, Profile, Scenario
 from launcher.scenario.timeline import drift_of
+from launcher.studies.runs import NO_CLASS
 from powertalk.hardware import GRADES
 
 ALL = "all"
@@ -40,8 +41,7 @@ def calibrated(scenario: Scenario) -> Scenario:
     is_measured = any(isinstance(load, Profile) for load in loads)
     if not own.step_s or not (_switches(scenario) or is_measured):
         keys |= {"step_s": own.step_s or STEP_S, "switching": SWITCHING}
-    no_class = {"controller": None, "application": None, "options": {}}
-    ders = tuple(der.model_copy(update=unset | no_class) for der in scenario.ders)
+    ders = tuple(der.model_copy(update=unset | NO_CLASS) for der in scenario.ders)
     field = own.model_copy(update=keys)
     return scenario.model_copy(update={"field": field, "ders": ders, "faults": ()})
 
@@ -63,11 +63,11 @@ def attainable(name: str, times: float) -> float:
 
 def scaled(base: Scenario, name: str, times: float) -> Scenario:
     """A `calibrated` scenario with that imperfection at `times` its size."""
-    assert base.field is not None
     if name == ALL:
         for each in IMPERFECTIONS.keys() - {ALL}:
             base = scaled(base, each, times)
         return base
+    assert base.field is not None
     changes: dict[str, Any] = {}
     keys: dict[str, Any] = {}
     match name:

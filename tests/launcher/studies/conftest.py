@@ -18,23 +18,29 @@ def saved(tmp_path):
     """Writes a scenario's dict to a file, and gives its path."""
 
     def save(data, name="grid"):
-        save_scenario(build_scenario(data), tmp_path / f"{name}.toml")
+        save_scenario(build_scenario(data, tmp_path), tmp_path / f"{name}.toml")
         return tmp_path / f"{name}.toml"
 
     return save
 
 
 @pytest.fixture
-def study(tmp_path, monkeypatch):
-    """Runs `powertalk study` in this process and an empty folder, and gives the rows of its CSV."""
+def invoke(tmp_path, monkeypatch):
+    """Runs a command in this process and an empty folder, and gives the rows of one of its CSVs."""
     monkeypatch.chdir(tmp_path)
 
-    def run(kind, scenario, options="", out="out"):
-        arguments = ["study", kind, str(scenario), "--workers", "1", "--out", out, *options.split()]
-        powertalk.main(arguments, standalone_mode=False)
-        with (tmp_path / out / f"{kind}.csv").open() as file:
+    def run(words, table, out="out"):
+        powertalk.main([*map(str, words), "--workers", "1", "--out", out], standalone_mode=False)
+        with (tmp_path / out / f"{table}.csv").open() as file:
             return [
                 {key: number(cell) for key, cell in row.items()} for row in csv.DictReader(file)
             ]
 
     return run
+
+
+@pytest.fixture
+def study(invoke):
+    return lambda kind, scenario, options="", out="out": invoke(
+        ["study", kind, scenario, *options.split()], kind, out
+    )
