@@ -3,6 +3,7 @@
 import dataclasses
 import traceback
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -30,6 +31,8 @@ class Agent:
         self.battery = self.plan.site.ders[self.context.index].battery is not None
         self.controller: Controller | None = None
         self.restored = False
+        # Training repeats a few set-points. What a user's class returns may not even be hashable.
+        self._checked = self._check if bundle.plugin else lru_cache(256)(self._check)
         self.epoch, self.window_slot = -1, 0
         self.reported = self.failed = False
 
@@ -103,7 +106,7 @@ class Agent:
         own = self.context.index
         return watchdog_line(self.plan, self.epoch, last.slot + 1, own, last.soc, last.capacity_w)
 
-    def _checked(self, set_point: object) -> SetPoint:
+    def _check(self, set_point: object) -> SetPoint:
         if not isinstance(set_point, SetPoint):
             raise TypeError(f"a SetPoint was due, not {set_point!r}")
         rated_v = self.plan.site.rated_v
