@@ -19,10 +19,11 @@ SILENCE_S = 6.0
 #: With no back-off, so that an agent that has long been idle joins a new run at once.
 REDIAL_MS = 200
 
+HUNG_UP = "the grid hung up, as it does when its key has changed"
 HANDSHAKE_FAILURES: dict[int, str] = {
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "the grid does not know this agent's key",
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "the grid's key is not the one in this bundle",
-    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: "the grid hung up, as it does when its key has changed",
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: HUNG_UP,
 }
 
 
@@ -45,7 +46,7 @@ class Connection:
     def __init__(self, credentials: Credentials, endpoint: str, greeting: list[bytes]) -> None:
         self.credentials, self.endpoint, self.greeting = credentials, endpoint, greeting
         self.context = zmq.Context()
-        self.complaint = ""
+        self.complaint = self.last_failure = ""
         self._open()
 
     def receive(self) -> bytes:
@@ -56,7 +57,7 @@ class Connection:
             except zmq.Again:
                 self._idle()
             else:
-                self.silent_ms = 0
+                self.silent_ms, self.last_failure = 0, ""
                 return frame
 
     def send(self, frame: bytes) -> None:
@@ -94,6 +95,10 @@ class Connection:
     def _idle(self) -> None:
         while self.monitor.poll(0):
             cause = HANDSHAKE_FAILURES[recv_monitor_message(self.monitor)["event"]]
+            repeated, self.last_failure = cause == self.last_failure, cause
+            if cause == HUNG_UP and not repeated:
+                # A grid that is closing hangs up too, once.
+                continue
             remedy = "if this bundle is stale, run `powertalk deploy` again"
             self.complain(f"refused: {cause}; {remedy}")
         self.silent_ms += HELLO_EVERY_MS
