@@ -16,6 +16,7 @@ from launcher.results.folder import RunFolder, claim
 from launcher.results.verdict import Verdict
 from launcher.running.clock import SlotClock
 from launcher.running.engines.base import Engine
+from launcher.running.engines.host import require_processes
 from launcher.running.engines.in_process import InProcessEngine
 from launcher.running.engines.processes import ProcessEngine
 from launcher.running.observer import Observer
@@ -32,6 +33,9 @@ class Runner:
     ) -> None:
         self.scenario, self.options = scenario, options
         _check_options(options)
+        if not options.in_process:
+            remote = options.fleet.agents if options.fleet else {}
+            require_processes(sum(d.id not in remote for d in scenario.ders), len(scenario.ders))
         self.plan, self.plan_notes = plan_for(scenario, options.fleet)
         self.schedule = FaultSchedule(Truths(scenario), self.plan)
         self.bundles = make_bundles(scenario, self.plan)

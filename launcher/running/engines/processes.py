@@ -18,7 +18,7 @@ from launcher.prepare.classes import unbuilt
 from launcher.prepare.pace import fleet_pace
 from launcher.results.folder import RunFolder
 from launcher.running.engines.base import Engine
-from launcher.running.engines.child import GRACE_S, Child, require_unix
+from launcher.running.engines.child import GRACE_S, Child
 from launcher.running.engines.grid_process import GridProcess
 from launcher.running.engines.roll_call import RollCall
 from launcher.running.observer import Observer
@@ -56,7 +56,6 @@ class ProcessEngine(Engine):
         self.unbuilt: dict[int, str] = {}
 
     async def start(self) -> None:
-        require_unix()
         child = await Child.spawn("gridsim", "grid", self.folder.log("grid"), talks=True)
         self.grid = GridProcess(child, self._on_event)
         # Agents load their libraries while the grid finds a port.
