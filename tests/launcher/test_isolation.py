@@ -7,16 +7,21 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
+import numpy as np
 import pytest
 import zmq
 
 from benchmarks.grids import grid
+from gridsim.doorman import VANISHED_S
+from gridsim.link import LAPSE_S
 from launcher.api import Run
 from launcher.prepare.fleet import Fleet, RemoteAgent
 from launcher.prepare.planning import make_plan
 from powertalk import wire
 from powertalk.bundle import Bundle, Credentials
+from powertalk.signals import SetPoint
 from tests.launching import until
 from tests.support import code_blocks, demand_error
 
@@ -127,6 +132,52 @@ def test_an_agent_reads_and_sets_its_own_bus_alone(seat):
     trace = Run(seat.running.out).trace()
     assert heard_v[1:] == pytest.approx(trace["voltage_v.2"], abs=6 * PLAN.noise_v)
     assert heard_v[1:] != pytest.approx(trace["voltage_v.1"], abs=6 * PLAN.noise_v)
+
+
+def test_a_scheduled_agent_gets_its_own_reading_of_every_slot_in_a_few_batches(seat):
+    socket, batches = seat.dial(), []
+    assert seat.greet(socket, instance="first" + wire.SCHEDULES)[1].endswith(wire.SCHEDULES)
+    while (message := wire.decode_from_grid(socket.recv())) != ["stop"]:
+        if isinstance(message, wire.Batch):
+            batches.append(message.measurements)
+            socket.send(wire.encode_answer(message.tick, [PLAN.safe_droop] * 1000))
+    seat.assert_the_others_did_well()
+    trace, heard = Run(seat.running.out).trace(), [each for batch in batches for each in batch]
+    assert [batch[-1].slot for batch in batches] == [*PLAN.checkpoints(0), trace["slot"][-1]]
+    assert [each.slot for each in heard[1:]] == list(trace["slot"])
+    heard_v = [each.voltage_v for each in heard[1:]]
+    assert heard_v == pytest.approx(trace["voltage_v.2"], abs=6 * PLAN.noise_v)
+
+
+def test_in_real_time_a_schedule_ends_with_its_agents_connection(launch, tmp_path):
+    seat = Seat(launch, tmp_path, "--clock", "realtime", "--idle", "0")
+    socket = seat.dial()
+    seat.greet(socket, instance="first" + wire.SCHEDULES)
+    slot = -1
+    while slot < 20:
+        match wire.decode_from_grid(socket.recv()):
+            case wire.Batch(tick, measurements):
+                slot = measurements[-1].slot
+                socket.send(wire.encode_answer(tick, [SetPoint.off()] * 1000))
+            case ["probe" | "rehearse", number]:
+                socket.send(wire.encode("echo", number, 0.0))
+    seat.context.destroy()
+    assert seat.running.finish()[0] == 0
+    off = np.flatnonzero(Run(seat.running.out).trace()["power_w.2"][: PLAN.training_slots(0)] == 0)
+    assert slot in off
+    assert off[-1] < slot + LAPSE_S / PLAN.slot_s < PLAN.training_slots(0)
+
+
+def test_a_local_agent_beside_a_fleet_survives_a_long_pause(launch, tmp_path):
+    """The grid waits for this test, and so the pause lasts longer than a host may vanish for."""
+    seat = Seat(launch, tmp_path, "--fault", "pause,der=1,slot=30,slots=5", "--patience", "60")
+    socket = seat.dial()
+    seat.greet(socket)
+    seat.play(socket, lambda tick: time.sleep((VANISHED_S + 1.5) * (tick == 34)))
+    seat.context.destroy()
+    assert seat.running.finish()[0] == 0
+    paused = Run(seat.running.out).epochs[0]["agents"]["1"]
+    assert (paused["status"], paused["missed_slots"]) == ("ok", 5)
 
 
 def test_bad_messages_and_a_flood_stop_nobody(seat):
