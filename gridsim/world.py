@@ -43,17 +43,21 @@ class World:
 
     def begin_epoch(self, epoch: int, truth: Truth, settings: Sequence[SetPoint]) -> Sensed:
         """The opening's readings, under the `settings` that the converters still hold."""
-        plan = self.plan
-        self.slot, self.window_slot = OPENING_SLOT, plan.training_slots(epoch)
-        self.steps = Steps(np.array(plan.slot_lengths_s(epoch)), truth, self.seed, epoch)
+        last = self._log[-1][1] if self._log else None
+        self.begin_unread(epoch, truth)
         self.sensors.begin_epoch(epoch, self.steps, truth.der_bus)
+        before = last or self._settle(self._curves(settings), slice(1))
+        capacity_w = self.steps.conditions(truth, slice(1)).capacity_w.reshape(1, -1)
+        return self.sensors.read_opening(before, capacity_w, self.soc[None])
+
+    def begin_unread(self, epoch: int, truth: Truth) -> None:
+        """Begin an epoch that will only `hold`, and so needs no sensors."""
+        plan = self.plan
+        self.slot, self.window_slot, self._log = OPENING_SLOT, plan.training_slots(epoch), []
+        self.steps = Steps(np.array(plan.slot_lengths_s(epoch)), truth, self.seed, epoch)
         if truth.storage and not self.batteries:
             self.batteries = Batteries(plan.site, truth.storage)
         self.change_truth(truth)
-        before = self._log[-1][1] if self._log else self._settle(self._curves(settings), slice(1))
-        self._log = []
-        capacity_w = self.steps.conditions(truth, slice(1)).capacity_w.reshape(1, -1)
-        return self.sensors.read_opening(before, capacity_w, self.soc[None])
 
     def change_truth(self, truth: Truth) -> None:
         """From the next slot on. An epoch with no training has the limits of operation alone."""

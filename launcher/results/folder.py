@@ -24,9 +24,9 @@ from powertalk.whole_files import replacing
 RESULT_FORMAT = 1
 RESULT, JOURNAL, TRACE = "result.json", "epochs.jsonl", "trace.csv"
 PROCESSES = "processes.json"
-#: result.json is rewritten after every epoch up to this size. Beyond it, rewrites are spaced out
-#: to a small share of the run's time, and the journal holds the epochs in between.
-ALWAYS_REWRITE_BYTES, REWRITE_SPACING = 4_000_000, 20
+#: Rewrites of result.json are this far apart, and further where they would take more than one
+#: part in this many of the run's time. The journal holds the epochs in between.
+LEAST_REWRITE_SPACING_S, REWRITE_SPACING = 0.25, 20
 
 
 def claim(out: Path | None, name: str) -> Path:
@@ -63,7 +63,8 @@ class RunFolder:
         self.head = {"format": RESULT_FORMAT, "state": "running", **head}
         """All of result.json but its epochs."""
         self.names = file_names([bundle.der_id for bundle in bundles])
-        self.epochs = 0
+        self.epochs = self.rewritten = 0
+        """How many are finished, and how many of those result.json has."""
         self.next_rewrite = 0.0
         self._begun_with: list[Path] = []
 
@@ -111,7 +112,12 @@ class RunFolder:
                 _append(self.path / "agents" / name / "measurements.csv", rows)
             _append(self.path / JOURNAL, json.dumps(result, allow_nan=False) + "\n")
             self.epochs, self.head["summary"] = self.epochs + 1, summary
-            if time.monotonic() >= self.next_rewrite:
+        self.catch_up()
+
+    def catch_up(self) -> None:
+        """Bring result.json up to date, unless it is too soon for that."""
+        if self.rewritten < self.epochs and time.monotonic() >= self.next_rewrite:
+            with self._writing():
                 self._rewrite()
 
     def end(self, state: str, error: str | None = None) -> None:
@@ -129,9 +135,10 @@ class RunFolder:
             for number, line in enumerate(itertools.islice(journal, self.epochs)):
                 result.write(b"," * bool(number) + line)
             result.write(b"]}\n")
-            size = result.tell()
-        if size > ALWAYS_REWRITE_BYTES:
-            self.next_rewrite = started + REWRITE_SPACING * (time.monotonic() - started)
+        self.rewritten = self.epochs
+        if self.epochs:
+            spacing_s = REWRITE_SPACING * (time.monotonic() - started)
+            self.next_rewrite = started + max(spacing_s, LEAST_REWRITE_SPACING_S)
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """What the agents of an epoch were trying to estimate."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from gridsim.course import Course
 from gridsim.truth import Truth
 from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats
+from powertalk.balance import Network
 from powertalk.site import Site
 
 #: A line of the reduced grid that is weaker than this share of the best is rounding.
@@ -37,7 +39,10 @@ def true_values(
         "total_demand_w": float(demand_w.sum()),
         "total_demand_range_w": [float(totals_w.min()), float(totals_w.max())],
         "demand_w": named(bus_ids, demand_w),
-        "lines": _reduced_lines(truth, bus_ids),
+        "lines": [
+            {"from": bus_ids[a], "to": bus_ids[b], "conductance_s": conductance_s}
+            for a, b, conductance_s in _reduced_lines(truth.network, tuple(truth.der_bus.tolist()))
+        ],
     }
     return whole, [
         {"true_demand_w": mean_w, "true_demand_range_w": range_w}
@@ -57,15 +62,15 @@ def _island_of_ders(truth: Truth) -> list[int]:
     return numbers
 
 
-def _reduced_lines(truth: Truth, bus_ids: list[str]) -> list[dict[str, Any]]:
+@lru_cache(maxsize=1)
+def _reduced_lines(network: Network, der_bus: tuple[int, ...]) -> list[tuple[int, int, float]]:
     """The lines as agents can see them: between the buses that have a DER."""
     lines = []
-    for buses, _, part in truth.parts():
-        kept = np.unique(part.der_bus)
+    for buses in network.islands():
+        kept = np.flatnonzero(np.isin(buses, der_bus))
         if len(kept) < 2:
             continue
-        conductance_s = np.triu(-part.network.kron_reduced(kept), 1)
+        conductance_s = np.triu(-network.within(buses).kron_reduced(kept), 1)
         for a, b in np.argwhere(conductance_s > FAINTEST_LINE * conductance_s.max()):
-            ends = {"from": bus_ids[buses[kept[a]]], "to": bus_ids[buses[kept[b]]]}
-            lines.append(ends | {"conductance_s": float(conductance_s[a, b])})
+            lines.append((int(buses[kept[a]]), int(buses[kept[b]]), float(conductance_s[a, b])))
     return lines

@@ -29,6 +29,7 @@ class Verdict:
         self.out_of_band: Counter[str] = Counter()
         self.slots = self.late_slots = self.saturated_slots = 0
         self.jitter_p99_ms: float | None = None
+        self.jitter_median_ms = 0.0
         for epoch in epochs:
             self.add(epoch)
 
@@ -48,6 +49,7 @@ class Verdict:
         self.saturated_slots += training["saturated_slots"]
         if "timing" in epoch:
             self.jitter_p99_ms = max(self.jitter_p99_ms or 0, epoch["timing"]["jitter_p99_ms"])
+            self.jitter_median_ms = max(self.jitter_median_ms, epoch["timing"]["jitter_median_ms"])
 
     def summary(self) -> dict[str, Any]:
         return self.totals.to_dict()
@@ -80,11 +82,14 @@ class Verdict:
         if self.jitter_p99_ms is None:
             return f"{late}." if self.late_slots else ""
         text = f"Real time: {late}; 99% began within {self.jitter_p99_ms:.2f} ms of their deadline."
-        overloaded = self.jitter_p99_ms > 500 * self.plan.slot_s
-        if self.late_slots > LATE_SHARE * self.slots and (overloaded or not faults_scheduled):
+        slot_ms = 1000 * self.plan.slot_s
+        often_late = self.late_slots > LATE_SHARE * self.slots
+        if self.jitter_median_ms > slot_ms or (often_late and self.jitter_p99_ms > slot_ms / 2):
+            text += f" This host cannot keep slots of {slot_ms:g} ms: raise training.slot_ms."
+        elif often_late and not faults_scheduled:
             text += (
-                f" This host or its network cannot keep slots of {1000 * self.plan.slot_s:g} ms: "
-                "raise training.slot_ms."
+                f" The agents or their network cannot keep slots of {slot_ms:g} ms: give them a "
+                "quieter host or a faster link, or raise training.slot_ms."
             )
         return text
 

@@ -12,7 +12,7 @@ from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.prepare.planning import make_plan
 from launcher.prepare.truths import Truths
 from launcher.results.books import Books
-from launcher.results.folder import RunFolder, claim
+from launcher.results.folder import LEAST_REWRITE_SPACING_S, RunFolder, claim
 from launcher.results.verdict import Verdict
 from launcher.running.clock import SlotClock
 from launcher.running.engines.base import Engine
@@ -52,6 +52,7 @@ class Runner:
             else ProcessEngine(self.bundles, scenario.seed, observer, self.options, folder)
         )
         clock, refused = SlotClock(engine, self.schedule, self.options), False
+        catching_up = asyncio.create_task(_keep_up_to_date(folder))
         try:
             await self._play(engine, clock, observer)
         except BaseException as error:
@@ -64,6 +65,7 @@ class Runner:
         else:
             self._end(clock.books, "done")
         finally:
+            catching_up.cancel()
             await asyncio.shield(engine.close())
             if refused:
                 folder.give_back()
@@ -105,6 +107,15 @@ class Runner:
             "notices": [],
             "summary": self.verdict.summary(),
         }
+
+
+async def _keep_up_to_date(folder: RunFolder) -> None:
+    """So that result.json gets an epoch even while the next one takes long."""
+    # The next epoch's writing meets the same error, and ends the run with it.
+    with contextlib.suppress(PowertalkError):
+        while True:
+            await asyncio.sleep(LEAST_REWRITE_SPACING_S)
+            folder.catch_up()
 
 
 class Simulated(NamedTuple):

@@ -4,8 +4,6 @@ import dataclasses
 import itertools
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from gridsim.course import Course
 from gridsim.truth import Truth
 from gridsim.world import World
@@ -38,15 +36,14 @@ class Rival(ABC):
         world, slots = self.world, stretches[-1].slots.stop
         for stretch in stretches:
             start, stop, truth = stretch.slots.start, stretch.slots.stop, stretch.truth
-            lines = self.lines(epoch, truth)
             if start:
                 world.change_truth(truth)
             else:
-                world.begin_epoch(epoch, truth, lines)
+                world.begin_unread(epoch, truth)
             # A battery's line follows its charge whenever an agent's could: at each long slot.
             renewals = range(max(slots - LONG_SLOTS + 1, start + 1), stop) if truth.storage else ()
             for first, end in itertools.pairwise([start, *renewals, stop]):
-                world.hold(lines if first == start else self.lines(epoch, truth), end - first)
+                world.hold(self.lines(epoch, truth), end - first)
         return world.course()
 
 
@@ -56,8 +53,6 @@ class MeritDroop(Rival):
 
     def lines(self, epoch: int, truth: Truth) -> list[SetPoint]:
         site, soc = self.plan.site.at(epoch), self.world.soc
-        if truth.storage:
-            soc = np.where(np.isnan(soc), truth.storage.soc, soc)
         return [
             merit_line(site, der, float(soc[der]) if plate.battery else None, float(capacity_w))
             for der, (plate, capacity_w) in enumerate(zip(site.ders, truth.capacity_w, strict=True))
