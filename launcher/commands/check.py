@@ -7,6 +7,7 @@ from rich.console import Console
 
 from launcher.prepare.checks import RUN_CHECKS, flow_problems
 from launcher.prepare.classes import module_problems
+from launcher.prepare.memory import require_memory
 from launcher.prepare.planning import make_plan
 from launcher.running.advice import Advice
 from launcher.running.forecast import Forecast, estimators, forecast
@@ -47,6 +48,7 @@ def command(name: str) -> None:
         say(console, "With no DER it serves `powertalk flow` only.")
         return
     plan = make_plan(scenario)
+    require_memory(plan)
     say(console, _plan_in_words(plan))
     if plan.site.reduced:
         say(

@@ -75,7 +75,7 @@ class Forecast(NamedTuple):
 def estimators(site: Site) -> list[int]:
     """The DERs whose agents estimate in a forecast. The others operate on merit-order lines."""
     ders = len(site.ders)
-    count = ders if ders <= ALL_ESTIMATE else ALL_ESTIMATE**2 // (2 * ders)
+    count = min(ders, ALL_ESTIMATE**3 // ders**2)
     return [round(place) for place in np.linspace(0, ders - 1, count)]
 
 

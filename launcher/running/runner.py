@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, get_args
 from launcher.prepare.bundles import make_bundles
 from launcher.prepare.deployed import plan_for
 from launcher.prepare.fault_schedule import FaultSchedule
+from launcher.prepare.memory import require_memory
 from launcher.prepare.planning import make_plan
 from launcher.prepare.truths import Truths
 from launcher.results.books import Books
@@ -37,6 +38,8 @@ class Runner:
             remote = options.fleet.agents if options.fleet else {}
             require_processes(sum(d.id not in remote for d in scenario.ders), len(scenario.ders))
         self.plan, self.plan_notes = plan_for(scenario, options.fleet)
+        local = set(self.plan.site.der_ids) - set(options.fleet.agents if options.fleet else ())
+        require_memory(self.plan, 0 if options.in_process else len(local))
         self.schedule = FaultSchedule(Truths(scenario), self.plan)
         self.bundles = make_bundles(scenario, self.plan)
         self.verdict = Verdict(self.plan)

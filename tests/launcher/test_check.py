@@ -103,7 +103,7 @@ def test_on_a_large_grid_some_agents_estimate_and_progress_is_shown(check, monke
     monkeypatch.setattr(forecast, "ALL_ESTIMATE", 5)
     monkeypatch.setattr(check_module, "PIPED_PROGRESS_S", 0)
     printed = check(grid_data(r_ohm=0.1))
-    assert printed.count("2 of 2") == 2
+    assert printed.count("3 of 3") == 2
     assert "identifies this grid well" in printed
     shares = list(map(int, re.findall(r"trying: (\d+)%", printed)))
     assert shares == sorted(set(shares))

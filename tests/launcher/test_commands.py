@@ -1,14 +1,16 @@
 """`init`, and how bad input is refused."""
 
+import re
+import resource
 import subprocess
 import sys
 
 import pytest
 
 from benchmarks.grids import grid_data
-from launcher.api import InputError, build_scenario, run
+from launcher.api import InputError, build_scenario, run, save_scenario
 from launcher.cli import SUBCOMMANDS
-from tests.support import powertalk
+from tests.support import command, powertalk
 
 
 def test_help_lists_every_command():
@@ -57,6 +59,45 @@ def test_bad_arguments_exit_2_without_a_traceback(tmp_path, arguments, message):
     assert message in done.stderr
     assert "Traceback" not in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("words", "limit_gb", "ending"),
+    [
+        (["run"], 2, r"limit here is 2.0 GB; with --in-process they need 1.\d GB"),
+        (["run", "--in-process"], 0.8, "limit here is 0.8 GB"),
+        (["check"], 0.8, "limit here is 0.8 GB"),
+    ],
+)
+def test_too_many_ders_for_the_memory_are_refused_in_one_line(tmp_path, words, limit_gb, ending):
+    data = grid_data(128, r_ohm=0.001, dispatch={"epoch_s": 900})
+    save_scenario(build_scenario(data), tmp_path / "grid.toml")
+    done = subprocess.run(
+        command(*words, "grid.toml"),
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (int(limit_gb * 1e9),) * 2),
+    )
+    assert done.returncode == 1
+    assert re.fullmatch(f"error: 128 DERs need about .* {ending}\n", done.stderr)
+    assert not (tmp_path / "runs").exists()
+
+
+def test_a_run_in_which_no_agent_ever_started_exits_1(tmp_path):
+    (tmp_path / "quitter.py").write_text(
+        "import os\n"
+        "from powertalk import Controller\n"
+        "class Quitter(Controller):\n"
+        "    def step(self, measurement):\n"
+        "        os._exit(3)\n"
+    )
+    data = grid_data(1)
+    data["der"][0]["controller"] = "quitter.py:Quitter"
+    save_scenario(build_scenario(data, tmp_path), tmp_path / "grid.toml")
+    done = powertalk("run", "grid.toml", cwd=tmp_path)
+    assert done.returncode == 1
+    assert "no agent ever started" in done.stderr
 
 
 def test_an_agents_host_says_what_the_other_commands_lack(tmp_path):

@@ -13,6 +13,7 @@ import pytest
 
 from benchmarks.grids import grid, grid_data
 from launcher.api import Run, build_scenario, load_scenario, run, save_scenario
+from tests.launching import until
 from tests.support import (
     ROOT,
     capacity_errors,
@@ -186,6 +187,22 @@ def test_the_api_reads_results_as_arrays(tmp_path):
     assert result.trace()["voltage_v.1"][-1] == pytest.approx(
         result.series("operation", "voltage_v", "1")[-1]
     )
+
+
+def test_result_json_gets_a_quick_epoch_while_the_next_one_hangs(launch, tmp_path):
+    (tmp_path / "sleeper.py").write_text(
+        "import time\n"
+        "from agents.examples.plain_droop import PlainDroop\n"
+        "class Sleeper(PlainDroop):\n"
+        "    def step(self, measurement):\n"
+        "        time.sleep(60 * (measurement.epoch == 3))\n"
+        "        return self.line\n"
+    )
+    data = grid_data(1, epochs=4)
+    data["der"][0]["controller"] = "sleeper.py:Sleeper"
+    running = launch(build_scenario(data, tmp_path), "--patience", 60)
+    running.await_epochs(3)
+    until(lambda: len(json.loads((running.out / "result.json").read_text())["epochs"]) == 3, 20)
 
 
 async def test_the_api_runs_inside_an_event_loop_as_in_a_notebook(tmp_path):
