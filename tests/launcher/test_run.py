@@ -68,9 +68,10 @@ def test_the_manual_names_every_key_of_a_result(tmp_path):
     summary, agent = result["summary"], next(iter(epoch["agents"].values()))
     tables = [result, summary, summary["storage"], epoch, agent, epoch["accounts"]["agents"]]
     tables += [epoch[key] for key in ("training", "operation", "prices", "truth")]
-    keys = {key.removeprefix("merit_droop_").removeprefix("droop_") for t in tables for key in t}
+    keys = {re.sub("^(merit_)?droop_(?!cost|increase)", "", k) for table in tables for k in table}
     quoted = re.findall(r"`([^`\n]+)`", (ROOT / "docs/results.md").read_text())
-    assert not keys - set(re.findall(r"\w+", " ".join(quoted)))
+    unnamed = keys - set(re.findall(r"\w+", " ".join(quoted)))
+    assert not unnamed
 
 
 def test_the_cost_increase_is_that_of_the_traced_powers(default_run):
