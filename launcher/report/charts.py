@@ -56,9 +56,9 @@ class Charts:
                     "id": der.id,
                     "bus": truths.bus_number[der.bus],
                     "cost": der.cost,
-                    "stores": bool(der.battery),
+                    "soc": written.soc if der.battery else None,
                 }
-                for der in site.ders
+                for der, written in zip(site.ders, truths.scenario.ders, strict=True)
             ],
             "backup": backup,
             "rated_v": site.rated_v,

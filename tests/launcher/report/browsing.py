@@ -1,10 +1,12 @@
 """A report, open in Chromium."""
 
 import csv
+import itertools
 
 from launcher.report.page import write_report
 
 CHROMIUM_FLAGS = ["--disable-gpu", "--disable-quic"]
+SIDES = (("left", "right"), ("top", "bottom"))
 MARKUP = ['<a href="//x">&lt;</script>', "<b>a</b>%{x}$y$", '=1+"2",3']
 FAULTS = ["kill,der=4,epoch=2,slot=20", "line_open,from=1,to=2,epoch=3,slot=7"]
 
@@ -46,6 +48,25 @@ class ReportPage:
         """What a chart was drawn from: the first trace of each name."""
         drawn = self.tab.evaluate("id => document.getElementById(id).data", chart)
         return {trace.get("name"): trace for trace in reversed(drawn)}
+
+    def mark(self, chart, name):
+        """A selector for the points of the trace of this name."""
+        uid = self.tab.evaluate(
+            "([id, name]) => document.getElementById(id)._fullData.find(t => t.name === name).uid",
+            [chart, name],
+        )
+        return f"#{chart} .trace{uid} .point"
+
+    def overlaps(self, selector):
+        """How many pairs of these elements cover each other."""
+        boxes = self.tab.locator(selector).evaluate_all(
+            "all => all.map(each => each.getBoundingClientRect().toJSON())"
+        )
+        assert boxes
+        return sum(
+            all(a[low] < b[high] and b[low] < a[high] for low, high in SIDES)
+            for a, b in itertools.combinations(boxes, 2)
+        )
 
     def instead_of(self, chart):
         return self.tab.get_attribute(f"#{chart}", "data-instead")

@@ -31,7 +31,8 @@ def eventful_run(tmp_path_factory):
     data["line"].append({"from": "4", "to": MARKUP[0], "r_ohm": 0.5})
     data["der"][0] |= {"id": MARKUP[1], "application": "clumsy.py:Clumsy"}
     data["der"][1]["id"] = MARKUP[2]
-    return run(build_scenario(data, folder), folder / "run", in_process=True, faults=FAULTS)
+    with pytest.warns(RuntimeWarning, match="raised an exception"):
+        return run(build_scenario(data, folder), folder / "run", in_process=True, faults=FAULTS)
 
 
 @pytest.fixture

@@ -30,13 +30,14 @@ def test_the_charts_show_the_runs_numbers(show, eventful_run):
     assert {"sound", "talk"} <= set(page.texts("#voltages .bartext"))
 
     dispatch = page.traces("dispatch")
-    power_w = eventful_run.series("operation", "power_w", "3")
+    power_w = eventful_run.series("operation", "mean_power_w", "3")
     assert dispatch["3"]["y"][1:-1] == pytest.approx(power_w, rel=1e-4)
     gives, takes = (dispatch[f"<i>backup {way}</i>"]["y"][1:-1] for way in ("gives", "takes"))
-    backup_w = [given + taken for given, taken in zip(gives, takes, strict=True)]
-    assert backup_w == pytest.approx(eventful_run.series("operation", "backup_w"))
-    for name, key in (("optimum", "optimal_cost"), ("plain droop", "droop_cost")):
-        costs = eventful_run.series("operation", key)
+    assert gives == pytest.approx(eventful_run.series("operation", "import_w"))
+    assert takes == pytest.approx(-eventful_run.series("operation", "export_w"))
+    priced = {"optimum": "optimal", "merit-order droop": "merit_droop", "plain droop": "droop"}
+    for name, who in priced.items():
+        costs = eventful_run.series("operation", f"{who}_cost") / 1000
         assert page.traces("cost")[name]["y"][1:-1] == pytest.approx(costs)
 
     buttons = page.tab.locator("#cost .modebar-btn").evaluate_all(
@@ -69,7 +70,7 @@ def test_faults_and_dead_agents_are_shown_where_they_struck(show, eventful_run):
     assert page.text("#epoch-label").startswith("Epoch 2,")
     page.choose(epoch=0, agent="4")
     assert page.instead_of("believed-network") is None
-    page.click_on('#true-network .trace:has-text("DER 1 kW") .point')
+    page.click_on(page.mark("true-network", "DER"))
     assert page.tab.input_value("#agent") == CLUMSY
 
 
@@ -84,7 +85,7 @@ def test_markup_and_formulas_stay_text(show, eventful_run):
     assert f"{BUS[:15]}…" in page.texts("#voltages .legendtext")
     for mark, said in [
         ("#capacities .scatterlayer .point", f"DER {CLUMSY}"),
-        ('#true-network .trace:has-text("href") .point', f"Bus {BUS}"),
+        (page.mark("true-network", "no DER"), f"Bus {BUS}"),
         ("#shares .point", f"DER {CLUMSY}"),
         ("#dispatch .nsewdrag", f"{CLUMSY} : "),
     ]:
@@ -97,10 +98,48 @@ def test_markup_and_formulas_stay_text(show, eventful_run):
     believed_w = eventful_run.epochs[0]["agents"][CLUMSY]["capacity_w"][FORMULA]
     assert float(estimates[1]["estimate"]) == pytest.approx(believed_w)
     powers_w = [float(row[f"power_w.{FORMULA}"]) for row in page.saved("dispatch")]
-    assert powers_w == pytest.approx(eventful_run.series("operation", "power_w", FORMULA), rel=1e-4)
+    assert powers_w == pytest.approx(
+        eventful_run.series("operation", "mean_power_w", FORMULA), rel=1e-4
+    )
 
     page.tab.set_viewport_size({"width": 400, "height": 800})
     page.tab.wait_for_function("() => document.documentElement.scrollWidth <= 400")
+
+
+def test_a_day_shows_charge_prices_and_exchange(show, tmp_path):
+    (tmp_path / "day.csv").write_text("hour,pv,price\n0,0,0.1\n1,4000,0.2\n2,0,0.4\n")
+    pv, price = ({"file": "day.csv", "column": name} for name in ("pv", "price"))
+    data = grid_data(2, r_ohm=0.2, epochs=3, dispatch={"epoch_s": 3600})
+    data["backup"] = {"bus": "1", "cost": price, "export_price": 0.05}
+    data["der"] = [
+        {"id": "pv", "bus": "1", "capacity_w": pv, "cost": 0},
+        {"id": "store", "bus": "2", "capacity_w": 500, "storage_wh": 2000},
+    ]
+    day = run(build_scenario(data, tmp_path), tmp_path / "run", in_process=True)
+    page = show(day.folder)
+    soc = day.series("operation", "soc", "store")
+    assert page.traces("charge")["store"]["y"] == pytest.approx([0.5, *soc], rel=1e-3)
+    prices, exchange = page.traces("prices"), page.traces("exchange")
+    assert prices["<i>import</i>"]["y"][1:-1] == [0.1, 0.2, 0.4]
+    assert prices["<i>export</i>"]["y"][1:-1] == [0.05] * 3
+    for way, sign in (("import", 1), ("export", -1)):
+        watts = day.series("operation", f"{way}_w")
+        assert watts.max() > 100
+        assert exchange[way]["y"][1:-1] == pytest.approx(sign * watts)
+    assert min(page.traces("dispatch")["store charging"]["y"]) < -100
+
+
+def test_buses_without_a_der_show_their_loads_and_no_label_covers_another(show, tmp_path):
+    pairs = [(1 + (bus - 2) // 4, bus) for bus in range(2, 25)]
+    data = grid_data(24, pairs, r_ohm=0.05, load_w=50)
+    data["der"] = [{"bus": bus, "capacity_w": 1500} for bus in ("2", "22", "23", "24")]
+    page = show(run(build_scenario(data), tmp_path / "run", in_process=True).folder)
+    captions = page.traces("true-network")["captions"]["text"]
+    assert sum("load 100 W" in caption for caption in captions) == 24
+    assert sum(page.traces("demands")["truth"]["y"]) == pytest.approx(2400)
+    assert len(page.texts("#lines .xtick")) == len(page.traces("lines")["truth"]["y"]) == 6
+    for chart in ("true-network", "believed-network"):
+        assert page.overlaps(f"#{chart} .textpoint text") == 0
 
 
 def test_the_papers_plan_draws_no_line_that_is_only_noise(show, tmp_path):

@@ -6,6 +6,7 @@ import pytest
 from benchmarks.grids import grid
 from launcher.api import InputError, run
 from launcher.report.page import write_report
+from tests.launcher.report.browsing import MARKUP
 from tests.support import powertalk
 
 
@@ -24,12 +25,12 @@ def edit_result(folder, change):
 
 
 def test_the_verdict_comes_first_and_has_the_runs_costs(eventful_run):
-    optimal = eventful_run.series("operation", "optimal_cost")
-    increase = eventful_run.series("rci") @ optimal / optimal.sum()
-    droop = eventful_run.series("operation", "droop_cost").sum() / optimal.sum() - 1
-    verdict = words(eventful_run.folder).partition("The true network")[0]
+    summary = eventful_run.summary
+    own, rival, plain = (summary[f"{who}_increase"] for who in ("cost", "merit_droop", "droop"))
+    verdict = words(eventful_run.folder).partition("Dispatch over the run")[0]
     for part in (
-        f"{increase:+.2%} plain droop {droop:+.2%}",
+        f"Cost over the optimum {own:+.2%} merit-order droop {rival:+.2%}",
+        f"plain droop {summary['currency']['droop_cost']:.3f} {plain:+.2%}",
         "All kept",
         "2 of 2 survived",
         "dead 3 agent-epochs",
@@ -39,10 +40,21 @@ def test_the_verdict_comes_first_and_has_the_runs_costs(eventful_run):
 
 
 def test_a_fault_that_takes_the_voltage_out_of_its_band_is_not_survived(tmp_path):
-    overload = ["load_step,bus=1,load_w=9000,slot=190"]
+    overload = ["load_step,bus=1,load_w=9000,slot=20"]
     said = words(run(grid(2), tmp_path / "run", in_process=True, faults=overload).folder)
-    for part in ("0 of 1 survived", "band left", "Voltage in operation LEFT", "No comparison"):
+    for part in ("0 of 1 survived", "band left", "Voltage in operation LEFT"):
         assert part in said
+
+
+def test_the_agents_card_is_not_green_when_most_were_degraded(copied):
+    def degrade(result):
+        for epoch in result["epochs"][1:]:
+            epoch["agents"]["3"] |= {"status": "degraded", "reason": "too noisy"}
+            epoch["agents"][MARKUP[2]] |= {"status": "degraded", "reason": "too noisy"}
+
+    edit_result(copied, degrade)
+    page = write_report(copied).read_text(encoding="utf-8")
+    assert re.search(r'<h2>Agents</h2>\s*<p class="headline bad">[1-4]\d% ok', page)
 
 
 def test_a_killed_run_has_the_epochs_of_its_journal(copied, eventful_run):

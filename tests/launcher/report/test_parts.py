@@ -91,9 +91,12 @@ def test_a_damaged_trace_is_named(tmp_path, text, message):
 def test_a_faults_outcome(statuses, out_of_band, result, recovery):
     incidents = Incidents()
     for epoch, status in enumerate(statuses):
-        agents = {"a": {"status": status}, "b": {"status": "dead", "reason": "killed"}}
-        band = {"training": {"in_band": True}, "operation": {"in_band": epoch != out_of_band}}
-        incidents.add({"epoch": epoch, "agents": agents, **band})
+        incidents.add({
+            "agents": {"a": {"status": status, "reason": ""}, "b": {"status": "dead"}},
+            "training": {"in_band": True, "slots": 60},
+            "operation": {"in_band": epoch != out_of_band},
+            "truth": {"capacity_w": {"a": 1, "b": 1}},
+        })  # fmt: skip
     outcome = incidents.outcome(Fault(kind="kill", der="b", epoch=1))
     assert outcome.result == result
     assert recovery in outcome.recovery

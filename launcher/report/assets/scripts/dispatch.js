@@ -10,7 +10,7 @@ import { amount, figure, plain, say } from "words";
 const MOST_LISTED = 10;
 const meritOrder = [...grid.ders.keys()].sort((a, b) => grid.ders[a].cost - grid.ders[b].cost);
 const hasBackup = grid.backup !== null;
-export const batteries = meritOrder.filter((der) => grid.ders[der].stores);
+export const batteries = meritOrder.filter((der) => grid.ders[der].soc !== null);
 const hasRival = epochs[0].merit_droop_cost !== null;
 
 /** A DER has one colour in every chart. */

@@ -3,13 +3,13 @@
 import { epochs, grid } from "data";
 import { batteries, derColour } from "dispatch";
 import { axis, colour, derLabels } from "plot";
-import { ends, steps } from "timeline";
+import { ends, span, steps } from "timeline";
 
 export function drawCharge(timeline) {
   const curves = batteries.map((der) => ({
     name: derLabels[der],
-    x: ends,
-    y: epochs.map((epoch) => epoch.soc[der]),
+    x: [span[0], ...ends],
+    y: [grid.ders[der].soc, ...epochs.map((epoch) => epoch.soc[der])],
     mode: "lines",
     line: { color: derColour(der), width: 2 },
   }));

@@ -5,7 +5,7 @@ import { axis, bandEdges, between, colour, draw, faultMarks, hover, MARKS_AXIS, 
 import { counted, figure, label, say } from "words";
 
 const PHASES = {
-  measure: ["#c9ddf5", "each converter perturbs its droop, and all measure"],
+  measure: ["#c9ddf5", "each agent measures its own bus"],
   sound: ["#fbe2b8", "known signals show each agent how it hears the others"],
   talk: ["#cdebdc", "agents send what they know"],
   lines: ["#e2d9f5", "agents send how they hear each other, which gives the lines"],
