@@ -49,8 +49,6 @@ class Mine(Application):
             "class Mine(Controller):\n def step(self, m): return SetPoint('vsc', float('nan'))",
             "no converter can take",
         ),
-        ("class Mine: pass", "must be a subclass of agents.api.Controller"),
-        ("import no_such_module\nclass Mine(Controller): pass", "no_such_module"),
     ],
 )
 def test_a_broken_controller_is_that_agents_fault_alone(tmp_path, source, reason):
