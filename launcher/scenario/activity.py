@@ -71,4 +71,6 @@ def _draws(seed: int, stream: tuple[int, ...], rows: Indices, width: int) -> Flo
     """These rows, in rising order, of an endless table of uniform numbers."""
     bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=stream))
     bits.advance(int(rows[0]) * width)
-    return np.random.Generator(bits).random((rows[-1] - rows[0] + 1, width))[rows - rows[0]]
+    table = np.random.Generator(bits).random((rows[-1] - rows[0] + 1, width))
+    chosen: Floats = table[rows - rows[0]]
+    return chosen

@@ -81,7 +81,7 @@ class Column:
         return self.changed(note, values=self.values[np.maximum.accumulate(sources)])
 
     def row_number(self, place: int) -> int:
-        return self.table.rows[self.rows[place]].number
+        return self.table.rows[int(self.rows[place])].number
 
     def refusal(self, cause: str) -> InputError:
         return refusal(self.table.sheet.path, cause, self.table.place(column=self.index))

@@ -31,7 +31,7 @@ def complete(draft: Draft, section: str, entries: Entries, columns: Set[str]) ->
 
 
 def amend(draft: Draft, key: Key, entries: Entries, changes: Mapping[str, dict[str, Any]]) -> None:
-    by_id = {entry.get("id", entry.get("bus", "")): place for place, entry in entries.items()}
+    by_id = {_id_of(entry): place for place, entry in entries.items()}
     for name, keys in changes.items():
         if not name or name not in by_id:
             draft.report(key, unknown("id", name, by_id))
@@ -41,11 +41,15 @@ def amend(draft: Draft, key: Key, entries: Entries, changes: Mapping[str, dict[s
             draft.amended[(*by_id[name], each)] = (*key, name)
 
 
+def _id_of(entry: dict[str, Any]) -> str:
+    return str(entry.get("id", entry.get("bus", "")))
+
+
 def _can_be_ids(draft: Draft, entries: Entries, names: list[str]) -> bool:
     """Names such as PV, PV and Battery say what each DER is, and not which."""
     others = [der for der in draft.data["der"][: -len(entries)] if isinstance(der, dict)]
     others += [der for der, name in zip(entries.values(), names, strict=True) if not name]
-    taken = {str(der.get("id", der.get("bus"))) for der in others}
+    taken = set(map(_id_of, others))
     try:
         ids = [as_id(name) for name in names if name]
     except ValueError:

@@ -13,6 +13,7 @@ from launcher.scenario.load import build_scenario
 from launcher.scenario.schema import HardwareKeys, Profile, Scenario, Uniform
 from launcher.scenario.spelling import ENTRIES, SETTINGS
 from launcher.scenario.tables.source import TableFile
+from powertalk.merit_droop import default_idle_v
 from tests.support import ROOT, code_blocks
 
 ELSEWHERE = {Profile: "profiles", TableFile: "tables"}
@@ -72,6 +73,13 @@ def test_the_limits_are_the_enforced_ones():
 def test_the_first_example_is_valid():
     example = re.search(r"```toml\n(.*?)```", page(), re.DOTALL)[1]
     assert len(build_scenario(tomllib.loads(example)).ders) == 2
+
+
+@pytest.mark.parametrize("exports", [False, True])
+def test_the_default_idle_window_is_the_one_stated(exports):
+    below, above = (abs(volts - 400) for volts in default_idle_v(400, 300, 500, exports))
+    row = "An `export_price`" if exports else "None of these"
+    assert f"| {row} | {below:g}% of the way from `rated_v` to `min_v` | {above:g}% of" in page()
 
 
 def test_every_bundled_example_is_listed():

@@ -179,6 +179,7 @@ def test_further_checks_wait_for_a_sound_network_and_plan(data, problems, path):
 
 def test_a_refusal_of_the_plan_names_the_key_that_was_written(data, problems):
     data["grid"]["min_v"] = 40
+    data["training"] = {"plan": "paper"}
     [problem] = problems(data, checks=[plan_problems])
     assert problem.startswith("grid.min_v: with this value, which is in volts, ")
 
