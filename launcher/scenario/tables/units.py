@@ -34,6 +34,8 @@ SPELLINGS = [
     (re.compile(r"(?<![a-z])kilo(?=watt)", re.IGNORECASE), "k"),
     (re.compile(r"(?<![a-z])(k?)watts?[-_ ]?hours?(?![a-z])", re.IGNORECASE), r"\1wh"),
     (re.compile(r"(?<![a-z])(k?)watts?(?![a-z])", re.IGNORECASE), r"\1w"),
+    # As tools that turn names to snake case split kWh.
+    (re.compile(r"(?<![a-z])k[ _](?=wh?(?![a-z]))", re.IGNORECASE), "k"),
     (re.compile("/"), " per "),
     (re.compile("%"), " percent "),
     (re.compile("¢"), " ct "),

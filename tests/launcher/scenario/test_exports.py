@@ -106,6 +106,7 @@ READ = {
     "weather is no setting": ("sky,pv|fog,1|fog,2|sun,5|sun,6|sun,7", {}, [1, 2, 5], ""),
     "free labels": ("case,pv|base,1|winter 2,2", {}, [1, 2], ""),
     "a run's own copy": ("run_s,pv|-100.0,1|800.0,2|1800.0,2", {}, [1, 2], ""),
+    "a unit in snake case": ("power_k_w|2", {"column": "power_k_w"}, [2000], ""),
     "phases": ("t,p1_kw,p2_kw|0:00,1,2", {"column": "p2_kw"}, [2000], ""),
     "a run's own energy": (
         "epoch,p1_kWh|0,90|1,91|2,93",
