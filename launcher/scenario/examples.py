@@ -1,6 +1,10 @@
 """Finding a scenario by its path, or by the name of a bundled example."""
 
+import os
 from pathlib import Path
+
+from launcher.scenario.files import refusal
+from launcher.scenario.wording import unknown
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 DEFAULT_EXAMPLE = "feeder"
@@ -14,7 +18,11 @@ def scenario_path(argument: str | None) -> Path:
     """A file of that name if there is one, else the bundled example of that name."""
     if argument is None or (argument in example_names() and not Path(argument).is_file()):
         return EXAMPLES / f"{argument or DEFAULT_EXAMPLE}.toml"
-    return Path(argument)
+    path = Path(argument)
+    is_a_word = argument == path.stem and not os.path.lexists(path)
+    if is_a_word and not os.path.lexists(f"{argument}.toml"):
+        raise refusal(path, f"no such file, and {unknown('example', argument, example_names())}")
+    return path
 
 
 def scenario_name(path: Path) -> str:

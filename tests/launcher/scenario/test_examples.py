@@ -3,6 +3,7 @@ import pytest
 from launcher.scenario.examples import example_names, scenario_path
 from launcher.scenario.load import load_scenario
 from launcher.scenario.timeline import Timeline
+from powertalk.errors import InputError
 from tests.support import powertalk
 
 IN_THE_FIELD = [name for name in example_names() if not name.startswith("paper")]
@@ -20,3 +21,8 @@ def test_an_example_is_calibrated_moves_and_needs_no_mending(name):
 def test_init_writes_all_of_an_examples_data(tmp_path, name, epochs):
     assert powertalk("init", "--example", name, cwd=tmp_path).returncode == 0
     assert load_scenario(tmp_path / "scenario.toml", epochs=epochs).epochs == epochs
+
+
+def test_a_misspelt_example_is_told_the_names():
+    with pytest.raises(InputError, match=r'no such file.*"office".*did you mean "village"'):
+        scenario_path("vilage")
