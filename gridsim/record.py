@@ -46,8 +46,6 @@ class EpochRecord:
 
     @classmethod
     def from_wire(cls, data: list[Any]) -> "EpochRecord":
-        if isinstance(data, EpochRecord):
-            return data
         course, lag_s, late_slots, agents = data
         records = [AgentRecord._make([*rest, Journal.from_wire(last)]) for *rest, last in agents]
         return cls(Course.from_wire(course), np.frombuffer(lag_s), late_slots, records)

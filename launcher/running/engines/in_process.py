@@ -9,7 +9,6 @@ from typing import Any
 from agents.agent import Agent
 from gridsim.driver import Driver, Progress
 from gridsim.grid import Grid, Outgoing
-from gridsim.truth import Truth
 from launcher.prepare.classes import unbuilt
 from launcher.running.engines.base import Engine
 from launcher.running.observer import Observer
@@ -69,7 +68,6 @@ class InProcessEngine(Engine):
         # Lets a cancellation in between commands.
         await asyncio.sleep(0)
         name, arguments = self.posted.popleft()
-        arguments = tuple(Truth.from_dict(a) if isinstance(a, dict) else a for a in arguments)
         return getattr(self.bench.driver, name)(*arguments)
 
     async def revive(self, der: int) -> None:
