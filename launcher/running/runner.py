@@ -17,7 +17,7 @@ from launcher.results.folder import LEAST_REWRITE_SPACING_S, RunFolder, claim
 from launcher.results.verdict import Verdict
 from launcher.running.clock import SlotClock
 from launcher.running.engines.base import Engine
-from launcher.running.engines.host import require_processes
+from launcher.running.engines.child import require_unix
 from launcher.running.engines.in_process import InProcessEngine
 from launcher.running.engines.processes import ProcessEngine
 from launcher.running.observer import Observer
@@ -35,8 +35,7 @@ class Runner:
         self.scenario, self.options = scenario, options
         _check_options(options)
         if not options.in_process:
-            remote = options.fleet.agents if options.fleet else {}
-            require_processes(sum(d.id not in remote for d in scenario.ders), len(scenario.ders))
+            require_unix()
         self.plan, self.plan_notes = plan_for(scenario, options.fleet)
         local = set(self.plan.site.der_ids) - set(options.fleet.agents if options.fleet else ())
         require_memory(self.plan, 0 if options.in_process else len(local))

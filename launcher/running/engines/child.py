@@ -7,6 +7,8 @@ import signal
 import sys
 from pathlib import Path
 
+from powertalk.errors import PowertalkError
+
 #: How long a child has to end by itself before it is killed.
 GRACE_S = 2.0
 #: All that a child inherits of the environment, by the start of the name.
@@ -17,6 +19,12 @@ ONE_THREAD = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+
+
+def require_unix() -> None:
+    if sys.platform == "win32" or not hasattr(os, "killpg"):
+        cause = "agents cannot run as processes on Windows: use WSL, or give --in-process"
+        raise PowertalkError(cause)
 
 
 class Child:

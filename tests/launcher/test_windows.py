@@ -1,13 +1,10 @@
-"""Machines that cannot give each agent a process: Windows, and those with too little memory."""
+"""Runs with the calls that Windows lacks taken away."""
 
 import subprocess
 import sys
 
-import pytest
-
 from benchmarks.grids import grid
-from launcher.api import PowertalkError, Run, run, save_scenario
-from launcher.running.engines import host
+from launcher.api import Run, save_scenario
 from tests.support import statuses
 
 #: The libraries are loaded first, as on Windows they would choose their own way.
@@ -46,15 +43,4 @@ def test_processes_are_refused_on_windows_in_one_line(tmp_path):
     done = run_as_on_windows(tmp_path)
     (line,) = done.stderr.splitlines()
     assert (done.returncode, "WSL" in line) == (1, True)
-    assert not (tmp_path / "out").exists()
-
-
-@pytest.mark.parametrize(
-    ("source", "text"), [("MEMINFO", "MemAvailable:  195312 kB\n"), ("CGROUP_LIMIT", "200000000\n")]
-)
-def test_processes_that_would_not_fit_are_refused_at_once(tmp_path, monkeypatch, source, text):
-    (tmp_path / "memory").write_text(text)
-    monkeypatch.setattr(host, source, tmp_path / "memory")
-    with pytest.raises(PowertalkError, match=r"0\.3 GB of memory, and 0\.2 GB is free.*in-process"):
-        run(grid(), tmp_path / "out")
     assert not (tmp_path / "out").exists()
