@@ -59,12 +59,15 @@ def settled(site: Site) -> Site:
 def safe_amplitude_v(site: Site, droop_v: float, power_range: tuple[float, float]) -> float:
     """The swing that takes a converter from anywhere in 0..capacity to the edge of its range."""
     headroom = min(-power_range[0], power_range[1] - 1)
-    amplitude_v = droop_v * min(max(headroom, 0.1), 0.25) / HEADROOM_SWINGS
-    # A whole number of set-point steps, so that a pilot is exactly as loud as agreed.
-    step_v = max(der.hardware.set_point_step for der in site.ders) * site.rated_v
-    if 0 < step_v < amplitude_v:
-        return round(math.floor(round(amplitude_v / step_v, 6)) * step_v, 9)
-    return amplitude_v
+    return in_whole_steps(site, droop_v * min(max(headroom, 0.1), 0.25) / HEADROOM_SWINGS)
+
+
+def in_whole_steps(site: Site, voltage_v: float) -> float:
+    """Rounded down to the converters' set-point step, so that they play exactly what was agreed."""
+    step_v = site.rated_v * max((der.hardware.set_point_step for der in site.ders), default=0)
+    if 0 < step_v < voltage_v:
+        return round(math.floor(round(voltage_v / step_v, 6)) * step_v, 9)
+    return voltage_v
 
 
 def design_auto_training(

@@ -23,7 +23,7 @@ from powertalk.plan import Plan
 #: Constant-power loads bend the channel by about this share of rated voltage.
 MODEL_ERROR = 1e-6
 #: Noise is measured from a few dozen numbers, so it is taken as this much more than they show.
-NOISE_MARGIN = 1.15
+NOISE_MARGIN = 1.05
 #: The remainder may differ from the data sheet's by this much, and by half of itself.
 REMAINDER_PRIOR = 0.03
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from agents.auto.priors import Layout, priors
 from agents.auto.receiver import Hearing
-from agents.auto.talking_line import power_range
+from agents.auto.talking_line import as_played_v, power_range
 from powertalk.arrays import Floats, Indices, sum_at
 from powertalk.auto_training import AutoTraining
 from powertalk.balance import Network
@@ -122,6 +122,7 @@ def _rest_references_v(plan: Plan, hearing: Hearing, senders: Indices) -> Floats
     slope, (voltage_v, std_v) = plan.safe_droop.slope, hearing.voltage_v
     voltage_v = np.where(np.isfinite(std_v), voltage_v, plan.site.rated_v)[senders]
     low, high = np.array([power_range(plan, der) for der in senders]).T
-    share = np.clip(slope * (plan.reference_v - voltage_v) * voltage_v, low, high)
+    plain_v = np.array([as_played_v(plan, der, plan.reference_v) for der in senders])
+    share = np.clip(slope * (plain_v - voltage_v) * voltage_v, low, high)
     reference_v: Floats = voltage_v + share / (slope * voltage_v)
     return reference_v

@@ -24,6 +24,10 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
     """`proven` marks the nodes whose lines have been tested enough to be sure of their wiring."""
     model, unknowns, covariance = fit.models[-1], fit.unknowns[-1], fit.latest_covariance()
     layout, hearing = model.layout, model.hearing
+    if (deficit_w := unknowns[layout.mutes].sum()) < 0:
+        # No capacity is negative: move to the likeliest values that have none.
+        with_mutes = covariance[:, layout.mutes].sum(axis=1)
+        unknowns = unknowns - deficit_w * with_mutes / with_mutes[layout.mutes].sum()
     buses = [site.nodes[node] for node in nodes]
     std = np.sqrt(np.abs(np.diag(covariance)))
 

@@ -43,9 +43,13 @@ def talking_line(plan: Plan, own: int, rest_v: float, opening: Measurement) -> S
     lowest_v = min(site.min_v + amplitude_v - rest_v, (1 - share) * plan.droop_v, 0.0)
     highest_v = max(high_v - amplitude_v / 2 - rest_v, -share * plan.droop_v, 0.0)
     reference_v = plan.reference_v + _within(shift_v, lowest_v, highest_v)
-    if step_v := site.ders[own].hardware.set_point_step * site.rated_v:
-        reference_v = round(reference_v / step_v) * step_v
-    return plan.safe_droop._replace(reference_v=reference_v)
+    return plan.safe_droop._replace(reference_v=as_played_v(plan, own, reference_v))
+
+
+def as_played_v(plan: Plan, der: int, reference_v: float) -> float:
+    """The nearest reference that this converter can be set to."""
+    step_v = plan.site.ders[der].hardware.set_point_step * plan.site.rated_v
+    return round(reference_v / step_v) * step_v if step_v else reference_v
 
 
 def _wish(plan: Plan, own: int, share: float, opening: Measurement) -> float:

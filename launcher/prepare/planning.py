@@ -3,7 +3,13 @@
 from launcher.prepare.public import PAPER_RATED_V, site_of
 from launcher.scenario.limits import MAX_SLOTS
 from launcher.scenario.schema import Scenario, Training
-from powertalk.auto_design import design_auto_training, safe_amplitude_v, settled, sized_slot_s
+from powertalk.auto_design import (
+    design_auto_training,
+    in_whole_steps,
+    safe_amplitude_v,
+    settled,
+    sized_slot_s,
+)
 from powertalk.auto_training import AutoTraining
 from powertalk.errors import InputError, Problem
 from powertalk.paper_training import (
@@ -38,7 +44,7 @@ def nominal_droop(site: Site, settings: Training) -> tuple[float, float]:
     if site.backup_bus is not None:
         # Nor while it gives power, so a wide band is no reason to sag down to its threshold.
         droop_v = min(droop_v, max(USUAL_DROOP * site.rated_v, 0.7 * (reference_v - low_v)))
-    return settings.reference_v or reference_v, settings.droop_v or droop_v
+    return settings.reference_v or in_whole_steps(site, reference_v), settings.droop_v or droop_v
 
 
 def make_plan(scenario: Scenario) -> Plan:

@@ -66,7 +66,7 @@ def test_a_unit_without_capacity_is_silent_and_still_learns_the_grid():
     data["der"][1]["capacity_w"] = 0
     for epoch in simulated(build_scenario(data)):
         assert set(statuses(epoch)) == {"ok"}
-        assert epoch["agents"]["2"]["mode"] == "off"
+        assert epoch["operation"]["power_w"]["2"] == 0
         assert epoch["agents"]["5"]["silent"] == ["2"]
         assert epoch["agents"]["5"]["capacity_w"]["2"] == 0
         assert max(map(demand_error, epoch["agents"].values())) < 0.02
