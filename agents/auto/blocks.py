@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.auto.load_steps import leakage, remove_steps
 from agents.auto.log import known_mean
 from agents.auto.robust import OUTLIER, significant, spread
 from powertalk.arrays import Floats, Mask
@@ -77,7 +78,10 @@ def split(
     jump_variance = np.full(len(jumps_v), 2 * noise_v**2)
     # The outer two jumps rest on single readings, which still hold their remainder.
     jump_variance[[0, -1]] = (length + 1) * noise_v**2 + (remainder * training.amplitude_v) ** 2
-    variance = noise_v**2 * (1 + gaps) + _step_leakage(jumps_v, jump_variance, length)
+    variance = leakage(jumps_v, jump_variance, length)
+    for block, left in remove_steps(parts_v, code, unused, jumps_v, jump_variance).items():
+        variance[block] = left
+    variance += noise_v**2 * (1 + gaps)
     variance = np.maximum(variance, _seen_on(empty_v, noise_v))
     variance[gaps >= length] = training.amplitude_v**2
     return Blocks(
@@ -151,20 +155,6 @@ def _moved_at_rest(script: Script, voltage_v: Floats, noise_v: float) -> float:
     strays_v = resting_v - known_mean(voltage_v[script.snapshot])
     variance = script.order.shape[1] * noise_v**2
     return float(np.abs(significant(strays_v, variance)).max(initial=0.0))
-
-
-def _step_leakage(jumps_v: Floats, variance: Floats, length: int) -> Floats:
-    """The variance that a load step inside a block puts on each of its columns.
-
-    A step S at the share p of the block moves the level by S (1 - p) before the block and by S p
-    after it. The product is the variance within the block, which the other columns share.
-    """
-    sizes_v = np.sqrt(np.maximum(jumps_v**2 - variance, 0))
-    before_v, after_v = sizes_v[:-1], sizes_v[1:]
-    product = np.where(np.isnan(before_v), after_v, before_v)
-    product = product * np.where(np.isnan(after_v), before_v, after_v)
-    leakage: Floats = np.nan_to_num(product) / (length - 1)
-    return leakage
 
 
 def _seen_on(empty_v: Floats, noise_v: float) -> Floats:

@@ -9,6 +9,7 @@ from agents.auto.backup import backup_runs
 from agents.auto.blocks import Blocks
 from agents.auto.channel import STOPPED, Channel
 from agents.auto.learner import Learner
+from agents.auto.robust import OUTLIER
 from agents.auto.turn import Turn
 from agents.estimate import Estimate, Finding, allowed_error_w, left_out, silence
 
@@ -40,6 +41,9 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
     if finding.estimate is None:
         return finding
     estimate, moved = _with_moves(turn, blocks, finding.estimate)
+    if finding.status == "ok" and _ended_badly(turn, blocks, channel):
+        reason = "the training's end was spoiled, too late to tell a load step from an open line"
+        return Finding("degraded", reason, estimate)
     lost = int(np.isnan(turn.log.voltage_v).sum())
     remarks = [
         silence(estimate),
@@ -67,6 +71,15 @@ def _rewired(turn: Turn, channel: Channel) -> bool:
     # One word is too little to tell which of the two it was, unless several went at once.
     silenced |= np.count_nonzero(channel.lost_at_last & ~channel.stopped) > 1
     return bool(silenced or opposite > max(1, (channel.heard.sum() - 1) / 2))
+
+
+def _ended_badly(turn: Turn, blocks: Blocks, channel: Channel) -> bool:
+    """Whether the last word is too noisy to show that the usual sender is still there."""
+    others = channel.heard & (np.arange(len(channel.gain)) != turn.own)
+    if not (others.any() and blocks.spoiled[-2:].any()):
+        return False
+    noise = math.sqrt(blocks.variance[-2:].max())
+    return bool(OUTLIER * noise > STOPPED * np.median(channel.gain[others]))
 
 
 def _with_moves(turn: Turn, blocks: Blocks, estimate: Estimate) -> tuple[Estimate, str]:

@@ -78,6 +78,11 @@ class Fit:
     def passes(self) -> bool:
         return fits(self.chi_square, self.degrees_of_freedom)
 
+    @cached_property
+    def latest_passes(self) -> bool:
+        """One epoch's misfit can hide among many that fit, so the last is also tested alone."""
+        return Fit(self.models[-1:], self.belief, self.log_s, self.unknowns[-1:]).passes
+
     @property
     def belief(self) -> LineBelief:
         return LineBelief(self.prior.pairs, self.log_s, self._reduced[0])
@@ -86,6 +91,7 @@ class Fit:
     def line_covariance(self) -> Floats:
         return _inverse(self._reduced[0])
 
+    @cached_property
     def latest_covariance(self) -> Floats:
         """Of the last epoch's unknowns, allowing for the lines' uncertainty."""
         last = self._linearised[-1]

@@ -5,6 +5,7 @@ learns them again by itself. No agreement with the others is needed.
 """
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 from agents.auto.fit import Fit
 from agents.auto.memory import GridMemory
 from agents.auto.model import EpochModel
+from agents.auto.priors import LoadMix
 from agents.auto.receiver import Hearing
 from agents.auto.sceptic import Sceptic
 from agents.auto.summary import summarise
@@ -29,8 +31,8 @@ DISTURBANCE = 4.0
 POOR_SLOPE, POOR_SLOPE_GAIN = 0.03, 0.6
 #: A bus's lines count as proven after this many soundings, or as many as the grid has buses.
 PROVING_SOUNDINGS = 5
-#: Each new measure of the loads' mix counts for this share.
-MIX_WEIGHT = 0.25
+#: The loads' mix may move this much between trainings, and twice as much while it goes unmeasured.
+MIX_DRIFT = 0.15
 
 
 class Account(NamedTuple):
@@ -89,8 +91,7 @@ class Learner:
                 fit = self._on_known_lines(known, hearing.blurred(DISTURBANCE))
                 return Account(fit, hearings, excused=True)
         fit = self._search(hearings, nodes)
-        # One training's misfit can hide among many that fit, so test it alone too.
-        if fit.passes and Fit(fit.models[-1:], fit.belief, fit.log_s, fit.unknowns[-1:]).passes:
+        if fit.passes and fit.latest_passes:
             return Account(fit, hearings)
         return self._afresh(hearing, nodes, disturbed)
 
@@ -125,10 +126,11 @@ class Learner:
             for (a, b), siemens in zip(number[pairs].tolist(), np.exp(log_s).tolist(), strict=True):
                 remembered[a, b] = siemens
         fit = find_lines(models, remembered)
-        return find_lines(models, {}) if remembered and not fit.passes else fit
+        sound = fit.passes and fit.latest_passes
+        return find_lines(models, {}) if remembered and not sound else fit
 
     def _models(self, hearings: Sequence[Hearing], nodes: Indices) -> list[EpochModel]:
-        mix = self.known.load_mix if self.known else None
+        mix = self.known.load_mix if self.known else LoadMix()
         return [EpochModel(self.plan, self.training, self.own, h, nodes, mix) for h in hearings]
 
     def _soundings(self, hearings: Sequence[Hearing]) -> Indices:
@@ -148,11 +150,12 @@ class Learner:
     def _proven(soundings: Indices, nodes: Indices) -> Mask:
         return soundings[nodes] >= min(PROVING_SOUNDINGS, len(nodes))
 
-    def _load_mix(self, fit: Fit, estimate: Estimate) -> float | None:
-        """How load varies with voltage. A silent droop looks alike, so learn it when all talk."""
-        model, before = fit.models[-1], self.known.load_mix if self.known else None
-        if len(model.layout.mute_node) or estimate.total_demand_w < model.prior.scale_w / 2:
-            return before
-        mix = estimate.load_conductance_s * model.rated_v**2 / estimate.total_demand_w
-        mix = min(max(mix, -1.0), 1.0)
-        return mix if before is None else before + MIX_WEIGHT * (mix - before)
+    def _load_mix(self, fit: Fit, estimate: Estimate) -> LoadMix:
+        """A silent droop looks like the loads' conductance, so the mix is learnt when all talk."""
+        model, before = fit.models[-1], self.known.load_mix if self.known else LoadMix()
+        demand_w, part = estimate.total_demand_w, model.layout.conductances
+        if len(model.layout.mute_node) or demand_w < model.prior.scale_w / 2:
+            return before._replace(std=max(before.std, 2 * MIX_DRIFT))
+        mix = estimate.load_conductance_s * model.rated_v**2 / demand_w
+        std = math.sqrt(abs(fit.latest_covariance[part, part].sum())) / demand_w
+        return LoadMix(min(max(mix, -1.0), 1.0), min(math.hypot(std, MIX_DRIFT), LoadMix().std))

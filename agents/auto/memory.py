@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.auto.fit import LineBelief
+from agents.auto.priors import LoadMix
 from agents.auto.receiver import Hearing
 from powertalk.arrays import Indices
 
@@ -21,7 +22,7 @@ class GridMemory:
     """The plan's nodes that have been heard from. `lines` numbers them in this order."""
     lines: LineBelief
     hearings: tuple[Hearing, ...]
-    load_mix: float | None
+    load_mix: LoadMix
     soundings: Indices
     """By node of the plan, how many clear soundings of it the lines have been tested against."""
     excused: bool = False
@@ -58,7 +59,7 @@ class GridMemory:
             np.array(data["nodes"], dtype=np.intp),
             lines,
             tuple(map(Hearing.from_dict, data["hearings"])),
-            data["load_mix"],
+            LoadMix(*data["load_mix"]),
             np.array(data["soundings"], dtype=np.intp),
             data["excused"],
         )

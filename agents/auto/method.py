@@ -51,6 +51,7 @@ class AutoMethod:
         if first.slot != OPENING_SLOT:
             turn.sit_out("missed the epoch's opening: own link or clock is at fault", turn.resting)
         elif self.held and beyond(site, self.own, first.voltage_v, site.idle_v):
+            turn.schedule.clear()
             turn.sit_out(HELD, self._operating_line())
         else:
             turn.begin()

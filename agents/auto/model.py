@@ -13,13 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.priors import Layout, priors
+from agents.auto.priors import Layout, LoadMix, priors
 from agents.auto.receiver import Hearing
 from agents.auto.talking_line import as_played_v, power_range
 from powertalk.arrays import Floats, Indices, sum_at
 from powertalk.auto_training import AutoTraining
 from powertalk.balance import Network
 from powertalk.plan import Plan
+
+#: A converter's voltage sensor is taken to be off by this share of what its slope is.
+VOLTAGE_TO_SLOPE_ERROR = 0.2
 
 
 class Solution(NamedTuple):
@@ -39,7 +42,7 @@ class EpochModel:
         own: int,
         hearing: Hearing,
         nodes: Indices,
-        load_mix: float | None,
+        load_mix: LoadMix,
     ) -> None:
         site = plan.site
         self.hearing, self.rated_v, self.slope = hearing, site.rated_v, plan.safe_droop.slope
@@ -69,8 +72,10 @@ class EpochModel:
         self.row_node = self.node_of_der[row_der]
         self.row_column = np.append(np.arange(len(senders)), len(senders) + column)
         self.observed = np.append(hearing.gain.mean[senders], sent[column, der])
-        self.weight = 1 / np.append(hearing.gain.std[senders], sent_std[column, der])
         self.resting = (self.row_column == self.inputs.shape[1] - 1)[:, None]
+        scale_error = VOLTAGE_TO_SLOPE_ERROR * hearing.slope_error[row_der] * ~self.resting[:, 0]
+        std = np.append(hearing.gain.std[senders], sent_std[column, der])
+        self.weight = 1 / np.hypot(std, scale_error * self.observed)
         self.row_sensor = (self.resting & (row_der[:, None] == self.layout.sensors)).astype(float)
 
     def solve(self, network: Network, unknowns: Floats) -> Solution:

@@ -19,8 +19,6 @@ BUS_PRIOR = 0.5
 FAINT_BUS_PRIOR = 0.7
 #: A bus is faint unless its voltage is known to this share of rated voltage.
 CLEAR = 5e-4
-#: Z loads have a mix of 1, I loads of 0 and P loads of -1.
-UNKNOWN_MIX_PRIOR, REMEMBERED_MIX_PRIOR = 0.7, 0.3
 #: The logarithm of a capacity that did not come through, and of one that is known exactly.
 UNKNOWN_CAPACITY_PRIOR, EXACT_CAPACITY_PRIOR = 3.0, 1e-5
 #: No bus's silent capacity is negative, so none is much more than the whole of it: this many times.
@@ -28,6 +26,13 @@ UNKNOWN_CAPACITY_PRIOR, EXACT_CAPACITY_PRIOR = 3.0, 1e-5
 MUTE_PRIOR, MUTE_FLOOR = 1.5, 0.03
 #: However little is heard, it is taken for at least this share of the grid's droop.
 LEAST_HEARD = 0.05
+
+
+class LoadMix(NamedTuple):
+    """How the load varies with voltage: Z loads have a mix of 1, I loads of 0, P loads of -1."""
+
+    mean: float = 0.0
+    std: float = 0.7
 
 
 class Layout(NamedTuple):
@@ -80,7 +85,7 @@ def priors(
     hearing: Hearing,
     layout: Layout,
     node_of_der: Indices,
-    load_mix: float | None,
+    load_mix: LoadMix,
 ) -> Prior:
     """A capacity that was sent enters here, as a tight prior."""
     site, senders, mutes = plan.site, layout.senders, len(layout.mute_node)
@@ -96,7 +101,7 @@ def priors(
     clear = np.zeros(nodes, dtype=bool)
     clear[node_of_der[hearing.voltage_v.std < CLEAR * site.rated_v]] = True
     others = np.concatenate([
-        np.repeat([demand_w / nodes, (load_mix or 0.0) * demand_w / nodes], nodes),
+        np.repeat([demand_w / nodes, load_mix.mean * demand_w / nodes], nodes),
         np.full(mutes, (all_w - heard_w) / max(mutes, 1)),
         np.zeros(len(layout.sensors)),
     ])  # fmt: skip
@@ -108,8 +113,7 @@ def priors(
         offset_std_v(site)[layout.sensors],
     ])  # fmt: skip
     information = np.diag(std**-2.0)
-    mix_std = UNKNOWN_MIX_PRIOR if load_mix is None else REMEMBERED_MIX_PRIOR
-    information[layout.conductances, layout.conductances] += (mix_std * scale_w) ** -2.0
+    information[layout.conductances, layout.conductances] += (load_mix.std * scale_w) ** -2.0
     return Prior(np.append(log_start, others), np.append(log_mean, others), information, scale_w)
 
 

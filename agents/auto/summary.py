@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from agents.auto.fit import Fit
+from agents.auto.robust import OUTLIER
 from agents.estimate import Estimate, LineEstimate
 from powertalk.arrays import Floats, Indices, Mask, sum_at
 from powertalk.site import Site
@@ -22,7 +23,7 @@ FURTHER_MUFFLED = 3
 
 def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> Estimate:
     """`proven` marks the nodes whose lines have been tested enough to be sure of their wiring."""
-    model, unknowns, covariance = fit.models[-1], fit.unknowns[-1], fit.latest_covariance()
+    model, unknowns, covariance = fit.models[-1], fit.unknowns[-1], fit.latest_covariance
     layout, hearing = model.layout, model.hearing
     if (deficit_w := unknowns[layout.mutes].sum()) < 0:
         # No capacity is negative: move to the likeliest values that have none.
@@ -69,7 +70,9 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
         demand_std_w=by_bus(std[layout.demands]),
         total_demand_w=float(demand_w.sum()),
         total_demand_std_w=math.hypot(
-            total_std(layout.demands), model_error * demand_w.sum(), _behind_faint_senders_w(fit)
+            total_std(layout.demands),
+            model_error * demand_w.sum(),
+            _behind_faint_senders_w(fit, proven),
         ),
         lines=_lines(fit, buses, proven),
         silent=tuple(site.der_ids[der] for der in np.flatnonzero(~hearing.steady)),
@@ -114,7 +117,9 @@ def _lines(fit: Fit, buses: list[str], proven: Mask) -> tuple[LineEstimate, ...]
     share = np.sqrt(np.abs(np.diag(fit.line_covariance)) + slope_error**2)
     # A bus hung on the wrong neighbour also bends the other lines of that neighbour.
     doubtful = np.isin(pairs, pairs[~proven[pairs].all(axis=1)]).any(axis=1)
-    std_s = conductance_s * np.where(doubtful, np.maximum(share, 1), share)
+    std_s = conductance_s * share
+    if doubtful.any():
+        std_s[doubtful] = np.maximum(std_s, conductance_s.clip(np.median(conductance_s)))[doubtful]
     return tuple(
         LineEstimate(buses[a], buses[b], siemens, error)
         for (a, b), siemens, error in zip(
@@ -123,17 +128,20 @@ def _lines(fit: Fit, buses: list[str], proven: Mask) -> tuple[LineEstimate, ...]
     )
 
 
-def _behind_faint_senders_w(fit: Fit) -> float:
+def _behind_faint_senders_w(fit: Fit, proven: Mask) -> float:
     """A faint sender is small, or else far. If far, it feeds a load that the fit does not see."""
     model = fit.models[-1]
     hearing, fitted_w = model.hearing, np.exp(fit.unknowns[-1][model.layout.capacities])
     gain, received = np.maximum(*hearing.gain)[model.senders], hearing.received[model.senders]
-    if received.all() or not received.any():
+    unplaced = ~received & ~proven[model.sender_node]
+    if not (unplaced.any() and received.any()):
         return 0.0
     least_gain_per_w = (gain / fitted_w)[received].min() / FURTHER_MUFFLED
     most_w = np.minimum(gain / least_gain_per_w, fitted_w[received].mean())
+    sent, std = (each[model.senders] for each in hearing.log_capacity)
+    most_w = np.exp(np.minimum(sent + OUTLIER * std, np.log(most_w)))
     share = abs(fit.unknowns[-1][model.layout.demands].sum()) / fitted_w.sum()
-    return float(share * np.maximum(most_w - fitted_w, 0)[~received].sum() / 2)
+    return float(share * np.maximum(most_w - fitted_w, 0)[unplaced].sum() / 2)
 
 
 def _unseen_share(fit: Fit, mute_w: float) -> float:

@@ -7,7 +7,7 @@ from powertalk.signals import SetPoint
 
 
 class Transmitter:
-    """`schedule` has a set-point for each slot from 0. It grows, and never changes."""
+    """`schedule` has a set-point for each slot from 0. Once handed over, it only grows."""
 
     def __init__(self, training: AutoTraining, own: int, epoch: int, resting: SetPoint) -> None:
         self.script, self.amplitude_v = training.script(epoch), training.amplitude_v

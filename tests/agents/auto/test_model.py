@@ -3,6 +3,7 @@ import pytest
 
 from agents.auto.angles import Values
 from agents.auto.model import EpochModel
+from agents.auto.priors import LoadMix
 from agents.auto.receiver import Hearing
 from benchmarks.grids import grid, ring
 from launcher.prepare.planning import make_plan
@@ -25,7 +26,7 @@ def test_jacobians_match_finite_differences():
     gain = Values(rng.uniform(0.1, 0.2, 6), np.full(6, 0.01))
     soundings = Values(rng.normal(0, 0.1, (1, 6)), std[None])
     hearing = Hearing(1, heard, heard, heard, gain, capacity, voltage, soundings, soc, 0.01, std)
-    model = EpochModel(plan, plan.training, 0, hearing, np.arange(6), None)
+    model = EpochModel(plan, plan.training, 0, hearing, np.arange(6), LoadMix())
     pairs, conductance_s = np.array(ring(6)) - 1, rng.uniform(0.5, 2, 6)
     unknowns = model.prior.start * rng.uniform(0.9, 1.1, len(model.prior.start))
 

@@ -1,0 +1,68 @@
+"""Sites on which training could do harm, or hear little."""
+
+import pytest
+
+from benchmarks.grids import grid, grid_data
+from launcher.api import build_scenario
+from launcher.prepare.planning import make_plan
+from tests.support import demand_error, simulated, statuses
+
+CALIBRATED = {"hardware": "calibrated"}
+
+
+@pytest.mark.parametrize("load_w", [900, -700], ids=["importing", "exporting"])
+def test_where_the_backup_sets_the_voltage_agents_hold_their_lines_in_band(load_w):
+    data = grid_data(r_ohm=0.05, load_w=load_w, field=CALIBRATED, epochs=3)
+    data["backup"]["capacity_w"] = 50_000
+    epochs = simulated(build_scenario(data))
+    for epoch in epochs:
+        assert epoch["training"]["in_band"]
+        assert epoch["operation"]["in_band"]
+        assert all(a["reason"].startswith("holds its line") for a in epoch["agents"].values())
+    assert 0 <= epochs[1]["training"]["min_share"] <= epochs[1]["training"]["max_share"] < 1.02
+
+
+def test_a_backup_on_an_unseen_bus_does_not_pass_for_a_silent_der():
+    for load_w in range(280, 400, 20):
+        data = grid_data(r_ohm=0.3, load_w=load_w)
+        del data["der"][2]
+        data["der"][0]["capacity_w"] = 0
+        (epoch,) = simulated(build_scenario(data))
+        trusted = [agent for agent in epoch["agents"].values() if agent["status"] == "ok"]
+        assert all(demand_error(agent) < 0.03 for agent in trusted)
+    assert epoch["training"]["backup_slots"]
+    assert not trusted
+
+
+@pytest.mark.parametrize("load_w", [100, 200])
+def test_units_that_cannot_sink_talk_beside_units_that_can(load_w):
+    data = grid_data(load_w=load_w, field=CALIBRATED, epochs=2)
+    for der in data["der"][::2]:
+        der["power_range"] = [0, 1]
+    for epoch in simulated(build_scenario(data)):
+        assert set(statuses(epoch)) == {"ok"}
+        assert max(map(demand_error, epoch["agents"].values())) < 0.05
+
+
+def test_ratings_do_not_lengthen_the_training():
+    data = grid_data(3)
+    plain = make_plan(build_scenario(data))
+    for der, rating_w in zip(data["der"], (2e6, 2e6, 6e3), strict=True):
+        der["rating_w"] = der["capacity_w"] = rating_w
+    assert make_plan(build_scenario(data)).slot_lengths_s(0) == plain.slot_lengths_s(0)
+
+
+@pytest.mark.parametrize("ders", [6, 24, 64, 128])
+def test_routine_training_keeps_to_its_share_of_the_time(ders):
+    plan = make_plan(grid(ders, field=CALIBRATED))
+    epochs = range(1, 1 + plan.training.train_every)
+    training_s = sum(map(plan.training_slots, epochs)) * plan.slot_s
+    assert 0 < training_s <= 0.015 * len(epochs) * plan.site.epoch_s
+
+
+@pytest.mark.parametrize("mains_hz", [50, 60])
+@pytest.mark.parametrize("ders", [6, 24])
+def test_slots_are_sampled_over_whole_periods_of_the_ripple(ders, mains_hz):
+    plan = make_plan(grid(ders, field=CALIBRATED | {"mains_hz": mains_hz}))
+    periods = (plan.slot_s - plan.site.settle_s) * 6 * mains_hz
+    assert periods == pytest.approx(round(periods), abs=1e-5)
