@@ -42,10 +42,10 @@ SETTLING_CONSTANTS = 2.5
 
 #: A far sender should arrive this far above one block's noise; it can still be read at the second.
 AMPLE_SIGNAL_TO_NOISE, LEAST_SIGNAL_TO_NOISE = 16, 8
-#: While it lasts, training costs some 40% more than the optimum, and knowing the grid saves a few
+#: While it lasts, training costs some 40 to 90% more than the optimum, and knowing the grid saves a few
 #: percent. So slots are shortened where it would take over the first share of the time, and
 #: epochs go without it where it would still take over the second.
-CHEAP_SHARE, WORTHWHILE_SHARE = 0.0075, 0.015
+CHEAP_SHARE, WORTHWHILE_SHARE = 0.003, 0.015
 #: Commissioning may take this share of an epoch before slots are cut short to fit.
 MAX_COMMISSIONING_SHARE = 0.6
 
@@ -133,7 +133,8 @@ def sized_slot_s(site: Site, amplitude_v: float) -> float:
     if ample_s <= cheap_s:
         return ample_s
     longest_s = MAX_COMMISSIONING_SHARE * site.epoch_s / draft.commissioning.slots
-    least_s = max(_sampling_s(site, amplitude_v, LEAST_SIGNAL_TO_NOISE), cheap_s - site.settle_s)
+    affordable_s = cheap_s - site.settle_s - fine_s
+    least_s = max(_sampling_s(site, amplitude_v, LEAST_SIGNAL_TO_NOISE), affordable_s)
     return min(ample_s, _slot_s(site, max(min(least_s, longest_s - site.settle_s), 1e-3), fine_s))
 
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.auto.backup import HELD, beyond, near_threshold
+from agents.auto.backup import HELD
 from agents.auto.conclusion import conclude
+from agents.auto.holding import Holding
 from agents.auto.learner import Learner
 from agents.auto.memory import GridMemory
 from agents.auto.turn import Turn
@@ -15,9 +16,6 @@ from agents.estimate import Finding
 from powertalk.auto_training import AutoTraining
 from powertalk.plan import Plan
 from powertalk.signals import OPENING_SLOT, Measurement, SetPoint
-
-#: While the backup holds the voltage, agents try again only in every so many trainings.
-RETRY_EVERY = 4
 
 
 class AutoMethod:
@@ -32,10 +30,7 @@ class AutoMethod:
     ) -> None:
         self.plan, self.training, self.own, self.unaided = plan, training, own, unaided
         self.learner = Learner(plan, training, own)
-        self.held = False
-        """Since the last retry the backup has held the voltage, so this agent may sit out."""
-        self.others_held = False
-        """Since then a training has failed near the backup's threshold, so others may."""
+        self.holding = Holding()
         self.turn: Turn | None = None
         self.schedule: Sequence[SetPoint] = ()
 
@@ -45,12 +40,11 @@ class AutoMethod:
             self.turn, self.schedule = None, [self._operating_line()]
             return
         self.turn = turn = Turn(self.plan, self.training, self.own, first, self._operating_line)
-        self.schedule, site = turn.schedule, self.plan.site
-        if not first.epoch // self.training.train_every % RETRY_EVERY:
-            self.held = self.others_held = False
+        self.schedule = turn.schedule
+        sits_out = self.holding.sits_out(turn, first.epoch // self.training.train_every)
         if first.slot != OPENING_SLOT:
             turn.sit_out("missed the epoch's opening: own link or clock is at fault", turn.resting)
-        elif self.held and beyond(site, self.own, first.voltage_v, site.idle_v):
+        elif sits_out:
             turn.schedule.clear()
             turn.sit_out(HELD, self._operating_line())
         else:
@@ -73,14 +67,7 @@ class AutoMethod:
         turn = self.turn
         if turn is None:
             return Finding("fallback", "holds its line: the plan has no training in this epoch")
-        finding = self._conclude(turn, measurement)
-        if finding.status == "ok":
-            if self.others_held and finding.estimate and finding.estimate.silent:
-                reason = "silent DERs may still be holding their operating lines"
-                return finding._replace(status="degraded", reason=reason)
-            return finding
-        self.held |= finding.reason == HELD
-        self.others_held |= self.held or near_threshold(self.plan.site, turn.snapshot.voltage_v)
+        finding = self.holding.after(turn, self._conclude(turn, measurement))
         if turn.hindrance not in finding.reason and not turn.excuse and finding.reason != HELD:
             return finding._replace(reason=f"{turn.hindrance}; {finding.reason}")
         return finding
@@ -111,8 +98,8 @@ class AutoMethod:
 
     def memory(self) -> dict[str, Any]:
         known = self.learner.known
-        return {"grid": known and known.to_dict(), "held": [self.held, self.others_held]}
+        return {"grid": known and known.to_dict(), "holding": dataclasses.astuple(self.holding)}
 
     def restore(self, memory: dict[str, Any]) -> None:
         self.learner.known = memory["grid"] and GridMemory.from_dict(memory["grid"])
-        self.held, self.others_held = memory["held"]
+        self.holding = Holding(*memory["holding"])

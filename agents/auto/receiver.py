@@ -172,11 +172,14 @@ class Receiver:
         return Values(mean, np.full(len(mean), LOG_ATTENUATION_STD))
 
     def _snapshot_std_v(self, blocks: Blocks) -> float:
-        """With no wiggle to stir it, what rounding and ripple do is the same in every slot."""
+        """With no wiggle to stir it, what rounding does is the same in every slot."""
         site, slots = self.plan.site, self.script.snapshot
         slot_v = blocks.noise * self.training.amplitude_v * math.sqrt(len(self.training.code))
         rounding_v = max(der.hardware.rounding for der in site.ders) * site.rated_v
-        return math.hypot(slot_v / math.sqrt(slots.stop - slots.start), rounding_v)
+        # Readings that are finer than the ADC's bits show that noise dithers them.
+        return math.hypot(
+            slot_v / math.sqrt(slots.stop - slots.start), rounding_v * (slot_v > rounding_v / 2)
+        )
 
     def _scale_error(self, blocks: Blocks) -> float:
         """A gain passes through two voltage sensors: the sender's, and ours."""

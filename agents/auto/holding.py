@@ -1,0 +1,56 @@
+"""Sitting out trainings while the backup sets the voltage, and allowing for others that may.
+
+An agent that sits out is silent but not on plain droop, so its power would pass for less load.
+All agents train in every few epochs whatever they found, and one that sits out still listens.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.auto.backup import HELD, beyond, near_threshold
+from agents.auto.robust import spread
+from agents.auto.turn import Turn
+from agents.estimate import Finding
+
+#: Every agent tries again in every so many trainings.
+RETRY_EVERY = 4
+#: The voltage has eased if it came this share of the amplitude nearer to the middle of the window.
+EASED = 0.5
+#: Others are talking if the voltage moves from slot to slot by this share of the amplitude.
+TALKING = 0.1
+
+
+@dataclass
+class Holding:
+    held_at_v: float = math.nan
+    """Own voltage as the training opened that the backup then drowned. NaN if it has not."""
+    others_may_hold: bool = False
+
+    def sits_out(self, turn: Turn, training_number: int) -> bool:
+        if not training_number % RETRY_EVERY:
+            self.held_at_v, self.others_may_hold = math.nan, False
+        site, now_v = turn.plan.site, turn.opening.voltage_v
+        middle_v = sum(site.idle_v) / 2
+        eased_v = abs(self.held_at_v - middle_v) - abs(now_v - middle_v)
+        still = eased_v < EASED * turn.plan.training.amplitude_v
+        return still and beyond(site, turn.own, now_v, site.idle_v)
+
+    def after(self, turn: Turn, finding: Finding) -> Finding:
+        """Takes note of the finding, and doubts it where a silent DER may have sat out."""
+        if turn.excuse and not math.isnan(self.held_at_v):
+            moves_v = spread(np.diff(turn.log.voltage_v))
+            if moves_v > TALKING * turn.plan.training.amplitude_v:
+                self.held_at_v = math.nan
+        elif finding.reason == HELD:
+            self.held_at_v, self.others_may_hold = turn.opening.voltage_v, True
+        elif finding.status != "ok":
+            self.others_may_hold |= near_threshold(turn.plan.site, turn.snapshot.voltage_v)
+        else:
+            # Whoever sat out has now heard this training, and will join the next.
+            doubtful, self.held_at_v, self.others_may_hold = self.others_may_hold, math.nan, False
+            if doubtful and finding.estimate and finding.estimate.silent:
+                reason = "silent DERs may still be holding their operating lines"
+                return finding._replace(status="degraded", reason=reason)
+        return finding
