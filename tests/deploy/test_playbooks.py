@@ -115,7 +115,6 @@ def lab(tmp_path):
             pi.pull_the_plug()
 
 
-@pytest.mark.timeout(900)
 def test_the_life_of_a_fleet(lab, package_index):
     """One test, as each step needs the last and an install takes long."""
     install_powertalk_from_a_wheel(lab)

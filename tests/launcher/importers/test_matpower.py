@@ -3,9 +3,12 @@ import math
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from scipy.io import savemat
 
 from launcher.api import run
+from launcher.commands import flow
+from launcher.commands.import_grid import command as import_command
 from launcher.importers.convert import import_grid
 from launcher.importers.matlab import read_variables
 from launcher.scenario.load import load_scenario
@@ -157,14 +160,15 @@ def test_the_command_writes_a_scenario_that_flows_and_never_overwrites_it(case, 
     assert "dropped lines out of service" in done.stdout
     written = tmp_path / "feeder.toml"
     assert "# - dropped lines out of service (1): 4-5" in written.read_text()
-    volts = json.loads(powertalk("flow", written, "--json").stdout)["voltage_v"]
+    flowed = CliRunner().invoke(flow.command, [str(written), "--json"])
+    volts = json.loads(flowed.stdout)["voltage_v"]
     assert volts["1"] == pytest.approx(408)
     assert volts["3"] * (volts["2"] - volts["3"]) / 0.16 == pytest.approx(2000)
 
     refused = powertalk("import", case(), cwd=tmp_path)
     assert (refused.returncode, load_scenario(written).ders) == (2, ())
     assert "--force" in refused.stderr
-    powertalk("import", case(), "--out", written, "--force")
+    CliRunner().invoke(import_command, [str(case()), "--out", str(written), "--force"])
     assert load_scenario(written) == import_grid(case())[0]
 
 
@@ -174,3 +178,10 @@ def test_an_imported_case_runs_as_it_is(case, tmp_path):
     agent = epoch["agents"]["gen2"]
     assert agent["status"] == "ok"
     assert agent["total_demand_w"] == pytest.approx(17_000, rel=0.05)
+
+
+def test_a_unit_that_must_run_gives_its_power_though_its_output_is_left_at_zero(case):
+    must_run = CASE.replace("4, 0.003, 0, 0, 0, 1,    1, 1, 0.02, 0", "4 0 0 0 0 1 1 1 0.004 0.004")
+    scenario, ledger = import_grid(case(must_run))
+    assert (scenario.ders, scenario.buses[2].load_p_w) == ((), 1000)
+    assert "held outputs within their limits (1): gen2 (4 kW, not 0 kW)" in ledger.lines(9)

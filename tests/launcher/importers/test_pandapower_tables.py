@@ -3,12 +3,13 @@
 import math
 
 import pytest
+from click.testing import CliRunner
 
 from launcher.api import run
+from launcher.commands import import_grid
 from launcher.scenario.load import load_scenario
 from powertalk.errors import InputError
 from tests.launcher.importers.nets import buses, import_tables, line, price, vsc, write_net
-from tests.support import powertalk
 
 UTILITY = {"bus": 0, "vm_pu": 1}
 FEEDER = {
@@ -86,7 +87,8 @@ def test_the_dc_side_is_preferred_however_small_and_its_slack_has_the_utilitys_p
 
 
 def test_the_ac_side_carries_the_dc_side_as_a_load(tmp_path):
-    done = powertalk("import", write_net(tmp_path, HYBRID), "--side", "AC", cwd=tmp_path)
+    arguments = [str(write_net(tmp_path, HYBRID)), "--side", "AC", "--out", str(tmp_path)]
+    done = CliRunner().invoke(import_grid.command, arguments)
     # 100 A reach the DC load at 690 V.
     assert "vsc0 (70 kW)" in done.stdout
     assert load_scenario(tmp_path / "net.toml").buses[1].load_p_w == pytest.approx(70_000)
