@@ -25,8 +25,7 @@ def lower_bound(problem: Problem, guess: Solution) -> Floats:
     price = np.where((price < 0) & (price > -ROUNDING * dearest), 0, price)
     with np.errstate(all="ignore"):
         bound = _dual_value(problem, guess._replace(price=price))
-    # Prices of zero give a bound too, which is exact where power is free.
-    best: Floats = np.fmax(bound, _least(problem, problem.cost).sum(axis=1))
+    best: Floats = np.fmax(bound, _lossless_bound(problem))
     return best
 
 
@@ -36,6 +35,17 @@ def impedance(network: Network, ground: int) -> Solve:
     shunt_s[ground] = GROUND * network.conductance_s.max(initial=1.0)
     solve = network.solver(shunt_s)
     return lambda current_a: solve(current_a.T).T
+
+
+def _lossless_bound(problem: Problem) -> Floats:
+    """One price for all buses gives a bound too. It stands in if the guess is poor.
+
+    The units' own prices are tried, and zero, which is exact where power is free.
+    """
+    prices = np.maximum(np.pad(problem.cost, ((0, 0), (0, 1))), 0).T
+    units = _least(problem, problem.cost - prices[..., None]).sum(axis=-1)
+    bound: Floats = (prices * problem.load_w.sum(axis=1) + units).max(axis=0)
+    return bound
 
 
 def _dual_value(problem: Problem, guess: Solution) -> Floats:

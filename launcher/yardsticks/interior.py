@@ -16,8 +16,9 @@ TOLERANCE = 1e-8
 #: Limits are parted by this share, so that a unit with no capacity still has an interior.
 PADDING = 1e-9
 #: Limits with no room between them drive prices up without end. Beyond this many times the
-#: dearest, the bound gains nothing and loses digits.
-HIGHEST_PRICE = 1e4
+#: dearest, the bound gains nothing and loses digits. The first iterations may overshoot that far
+#: too, so it counts only once the error is down to the second figure.
+HIGHEST_PRICE, NEARLY_SOLVED = 1e4, 1e-4
 #: A step goes this far towards the nearest limit.
 BOLDNESS = 0.995
 #: Up to this many buses, dense algebra is quicker than sparse.
@@ -75,7 +76,7 @@ class _Search:
         error = np.maximum(gap, unsettled[:, None]) / self.size_cost
         error += np.abs(surplus_w).max(axis=1, keepdims=True) / self.size_w
         highest = np.abs(self.price).max(axis=1, keepdims=True) * self.size_w / self.size_cost
-        unsolved = (error > TOLERANCE) & (highest < HIGHEST_PRICE)
+        unsolved = error > np.where(highest < HIGHEST_PRICE, TOLERANCE, NEARLY_SOLVED)
         if not unsolved.any():
             return False
 

@@ -7,7 +7,8 @@ import pytest
 from scipy.optimize import minimize
 
 from benchmarks.grids import grid_data, lattice, ring
-from launcher.yardsticks import interior
+from launcher.yardsticks import interior, optimum
+from launcher.yardsticks.certificate import lower_bound
 from launcher.yardsticks.optimum import least_cost, least_totals
 from launcher.yardsticks.steps import Steps
 from launcher.yardsticks.stretches import stretches_of
@@ -120,7 +121,28 @@ def test_a_solver_that_is_cut_short_still_gives_a_bound(monkeypatch):
     (best,) = least_cost(*task)
     for iterations in (1, 3, 5):
         monkeypatch.setattr(interior, "MAX_ITERATIONS", iterations)
-        assert 0 <= least_cost(*task)[0] < best
+        assert 0.9 * best < least_cost(*task)[0] < best
+
+
+def test_it_is_tight_where_lines_and_units_differ_by_many_orders(monkeypatch):
+    gaps = []
+
+    def checked(problem):
+        found = interior.solve(problem)
+        surplus_w = problem.of_units(found.power_w) - problem.load_w
+        assert abs(surplus_w - problem.sent_w(found.voltage_v)).max() < 1e-5 * problem.load_w.sum()
+        gaps.append(1 - lower_bound(problem, found)[0] / (found.power_w * problem.cost).sum())
+        return found
+
+    monkeypatch.setattr(optimum, "solve", checked)
+    for seed in range(20):
+        rng, data = np.random.default_rng(seed), grid_data(14, ring(14))
+        data["backup"] = {"bus": "1", "cost": 12}
+        for bus, line, der in zip(data["bus"], data["line"], data["der"], strict=True):
+            bus["load_p_w"], der["capacity_w"] = 10 ** rng.uniform(3, 6.5, 2)
+            line["r_ohm"] = 10 ** rng.uniform(-7, -3)
+        least_cost(*last_step(data))
+    assert max(np.abs(gaps)) < 1e-4
 
 
 def test_merging_steps_lowers_the_optimum_by_very_little():
