@@ -10,7 +10,7 @@ from launcher.prepare.classes import module_problems
 from launcher.prepare.memory import require_memory
 from launcher.prepare.planning import make_plan
 from launcher.running.advice import Advice
-from launcher.running.forecast import Forecast, estimators, forecast
+from launcher.running.forecast import Forecast, affordable_estimators, forecast
 from launcher.running.trial_epochs import choose_epochs, training_interval
 from launcher.scenario.examples import scenario_path
 from launcher.scenario.load import load_scenario
@@ -37,7 +37,12 @@ def _problems(scenario: Scenario) -> list[tuple[str, str]]:
 
 @click.command("check")
 @click.argument("name", metavar="SCENARIO")
-def command(name: str) -> None:
+@click.option(
+    "--estimators",
+    type=click.IntRange(min=0),
+    help="How many of the agents estimate. Default: all, but fewer on a large grid.",
+)
+def command(name: str, estimators: int | None) -> None:
     """List every problem in SCENARIO, then try its hardest epochs and advise on them."""
     scenario = load_scenario(scenario_path(name), checks=[_problems])
     console, timeline = make_console(), Timeline(scenario)
@@ -58,10 +63,12 @@ def command(name: str) -> None:
     own_classes = any(der.application or der.controller for der in scenario.ders)
     without = "without faults" + " and without your own classes" * own_classes
     say(console, f"Trying {counted(len(chosen.roles), 'epoch')}, {without}.")
-    if (count := len(estimators(plan.site))) < len(scenario.ders):
-        say(console, f"All agents train, but to save time only {count} of them estimate.")
+    agents = len(scenario.ders)
+    estimators = affordable_estimators(agents) if estimators is None else min(estimators, agents)
+    if estimators < agents:
+        say(console, f"All agents train, but to save time {estimators or 'none'} of them estimate.")
     with _progress(console) as progress:
-        forecasts = forecast(scenario, plan, list(chosen.roles), progress)
+        forecasts = forecast(scenario, plan, list(chosen.roles), estimators, progress)
 
     shown = [each for each in forecasts if chosen.roles[each.number]]
     shown += [each for each in forecasts if each.unheard and each not in shown][:MOST_FAILURES]
@@ -131,6 +138,6 @@ def _row(each: Forecast, role: str) -> list[str]:
         f"{each.demand_w:z,.0f}",
         f"{each.capacity_w:,.0f}",
         f"{min(part['min_v'] for part in parts):.1f} to {max(part['max_v'] for part in parts):.1f}",
-        f"{len(each.reasons('ok'))} of {able}",
+        f"{len(each.reasons('ok'))} of {able}" * bool(able),
         *errors,
     ]

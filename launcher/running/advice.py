@@ -37,13 +37,22 @@ class Advice:
         self.scenario, self.plan, self.site = scenario, plan, plan.site
         self.chosen, self.forecasts = chosen, forecasts
         self.covered = [each for each in forecasts if each.is_covered]
-        self.beyond = [each for each in forecasts if not each.is_covered and each.unheard]
-        """The epochs in which agents failed because the DERs could not carry the load."""
+        self.beyond = [
+            each
+            for each in forecasts
+            if not each.is_covered and (each.unheard or not each.epoch["agents"])
+        ]
+        """The epochs in which agents failed, or would have, because the DERs could not carry the load."""
         failed = sum(len(each.unheard) for each in self.covered)
         heard = sum(len(each.reasons("ok")) for each in self.covered)
         self.is_poor = failed > POOR_SHARE * (failed + heard)
 
     def verdict(self) -> str:
+        if not self.forecasts[0].epoch["agents"]:
+            return (
+                "Whether the plan identifies this grid was not tried. With `--estimators 1` one "
+                "agent estimates, which may take minutes."
+            )
         if self.is_poor or not any(each.reasons("ok") for each in self.forecasts):
             return "The plan identifies this grid POORLY."
         if self.beyond:
@@ -159,7 +168,7 @@ class Advice:
             plan = make_plan(slower)
         except InputError:
             return False
-        again = forecast(slower, plan, sorted({0, worst.number}))[-1]
+        again = forecast(slower, plan, sorted({0, worst.number}), len(worst.epoch["agents"]))[-1]
         return len(again.unheard) >= len(worst.unheard)
 
     def _on_window(self) -> Iterator[str]:

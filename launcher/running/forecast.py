@@ -23,7 +23,8 @@ from powertalk.readings import READING
 from powertalk.site import Site
 
 #: On a grid of more DERs than this, all agents talk but only some estimate: that is the slow part.
-ALL_ESTIMATE = 32
+#: Beyond the second number none does, as even one would take minutes.
+ALL_ESTIMATE, ANY_ESTIMATE = 32, 96
 
 
 class Forecast(NamedTuple):
@@ -72,26 +73,28 @@ class Forecast(NamedTuple):
         }
 
 
-def estimators(site: Site) -> list[int]:
-    """The DERs whose agents estimate in a forecast. The others operate on merit-order lines."""
-    ders = len(site.ders)
-    count = min(ders, ALL_ESTIMATE**3 // ders**2)
-    return [round(place) for place in np.linspace(0, ders - 1, count)]
+def affordable_estimators(ders: int) -> int:
+    """How many agents estimate in a forecast by default."""
+    return min(ders, ALL_ESTIMATE**3 // ders**2) if ders <= ANY_ESTIMATE else 0
 
 
 def forecast(
     scenario: Scenario,
     plan: Plan,
     epochs: Sequence[int],
+    estimators: int,
     progress: Callable[[float], None] = lambda _: None,
 ) -> list[Forecast]:
-    """`progress` is told the share that is done. Users' own classes are not run."""
+    """Only that many agents estimate, and the others operate on their merit-order lines.
+
+    `progress` is told the share that is done. Users' own classes are not run.
+    """
     ders = [
         der.model_copy(update={"application": None, "controller": None}) for der in scenario.ders
     ]
     trial = scenario.model_copy(update={"ders": tuple(ders), "faults": ()})
     truths = Truths(trial)
-    bench, forecasts = _WatchedBench(trial, plan, epochs, progress), []
+    bench, forecasts = _WatchedBench(trial, plan, epochs, estimators, progress), []
     books = Books(FaultSchedule(truths, plan), realtime=False, foresees=False)
     memories = [agent.memory for agent in bench.agents]
     for epoch in epochs:
@@ -114,11 +117,18 @@ class _WatchedBench(Bench):
     """Tells its progress, and keeps the readings that end a training from all but `estimators`."""
 
     def __init__(
-        self, trial: Scenario, plan: Plan, epochs: Sequence[int], tell: Callable[[float], None]
+        self,
+        trial: Scenario,
+        plan: Plan,
+        epochs: Sequence[int],
+        estimators: int,
+        tell: Callable[[float], None],
     ) -> None:
         super().__init__(make_bundles(trial, plan), trial.seed)
-        self.estimators, self.tell = estimators(plan.site), tell
-        self.done, self.total = 0.0, sum(plan.training_slots(epoch) for epoch in epochs)
+        self.estimators = [round(k) for k in np.linspace(0, len(self.agents) - 1, estimators)]
+        self.tell = tell
+        # The estimates are taken to last as long as all the talk before them.
+        self.done, self.total = 0.0, sum(map(plan.training_slots, epochs)) * (1 + bool(estimators))
 
     def restart(self, memories: Sequence[bytes]) -> None:
         for der, memory in enumerate(memories):
@@ -128,12 +138,11 @@ class _WatchedBench(Bench):
     def exchange(self, outgoing: Outgoing) -> None:
         grid = self.grid
         for der, batch in outgoing:
-            # The estimates are taken to last as long as all the talk before them.
-            self.done += len(batch) / READING.itemsize / len(self.agents) / 2
+            self.done += len(batch) / READING.itemsize / len(self.agents)
             if grid.slot < grid.window_slot or der in self.estimators:
                 super().exchange([(der, batch)])
                 if grid.slot == grid.window_slot:
-                    self.done += grid.window_slot / len(self.estimators) / 2
+                    self.done += grid.window_slot / len(self.estimators)
                 self.tell(min(self.done / self.total, 1))
 
 

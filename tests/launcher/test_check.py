@@ -15,9 +15,9 @@ AS_WELL = "Merit-order droop would do as well"
 
 @pytest.fixture
 def check(tmp_path):
-    def printed(data):
+    def printed(data, *options):
         save_scenario(build_scenario(data, tmp_path), tmp_path / "grid.toml")
-        arguments = [str(tmp_path / "grid.toml")]
+        arguments = [str(tmp_path / "grid.toml"), *options]
         return CliRunner().invoke(check_module.command, arguments, catch_exceptions=False).output
 
     return printed
@@ -108,6 +108,12 @@ def test_on_a_large_grid_some_agents_estimate_and_progress_is_shown(check, monke
     shares = list(map(int, re.findall(r"trying: (\d+)%", printed)))
     assert shares == sorted(set(shares))
     assert shares[0] < 10 < 85 < shares[-1]
+
+
+def test_where_no_agent_estimates_it_says_so_until_asked_for_one(check, monkeypatch):
+    monkeypatch.setattr(forecast, "ANY_ESTIMATE", 2)
+    assert "was not tried" in check(grid_data(3))
+    assert "identifies this grid well" in check(grid_data(3), "--estimators", "1")
 
 
 @pytest.mark.parametrize(
