@@ -17,7 +17,9 @@ from powertalk.whole_files import replacing
 
 #: Format 2 is laid out as format 1. Its sums come from a later `auto` and a later optimum.
 STATE, STATE_FORMAT = "study.json", 2
-SET_ASIDE, KEPT = "study.format-1.json", "runs"
+KEPT = "runs"
+
+FOREIGN_RESULTS = "These results are from another release. For new ones, give another --out."
 
 FORMULA_STARTS = tuple("=+-@\t\r")
 
@@ -41,6 +43,8 @@ class StudyFolder:
         self.stages: dict[str, Stage] = {}
         self.format = STATE_FORMAT
         """Of the sums in `stages`."""
+        self.is_foreign = False
+        """Whether another release began it, to whose results today's must not be added."""
         if (path / STATE).exists():
             self._resume()
         elif any(not _is_ours(file) for file in path.iterdir()):
@@ -52,11 +56,13 @@ class StudyFolder:
         state = {"format": STATE_FORMAT, "study": self.definition, "stages": self.stages}
         self._replace(STATE, json.dumps(state).encode())
 
-    def start_afresh(self) -> None:
-        """Set aside the sums of an earlier format, to which today's must not be added."""
-        self._replace(SET_ASIDE, (self.path / STATE).read_bytes())
-        self.stages, self.format = {}, STATE_FORMAT
+    def start_afresh(self) -> Path:
+        """Set aside the sums of another release, and say where."""
+        aside = f"study.format-{self.format}.json"
+        self._replace(aside, (self.path / STATE).read_bytes())
+        self.stages, self.format, self.is_foreign = {}, STATE_FORMAT, False
         self.save()
+        return self.path / aside
 
     def keep(self, job: int, result: Any) -> None:
         """The result of a whole run, for `recall` after an interruption."""
@@ -72,7 +78,9 @@ class StudyFolder:
 
     def discard_if_empty(self) -> None:
         """Leave the folder free for the same command with its input mended."""
-        if not self.stages and all(f.name == STATE or _is_ours(f) for f in self.path.iterdir()):
+        if not (self.stages or self.is_foreign) and all(
+            f.name == STATE or _is_ours(f) for f in self.path.iterdir()
+        ):
             (self.path / STATE).unlink()
 
     def publish(self, name: str, content: bytes) -> Path:
@@ -92,10 +100,10 @@ class StudyFolder:
         if self.format > STATE_FORMAT:
             raise _refusal(self.path, "holds a study of a newer powertalk; name another folder")
         now = dict(self.definition)
-        if self.format < STATE_FORMAT:
-            del now["powertalk"]
+        release = now.pop("powertalk", None)
+        self.is_foreign = self.format < STATE_FORMAT or before.get("powertalk") != release
         if changed := [key for key in now if before.get(key) != now[key]]:
-            study = "a study" + " of an earlier release" * (self.format < STATE_FORMAT)
+            study = "a study" + " of another release" * self.is_foreign
             cause = f"holds {study} that differs in: {', '.join(changed)}; name another folder"
             raise _refusal(self.path, cause)
 

@@ -20,9 +20,11 @@ from launcher.scenario.load import load_scenario
 from launcher.scenario.save import ARCHIVED_SCENARIO, archive_scenario
 from launcher.scenario.schema import Scenario
 from launcher.scenario.wording import counted
-from launcher.studies.folder import StudyFolder
+from launcher.studies.folder import FOREIGN_RESULTS, StudyFolder
 from launcher.studies.workers import Job, Workers
+from launcher.terminal.console import say
 from launcher.terminal.progress import counting
+from powertalk.errors import InputError, Problem
 
 Epoch = dict[str, Any]
 
@@ -98,6 +100,11 @@ def gather(
     name = folder.definition["kind"]
     results = {number: folder.recall(number) for number in range(len(jobs))}
     due = [number for number, result in results.items() if result is None]
+    if folder.is_foreign:
+        if due:
+            cause = "holds an unfinished study of another release; name another folder"
+            raise InputError(Problem(str(folder.path), "--out", cause))
+        say(console, FOREIGN_RESULTS)
     if due:
         done = len(jobs) - len(due)
         resuming = f"; resuming at {done / len(jobs):.0%}" * bool(done)

@@ -9,7 +9,7 @@ from rich.console import Console
 
 from launcher.scenario.schema import Scenario
 from launcher.studies.figures import as_image
-from launcher.studies.folder import SET_ASIDE, STATE_FORMAT, Row, as_csv
+from launcher.studies.folder import FOREIGN_RESULTS, Row, as_csv
 from launcher.studies.play import has_profiles
 from launcher.studies.sweep import OutdatedError, Sweeper
 from launcher.studies.workshop import Where, workshop
@@ -65,16 +65,14 @@ def conduct(study: Study, name: str, console: Console, where: Where, trials: int
 def _run(study: Study, sweeper: Sweeper) -> Outcome:
     """Sums of format 1 are carried on where today's trials give the same numbers."""
     folder, console = sweeper.folder, sweeper.console
-    unchanged = study.scenario.training.plan == "paper" and study.kind in UNPRICED
-    if folder.format == STATE_FORMAT or unchanged:
+    is_unpriced_paper = study.scenario.training.plan == "paper" and study.kind in UNPRICED
+    if not folder.is_foreign or (folder.format == 1 and is_unpriced_paper):
         return study.run(sweeper)
-    earlier = "an earlier release, whose `auto` and optimum differ from today's"
     try:
         outcome = study.run(dataclasses.replace(sweeper, may_add=False))
     except OutdatedError:
-        folder.start_afresh()
-        say(console, f"This study was begun by {earlier}, so it starts again.")
-        say(console, f"The earlier sums are kept in {folder.path / SET_ASIDE}.")
+        say(console, "Another release began this study, and its trials differ, so it starts again.")
+        say(console, f"The earlier sums are kept in {folder.start_afresh()}.")
         return study.run(sweeper)
-    say(console, f"These results are from {earlier}. For new ones, give another --out.")
+    say(console, FOREIGN_RESULTS)
     return outcome
