@@ -9,11 +9,11 @@ from gridsim.course import Course
 from gridsim.record import AgentRecord, EpochRecord
 from gridsim.truth import Truth
 from launcher.prepare.fault_schedule import FaultSchedule
-from launcher.results.accounts import AGENTS, Account, outside_band_s
-from launcher.results.accounts import SLACK as SLACK
+from launcher.results.accounts import AGENTS, SLACK, Account, outside_band_s
 from launcher.results.true_values import named, true_values
-from launcher.yardsticks.prices import running_cost as running_cost
+from launcher.yardsticks.prices import batteries
 from launcher.yardsticks.stretches import Stretch
+from powertalk.arrays import Floats
 from powertalk.plan import Plan
 from powertalk.site import Site
 
@@ -85,6 +85,7 @@ def _training(plan: Plan, epoch: int, record: EpochRecord, rows: slice) -> dict[
     course, window = record.course, plan.training_slots(epoch)
     slot, able = course.slot[rows], course.capacity_w[rows] > 0
     share = course.power_w[rows][able] / course.capacity_w[rows][able]
+    least, most = _power_ranges(plan)[np.nonzero(able)[1]].T
     return {
         "slots": window,
         "duration_s": round(window * plan.slot_s, 9),
@@ -93,9 +94,17 @@ def _training(plan: Plan, epoch: int, record: EpochRecord, rows: slice) -> dict[
         **_band(plan.site, course, rows),
         "min_share": float(share.min()) if share.size else 0.0,
         "max_share": float(share.max()) if share.size else 0.0,
+        "in_power_range": bool(((share >= least - SLACK) & (share <= most + SLACK)).all()),
         "saturated_slots": len(set(slot[course.limited[rows].any(axis=1)].tolist())),
         "backup_slots": len(set(slot[course.backup_w[rows] != 0].tolist())),
     }
+
+
+def _power_ranges(plan: Plan) -> Floats:
+    """By DER, in shares of capacity. A battery may charge as fast as its converter lets it."""
+    ranges = np.array([plan.power_range(der) for der in range(len(plan.site.ders))], dtype=float)
+    ranges[batteries(plan.site), 0] = -np.inf
+    return ranges
 
 
 def _operation(site: Site, course: Course, rows: slice) -> dict[str, Any]:

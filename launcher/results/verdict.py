@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from launcher.prepare.pace import LATE_SHARE
+from launcher.results.accounts import SLACK
 from launcher.results.summary import Summary
 from powertalk.plan import Plan
 
@@ -27,6 +28,7 @@ class Verdict:
         self.tracebacks: dict[str, str] = {}
         self.ranges: dict[str, tuple[float, float]] = {}
         self.out_of_band: Counter[str] = Counter()
+        self.in_power_range = True
         self.slots = self.late_slots = self.saturated_slots = 0
         self.jitter_p99_ms: float | None = None
         self.jitter_median_ms = 0.0
@@ -44,6 +46,7 @@ class Verdict:
             self._widen(part, epoch[part]["min_v"], epoch[part]["max_v"])
             self.out_of_band[part] += not epoch[part]["in_band"]
         self._widen("share", training["min_share"], training["max_share"])
+        self.in_power_range &= training.get("in_power_range", self._shares_are_allowed(training))
         self.slots += training["slots"]
         self.late_slots += training["late_slots"]
         self.saturated_slots += training["saturated_slots"]
@@ -65,14 +68,14 @@ class Verdict:
             did = f"LEFT {band} in {count} of {self.epochs} epochs" if count else f"kept {band}"
             found.append((not count, f"Voltage in {part} {did}: {low_v:.1f} to {high_v:.1f} V."))
         low, high = self.ranges["share"]
-        allowed = self.plan.power_limits
-        kept = allowed[0] - 1e-9 <= low and high <= allowed[1] + 1e-9
-        saturated = f" Converters saturated in {self.saturated_slots} slots."
+        limits = "its limits of {:.0%} to {:.0%} of capacity".format(*self.plan.power_limits)
+        if any(der.battery or der.power_range for der in site.ders):
+            limits = "each converter's own limits, in shares of its capacity"
+        kept, saturated = self.in_power_range, self.saturated_slots
         found.append((
             kept,
-            f"Power in training {'kept' if kept else 'LEFT'} its limits of {allowed[0]:.0%} to "
-            f"{allowed[1]:.0%} of capacity: {low:.0%} to {high:.0%}."
-            + saturated * bool(self.saturated_slots),
+            f"Power in training {'kept' if kept else 'LEFT'} {limits}: {low:z.0%} to {high:.0%}."
+            + f" Converters saturated in {saturated} slots." * bool(saturated),
         ))  # fmt: skip
         return found
 
@@ -92,6 +95,13 @@ class Verdict:
                 "quieter host or a faster link, or raise training.slot_ms."
             )
         return text
+
+    def _shares_are_allowed(self, training: dict[str, Any]) -> bool:
+        """For an earlier release, in which all converters had the plan's range."""
+        least, most = self.plan.power_limits
+        return bool(
+            least - SLACK <= training["min_share"] and training["max_share"] <= most + SLACK
+        )
 
     def _widen(self, key: str, low: float, high: float) -> None:
         before = self.ranges.get(key, (low, high))

@@ -42,7 +42,7 @@ class Advice:
             for each in forecasts
             if not each.is_covered and (each.unheard or not each.epoch["agents"])
         ]
-        """The epochs in which agents failed, or would have, because the DERs could not carry the load."""
+        """The epochs that had no estimate because the DERs could not carry the load."""
         failed = sum(len(each.unheard) for each in self.covered)
         heard = sum(len(each.reasons("ok")) for each in self.covered)
         self.is_poor = failed > POOR_SHARE * (failed + heard)

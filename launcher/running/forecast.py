@@ -94,7 +94,8 @@ def forecast(
     ]
     trial = scenario.model_copy(update={"ders": tuple(ders), "faults": ()})
     truths = Truths(trial)
-    bench, forecasts = _WatchedBench(trial, plan, epochs, estimators, progress), []
+    bench = _WatchedBench(trial, plan, epochs, estimators, progress)
+    forecasts: list[Forecast] = []
     books = Books(FaultSchedule(truths, plan), realtime=False, foresees=False)
     memories = [agent.memory for agent in bench.agents]
     for epoch in epochs:

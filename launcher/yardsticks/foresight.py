@@ -13,7 +13,7 @@ from powertalk.site import Site
 
 #: Steps are merged so that the whole run has about this many powers to choose, which HiGHS does
 #: in seconds. Each epoch keeps between the fewest and the most steps all the same.
-POWERS, FEWEST_STEPS, MOST_STEPS = 30_000, 3, 48
+POWERS, FEWEST_STEPS, MOST_STEPS = 30_000, 3, 20
 #: A run with more powers than this is solved in several horizons, so that memory stays bounded.
 #: Each begins and ends with the energy that the run itself held then.
 HORIZON_POWERS = 120_000

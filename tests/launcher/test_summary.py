@@ -115,6 +115,8 @@ def test_a_class_can_charge_a_battery_and_so_win_all_that_foresight_does(played)
     assert summary["storage"]["optimal_cost_without"] == pytest.approx(300)
     assert 0.995 < summary["storage"]["saving_share"] <= 1 + 1e-6
     assert not summary["notes"]
+    training = epochs[0]["training"]
+    assert (training["min_share"], training["in_power_range"]) == (pytest.approx(-1), True)
 
 
 @pytest.mark.parametrize(("watts", "optimal_cost"), [((200, 200), 100), ((-200, -200), 340)])

@@ -135,12 +135,15 @@ def test_it_is_tight_where_lines_and_units_differ_by_many_orders(monkeypatch):
         return found
 
     monkeypatch.setattr(optimum, "solve", checked)
-    for seed in range(20):
-        rng, data = np.random.default_rng(seed), grid_data(14, ring(14))
+    for seed in range(10):
+        rng, data = np.random.default_rng(seed), grid_data(8, load_w=0)
         data["backup"] = {"bus": "1", "cost": 12}
-        for bus, line, der in zip(data["bus"], data["line"], data["der"], strict=True):
-            bus["load_p_w"], der["capacity_w"] = 10 ** rng.uniform(3, 6.5, 2)
-            line["r_ohm"] = 10 ** rng.uniform(-7, -3)
+        r_ohm = np.sort(10 ** rng.uniform(-7, 0, 7))
+        for line, bus, der, ohms in zip(
+            data["line"], data["bus"][1:], data["der"][1:], r_ohm, strict=True
+        ):
+            line["r_ohm"] = ohms
+            bus["load_p_w"], der["capacity_w"] = rng.uniform(0, [5000, 1000]) / ohms
         least_cost(*last_step(data))
     assert max(np.abs(gaps)) < 1e-4
 
