@@ -17,8 +17,8 @@ from powertalk.formats import since_format_2
 #: What a block carries. Sounding k is `FIRST_SOUNDING + k`. Plans store these numbers.
 CHARGE, REST, PILOT, CAPACITY, VOLTAGE, FIRST_SOUNDING = range(-2, 4)
 
-#: The logarithm of a capacity in watts lies within half this span of this centre.
-LOG_CAPACITY_CENTRE, LOG_CAPACITY_SPAN = 8.0, 24.0
+#: A capacity's logarithm lies within half this span of what this load would draw at rated voltage.
+LOG_CAPACITY_SPAN, USUAL_LOAD_OHM = 24.0, 50.0
 
 
 @dataclass(frozen=True, eq=False)

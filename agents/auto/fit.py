@@ -4,6 +4,7 @@ Gauss-Newton with step control. Each epoch's unknowns are eliminated by a Schur 
 work grows in proportion to the number of epochs.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,8 +20,14 @@ from powertalk.balance import Network
 MAX_ITERATIONS = 40
 #: Stop when a step would gain less chi-square than this.
 TOLERANCE = 0.02
+#: Stop also after a step that gained less than this for each degree of freedom.
+STALLED = 3e-4
 #: No logarithm moves further in one step.
 LONGEST_LOG_STEP = 1.5
+#: A trial is given up if it would need this many more steps as good as its last.
+HOPE = 10
+#: Pairs weighed together, which bounds the memory of a search.
+PAIRS_AT_ONCE = 500
 
 
 class LineBelief(NamedTuple):
@@ -97,17 +104,25 @@ class Fit:
         last = self._linearised[-1]
         return last.covariance + last.coupling @ self.line_covariance @ last.coupling.T
 
-    def improved(self) -> "Fit":
+    def improved(self, to_beat: float = math.inf) -> "Fit":
+        """Gives up early where chi-square will plainly stay above `to_beat`."""
         fit = self
         for _ in range(MAX_ITERATIONS):
             better = fit._stepped()
             if better is None:
                 break
-            fit = better
+            gained, fit = fit.chi_square - better.chi_square, better
+            if gained < max(STALLED * fit.degrees_of_freedom, (fit.chi_square - to_beat) / HOPE):
+                break
         return fit
 
     def gains_from_adding(self, pairs: Indices) -> tuple[Floats, Floats]:
         """For a new line between each pair: the chi-square it would gain, and its conductance."""
+        lots = np.array_split(pairs, -(-len(pairs) // PAIRS_AT_ONCE))
+        gain, conductance_s = np.hstack([self._gains_from_adding(lot) for lot in lots])
+        return gain, conductance_s
+
+    def _gains_from_adding(self, pairs: Indices) -> tuple[Floats, Floats]:
         pull, curvature = np.zeros(len(pairs)), np.zeros(len(pairs))
         against_lines = np.zeros((len(self.log_s), len(pairs)))
         for (model, _, solution), part in zip(self._epochs(), self._linearised, strict=True):

@@ -17,7 +17,7 @@ from powertalk.auto_training import (
     CAPACITY,
     CHARGE,
     FIRST_SOUNDING,
-    LOG_CAPACITY_CENTRE,
+    USUAL_LOAD_OHM,
     VOLTAGE,
     AutoTraining,
 )
@@ -133,7 +133,8 @@ class Receiver:
             mean, std = read(Carrier(*(each[rows] for each in carrier)), centre, prior)
             return Values(mean, np.where(others, std, np.inf))
 
-        log_capacity = values(CAPACITY, LOG_CAPACITY_CENTRE, self._by_gain(channel, snapshot))
+        usual = math.log(site.rated_v**2 / USUAL_LOAD_OHM)
+        log_capacity = values(CAPACITY, usual, self._by_gain(channel, snapshot))
         if heard[own]:
             log_capacity.mean[own], log_capacity.std[own] = math.log(snapshot.capacity_w), 0.0
 

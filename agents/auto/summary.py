@@ -17,6 +17,8 @@ REDUCED_GRID_ERROR = 4e-3
 UNSEEN_LINES = 1.3
 #: ...and with no line known, the usual one as this many times that converter's droop.
 USUAL_STIFFNESS = 5
+#: A line that is known worse than this share may be in the wrong place.
+SURE_LINE = 0.2
 #: A sender whose capacity is lost may be this many times more muffled than any other.
 FURTHER_MUFFLED = 3
 
@@ -116,7 +118,8 @@ def _lines(fit: Fit, buses: list[str], proven: Mask) -> tuple[LineEstimate, ...]
     slope_error = fit.models[-1].hearing.slope_error.max()
     share = np.sqrt(np.abs(np.diag(fit.line_covariance)) + slope_error**2)
     # A bus hung on the wrong neighbour also bends the other lines of that neighbour.
-    doubtful = np.isin(pairs, pairs[~proven[pairs].all(axis=1)]).any(axis=1)
+    unsure = ~proven[pairs].all(axis=1) | (share > SURE_LINE)
+    doubtful = np.isin(pairs, pairs[unsure]).any(axis=1) | (unsure.sum() > len(unsure) / 2)
     std_s = conductance_s * share
     if doubtful.any():
         std_s[doubtful] = np.maximum(std_s, conductance_s.clip(np.median(conductance_s)))[doubtful]

@@ -17,6 +17,9 @@ LINE_PRICE = 20.0
 #: Priors on a conductance's logarithm, for a line known before and for a new one.
 KNOWN_LINE_PRIOR, NEW_LINE_PRIOR = 1.5, 4.0
 SINGLE_TRIALS = 6
+#: A search takes no more steps of the fit than this over the square of the nodes, or else the
+#: second number: a step costs far more on a large grid, and every agent has to search.
+WORK, FEWEST_STEPS = 5e5, 60
 
 
 def find_lines(models: Sequence[EpochModel], known: Lines) -> Fit:
@@ -43,6 +46,7 @@ class _Search:
     def __init__(self, models: Sequence[EpochModel], known: Lines) -> None:
         self.models, self.known, self.nodes = models, known, models[0].nodes
         self.typical_s = _typical_conductance_s(models[-1])
+        self.steps_left = max(WORK / self.nodes**2 / len(models), FEWEST_STEPS)
 
     def price(self, fit: Fit) -> float:
         """One epoch is too little to prove a known line again, so then it stays unless refuted."""
@@ -50,7 +54,7 @@ class _Search:
         charged = lines - self.known.keys() if len(self.models) == 1 else lines
         return fit.chi_square + LINE_PRICE * len(charged)
 
-    def fit(self, lines: Lines, unknowns: Sequence[Floats]) -> Fit:
+    def fit(self, lines: Lines, unknowns: Sequence[Floats], to_beat: float = math.inf) -> Fit:
         pairs = sorted(lines)
         prior_std = [KNOWN_LINE_PRIOR if pair in self.known else NEW_LINE_PRIOR for pair in pairs]
         prior = LineBelief(
@@ -58,13 +62,16 @@ class _Search:
             np.log([self.known.get(pair, self.typical_s) for pair in pairs]),
             np.diag(np.array(prior_std) ** -2.0),
         )
-        return Fit(self.models, prior, np.log([lines[pair] for pair in pairs]), unknowns).improved()
+        fit = Fit(self.models, prior, np.log([lines[pair] for pair in pairs]), unknowns)
+        fit = fit.improved(to_beat)
+        self.steps_left -= fit.iterations + 1
+        return fit
 
     def grown(self, fit: Fit) -> Iterator[Lines]:
         """Sets of lines worth trying, each with some more than `fit` has."""
         lines = lines_of(fit)
         absent = [(a, b) for a, b in all_pairs(self.nodes).tolist() if (a, b) not in lines]
-        if not absent:
+        if not absent or self.steps_left < 0:
             return
         gain, conductance_s = fit.gains_from_adding(np.array(absent))
         # The gain is a linear guess, so try lines that fall somewhat short of their price.
@@ -80,7 +87,8 @@ class _Search:
         # A node hung on the wrong neighbour moves only if the right line comes in at full size.
         usual_s = float(np.median(list(lines.values())))
         for index in wanted[:SINGLE_TRIALS]:
-            yield lines | {absent[index]: usual_s}
+            if self.steps_left > 0:
+                yield lines | {absent[index]: usual_s}
 
     def pruned(self, fit: Fit) -> Fit:
         """Without the lines that do not earn their price, weakest first. Bridges stay."""
@@ -94,8 +102,9 @@ class _Search:
                 return fit
             weakest = min(doubtful, key=lambda pair: (worth[pair] > 1, worth[pair] * lines[pair]))
             del lines[weakest]
-            if len(_islands(self.nodes, lines)) == 1:
-                without = self.fit(lines, fit.unknowns)
+            affordable = self.steps_left > 0 or worth[weakest] < 1
+            if affordable and len(_islands(self.nodes, lines)) == 1:
+                without = self.fit(lines, fit.unknowns, fit.chi_square + LINE_PRICE)
                 if self.price(without) < self.price(fit):
                     fit = without
                     continue

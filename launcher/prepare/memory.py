@@ -12,9 +12,8 @@ MB, GB = 1e6, 1e9
 #: Measured on Linux with Python 3.11: the launcher and the grid, an agent's process before it
 #: hears anything, and what is kept of one agent's slot.
 BASE_BYTES, PROCESS_BYTES, SLOT_BYTES = 150 * MB, 30 * MB, 350
-#: The search for lines weighs every pair of buses against every reading, and so needs this much
-#: times the cube of the buses that have a DER.
-SEARCH_BYTES = 200
+#: The search for lines needs this much times the square of the buses that have a DER.
+SEARCH_BYTES = 4000
 CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -36,7 +35,7 @@ def needed_bytes(plan: Plan, processes: int) -> float:
     """Agents in one process estimate in turn, and those in their own all at once."""
     site = plan.site
     readings = SLOT_BYTES * len(site.ders) * plan.training_slots(0)
-    searches = SEARCH_BYTES * len(site.nodes) ** 3 * max(processes, 1)
+    searches = SEARCH_BYTES * len(site.nodes) ** 2 * max(processes, 1)
     return BASE_BYTES + processes * PROCESS_BYTES + readings + searches
 
 

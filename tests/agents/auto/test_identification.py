@@ -21,9 +21,10 @@ def lines_found(agent):
         (6, ring(6), {}),
         (9, lattice(3, 3), {}),
         (6, line(6), {"rated_v": 48, "r_ohm": 0.05, "capacity_w": 500, "load_w": 100}),
+        (3, line(3), {"rated_v": 230e3, "r_ohm": 0.5, "capacity_w": 6e8, "load_w": 1e8}),
         (24, line(24), {"r_ohm": 0.1}),
     ],
-    ids=["one", "two", "line", "ring", "mesh", "48 V", "24 DERs"],
+    ids=["one", "two", "line", "ring", "mesh", "48 V", "230 kV", "24 DERs"],
 )
 def test_commissioning_finds_capacities_demand_and_lines(buses, pairs, keys):
     (epoch,) = simulated(grid(buses, pairs, **keys))
