@@ -19,7 +19,7 @@ def leakage(jumps_v: Floats, jump_variance: Floats, length: int) -> Floats:
     before_v, after_v = sizes_v[:-1], sizes_v[1:]
     product = np.where(np.isnan(before_v), after_v, before_v)
     product = product * np.where(np.isnan(after_v), before_v, after_v)
-    variance: Floats = np.nan_to_num(product) / (length - 1)
+    variance: Floats = np.fmax(product, 0) / (length - 1)
     return variance
 
 
@@ -31,7 +31,7 @@ def remove_steps(
     A step is lone if the level is still on both sides of it. It is taken out only if that empties
     the columns from `unused` on, which a ramp or a changed line would not.
     """
-    large_v = np.pad(significant(jumps_v, jump_variance), 1)
+    large_v = np.concatenate([[0], significant(jumps_v, jump_variance), [0]])
     lone = (large_v[1:-2] * large_v[2:-1] > 0) & (large_v[:-3] == 0) & (large_v[3:] == 0)
     length, left = code.shape[1], {}
     for block in np.flatnonzero(lone).tolist():

@@ -52,7 +52,8 @@ def sensor_fault(plan: Plan, own: int, log: Log, sent: Sequence[SetPoint], slots
     error_v, most = read_v - told_v, SLOPE_ERROR + 4 * hardware.current_gain
     if np.count_nonzero(np.diff(reference_v[usable])) >= WIGGLED_SLOTS:
         # What the voltage loop leaves of the slot before is no error of the slope.
-        steps_v = np.nan_to_num(np.diff([reference_v, log.voltage_v[:slots]]))[:, usable[1:]]
+        steps_v = np.diff([reference_v, log.voltage_v[:slots]])[:, usable[1:]]
+        steps_v[np.isnan(steps_v)] = 0
         error_v, slope_std = _unexplained(error_v, np.vstack([drop_v, steps_v]), most)
         most = min(most, DISAGREEMENT / 2 * slope_std)
     reach_v = max(reach_v, DISAGREEMENT * spread(np.diff(error_v)) / math.sqrt(2))

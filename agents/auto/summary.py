@@ -40,7 +40,7 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
     mute_w = float(unknowns[layout.mutes].sum())
     unseen = _unseen_share(fit, mute_w)
     capacity_w, capacity_std_w = _capacities_w(site, fit, std[layout.capacities])
-    capacity_w[own], capacity_std_w[own] = np.nan_to_num(capacity_w[own]), 0.0
+    capacity_w[own], capacity_std_w[own] = np.fmax(capacity_w[own], 0), 0.0
     unheard, mute_std_w = np.isnan(capacity_w), total_std(layout.mutes)
     if mute_w < 2 * mute_std_w or unheard.sum() == 1:
         # With several silent and some capacity among them, there is no telling whose it is.
