@@ -42,9 +42,10 @@ class Lines(Observer):
     def _cost(self, epoch: dict[str, Any]) -> str:
         if epoch["rci"] is not None:
             return f"cost increase {percent(epoch['rci'])}"
-        account, hours = epoch["accounts"]["agents"], self.plan.site.epoch_s / 3600
-        cost, least = (account[key] * hours / WH_PER_KWH for key in ("cost", "optimal_cost"))
-        form = money_form([cost, least])
+        accounts, to_currency = epoch["accounts"], self.plan.site.epoch_s / 3600 / WH_PER_KWH
+        cost, least = (accounts["agents"][key] * to_currency for key in ("cost", "optimal_cost"))
+        # With the rivals' costs for a scale, the solver's rounding shows as nothing.
+        form = money_form(account["cost"] * to_currency for account in accounts.values())
         return f"cost {cost - least:+z{form}} over an optimum of {least:z{form}}"
 
 

@@ -11,7 +11,7 @@ const MOST_NAMED = 60;
 const WORTH_FINDING = 0.02;
 /** In pixels: square ones for each caption, the border around the buses, and the legend's strip. */
 const ROOM_FOR_A_CAPTION = 11_000;
-const INSET = 70;
+const INSET = 76;
 const LEGEND_HEIGHT = 48;
 
 const allBuses = [...grid.buses.keys()];

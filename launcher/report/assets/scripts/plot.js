@@ -10,7 +10,14 @@ const SERIES = [
   "#3b7dd8", "#f2a03d", "#3aa57c", "#c765b0", "#56c1d6", "#a3793f",
   "#8c79d9", "#a9c23f", "#e8806f", "#1f5f74", "#e3c94b", "#8fa3b8",
 ];
-export const seriesColour = (number) => SERIES[number % SERIES.length];
+/** How each round through those colours is shaded: as they are, darker, and lighter. */
+const SHADES = [(level) => level, (level) => 0.6 * level, (level) => 0.5 * (level + 255)];
+
+export function seriesColour(number) {
+  const shade = SHADES[Math.floor(number / SERIES.length) % SHADES.length];
+  const shaded = (digits) => Math.round(shade(parseInt(digits, 16))).toString(16).padStart(2, "0");
+  return SERIES[number % SERIES.length].replace(/\w\w/g, shaded);
+}
 
 // The buttons are named one by one, as plotly's own set has one that uploads the chart.
 const CONFIG = {

@@ -39,7 +39,7 @@ export class Timeline {
   }
 
   async draw(id, traces, yaxis, layout = {}) {
-    const ticks = isInHours ? { hoverformat: ".2f" } : { hoverformat: "d", dtick: Math.ceil(count / 12) };
+    const ticks = isInHours ? { hoverformat: ".2f", dtick: [1, 2, 3, 6, 12, 24].find((hours) => span[1] <= 12 * hours) } : { hoverformat: "d", dtick: Math.ceil(count / 12) };
     const chart = await draw(id, [...traces, ...faultMarks(faults)], {
       xaxis: axis(isInHours ? "hours" : "epoch", { range: span, showgrid: false, ...ticks }),
       yaxis: { hoverformat: ",.6~r", ...yaxis },
