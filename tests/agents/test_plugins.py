@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.grids import grid_data, ring
 from launcher.api import Run, build_scenario, load_scenario, save_scenario
-from tests.support import ROOT, powertalk, simulated, statuses
+from tests.support import ROOT, code_blocks, powertalk, simulated, statuses
 
 
 def with_class(folder, source, **keys):
@@ -104,3 +104,15 @@ def test_an_agent_loads_only_its_five_libraries():
     libraries = {name for name in loaded if not name.startswith(("_", "cython"))}
     ours = {"agents", "launcher", "powertalk"}
     assert {"numpy"} < libraries - ours <= {"numpy", "scipy", "zmq", "msgpack", "click"}
+
+
+def test_the_python_pages_controller_charges_while_import_is_cheap(tmp_path):
+    (tmp_path / "buy.py").write_text(code_blocks("docs/python.md", "python")[2])
+    (tmp_path / "tariff.csv").write_text("hour,price\n0,0.1\n1,0.4\n")
+    battery = {"bus": "2", "capacity_w": 1000, "charge_w": 400, "storage_wh": 2000, "efficiency": 1}
+    battery |= {"controller": "buy.py:BuyLow", "options": {"price": 0.2}}
+    data = grid_data(2, r_ohm=0.1, der=[battery], epochs=2, dispatch={"epoch_s": 3600})
+    data["backup"] = {"bus": "1", "cost": {"file": "tariff.csv", "column": "price"}}
+    cheap, dear = (epoch["operation"] for epoch in simulated(build_scenario(data, tmp_path)))
+    assert cheap["stored_wh"]["2"] == pytest.approx(1400, rel=1e-3)
+    assert dear["mean_power_w"]["2"] > 500

@@ -47,7 +47,7 @@ def test_run_takes_a_path_or_an_examples_name(killed, tmp_path):
     assert powertalk.run("paper", tmp_path, epochs=1, in_process=True).plan.kind == "paper"
 
 
-@pytest.mark.parametrize(("scenario", "words"), [("absent.toml", "no such file"), (7, "not int")])
+@pytest.mark.parametrize(("scenario", "words"), [("feedr", "feeder"), (7, "not int")])
 def test_run_says_what_is_no_scenario(scenario, words):
     with pytest.raises(powertalk.InputError, match=words):
         powertalk.run(scenario)
