@@ -95,7 +95,7 @@ def test_the_examples_use_only_the_public_api(name):
     assert {line.split()[1] for line in lines if line.startswith("from ")} == {"agents.api"}
 
 
-def test_an_agent_loads_only_its_five_libraries():
+def test_an_agent_loads_only_its_six_libraries():
     script = (
         "import sys; before = set(sys.modules); import launcher.cli, launcher.commands.agent;"
         "print(*{m.partition('.')[0] for m in set(sys.modules) - before} - sys.stdlib_module_names)"
@@ -103,7 +103,7 @@ def test_an_agent_loads_only_its_five_libraries():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     libraries = {name for name in loaded if not name.startswith(("_", "cython"))}
     ours = {"agents", "launcher", "powertalk"}
-    assert {"numpy"} < libraries - ours <= {"numpy", "scipy", "zmq", "msgpack", "click"}
+    assert {"numpy"} < libraries - ours <= {"numpy", "scipy", "daqp", "zmq", "msgpack", "click"}
 
 
 def test_the_python_pages_controller_charges_while_import_is_cheap(tmp_path):
