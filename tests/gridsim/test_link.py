@@ -8,7 +8,7 @@ from gridsim.link import BACKLOG, LAPSE_S, REPEAT_S, Link
 from gridsim.link_faults import HEALTHY, LinkFaults
 from launcher.prepare.planning import make_plan
 from powertalk import readings
-from powertalk.readings import Reading
+from powertalk.readings import READING, RECORD
 from powertalk.signals import SetPoint
 from powertalk.wire import MOST_READINGS
 
@@ -18,6 +18,10 @@ SAFE = PLAN.safe_droop
 
 def watts(*values):
     return [SetPoint.constant_power(value) for value in values]
+
+
+def ticks(batch):
+    return np.frombuffer(batch, READING)["tick"].tolist()
 
 
 class Rig:
@@ -32,12 +36,10 @@ class Rig:
         self.deliver()
 
     def deliver(self):
-        reading = Reading(self.tick, 0, self.tick - 1, 400.0 + self.tick, 1.0, 1e3, False, True)
+        reading = RECORD.pack(self.tick, 0, self.tick - 1, 400, 1, 1e3, False, True, *[np.nan] * 3)
         now_s, awaited = self.tick * self.slot_s, self.tick in self.checkpoints
-        batches = self.link.deliver(
-            reading.packed(), now_s, awaited=awaited, realtime=self.realtime
-        )
-        self.batches += [[each.tick for each in readings.unpacked(batch)] for batch in batches]
+        batches = self.link.deliver(reading, now_s, awaited=awaited, realtime=self.realtime)
+        self.batches += map(ticks, batches)
         return batches
 
     def answer(self, set_points, tick=None):
@@ -45,7 +47,7 @@ class Rig:
         return self.link.accept(tick, set_points, self.tick * self.slot_s)
 
     def play(self, slots, agent=lambda batch: None):
-        """The converter's settings. `agent` gives the answer to each batch, if any."""
+        """The converter's settings. `agent` gives the answer to each batch's ticks, if any."""
         settings, link = [], self.link
         for _ in range(slots):
             link.settle(self.tick, (self.tick + 1) * self.slot_s)
@@ -56,7 +58,7 @@ class Rig:
                 link.gaps.add(self.tick)
                 settings += link.converter.hold([self.slot_s], lambda: SAFE)
             for batch in self.deliver():
-                if answer := agent(readings.unpacked(batch)):
+                if answer := agent(ticks(batch)):
                     self.answer(answer, readings.last_tick(batch))
         return settings
 
@@ -64,8 +66,7 @@ class Rig:
 def counting(ahead):
     """An agent whose set-point for tick n is n watts."""
     return lambda batch: (
-        watts(*(each.tick + 1 for each in batch))
-        + watts(*range(batch[-1].tick + 2, batch[-1].tick + 2 + ahead))
+        watts(*(tick + 1 for tick in batch)) + watts(*range(batch[-1] + 2, batch[-1] + 2 + ahead))
     )
 
 
@@ -175,7 +176,7 @@ def test_in_real_time_readings_leave_at_half_the_schedule_and_never_wait_long(ah
 def test_from_a_checkpoint_readings_leave_one_by_one_until_an_answer_comes():
     rig = Rig(checkpoints=[3])
     rig.answer(watts(1) * 20)
-    rig.play(10, lambda batch: batch[-1].tick == 5 and watts(2) * 20)
+    rig.play(10, lambda batch: batch[-1] == 5 and watts(2) * 20)
     assert rig.batches == [[0], [1, 2, 3], [4], [5]]
 
 

@@ -1,8 +1,8 @@
 """Frames as each protocol's first release wrote them, one to a line, still mean the same."""
 
 from powertalk import wire
-from powertalk.readings import Reading
-from powertalk.signals import Charge, Measurement, SetPoint
+from powertalk.readings import RECORD
+from powertalk.signals import Measurement, SetPoint
 from tests.support import ROOT
 
 LINE = SetPoint("vsc", 410.0, 0.000125)
@@ -48,4 +48,4 @@ def test_protocol_2_from_a_grid():
     assert welcome[1].endswith(wire.SCHEDULES)
     assert batch == (8, [READING, (0, 6, 402.0, -1.0, 1000.0, True, False)])
     assert [each.charge for each in batch.measurements] == [(0.5, 6000, 800), (0.25, 6000, 800)]
-    assert Reading(7, *READING, *Charge(0.5, 6000, 800)).packed() in stored[1]
+    assert RECORD.pack(7, *READING, 0.5, 6000, 800) in stored[1]
