@@ -26,7 +26,7 @@ def duration(seconds: float) -> str:
 
 
 def energy(watt_hours: float) -> str:
-    return f"{watt_hours / 1000:,.1f} kWh" if watt_hours >= 10_000 else f"{watt_hours:z,.0f} Wh"
+    return f"{watt_hours / 1000:,.1f} kWh" if watt_hours >= 1000 else f"{watt_hours:z,.0f} Wh"
 
 
 def share(part: float) -> str:

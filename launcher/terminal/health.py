@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from launcher.results.conditions import condition, ok_share
+from launcher.results.conditions import FAILING, condition, ok_share
 from launcher.scenario.wording import listed
 
 Epoch = dict[str, Any]
@@ -26,6 +26,7 @@ class Remark:
     text: str
     times: int = 0
     varies: bool = False
+    explains_failure: bool = False
     ders: dict[str, None] = field(default_factory=dict)
     stretches: list[list[int]] = field(default_factory=list)
 
@@ -70,7 +71,7 @@ class Health:
                 "" if state == "idle" or _misses_only_the_idle(epoch, agent) else agent["reason"]
             )
             for text in filter(None, [reason, *agent.get("notes", [])]):
-                self._remark(text, der, epoch["epoch"])
+                self._remark(text, der, epoch["epoch"], state in FAILING)
 
     @property
     def counts(self) -> Counter[str]:
@@ -88,13 +89,16 @@ class Health:
             return "good"
         return "fair" if share >= FAIR else "bad"
 
-    def commonest(self) -> list[Remark]:
-        return sorted(self.remarks.values(), key=lambda remark: -remark.times)
+    def weightiest(self) -> list[Remark]:
+        """What failing agents said comes first, and then the commonest."""
+        return sorted(self.remarks.values(), key=lambda k: (not k.explains_failure, -k.times))
 
-    def _remark(self, text: str, der: str, epoch: int) -> None:
+    def _remark(self, text: str, der: str, epoch: int, failing: bool) -> None:
         kind = NUMBER.sub("#", text)
         if kind in self.remarks or len(self.remarks) < MOST_REMARKS:
-            self.remarks.setdefault(kind, Remark(text)).add(text, der, epoch)
+            remark = self.remarks.setdefault(kind, Remark(text))
+            remark.add(text, der, epoch)
+            remark.explains_failure |= failing
         else:
             self.remarks_left_out += 1
 

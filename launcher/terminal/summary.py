@@ -14,7 +14,7 @@ from launcher.terminal.figures import duration, share
 from launcher.terminal.headline import Headline, Line
 from launcher.terminal.health import MODES, Epoch, Health
 
-MOST_REMARKS = 8
+MOST_REMARKS = 6
 GRADE_STYLES = {"good": "green", "fair": "yellow", "bad": "bold red", "plain": ""}
 RESTING_WORDS = {"idle": "idle, with no power to give", "holding": "holding their lines"}
 COST_COLUMNS = {
@@ -64,7 +64,7 @@ def _print_health(console: Console, verdict: Verdict, health: Health) -> None:
         ]
         console.print(table(["epochs of DER", *met], rows))
     say(console, " ".join(_in_words(health)), GRADE_STYLES[health.grade])
-    remarks = health.commonest()
+    remarks = health.weightiest()
     for remark in remarks[:MOST_REMARKS]:
         say(console, f"DER {remark.who}: {remark.said} [epoch {remark.when}]")
     if len(remarks) > MOST_REMARKS:

@@ -72,11 +72,13 @@ def test_health_is_not_good_when_most_are_degraded_or_any_died(statuses, grade):
     assert health.grade == grade
 
 
-def test_reasons_that_differ_only_in_numbers_are_said_once():
+def test_reasons_that_differ_only_in_numbers_are_said_once_and_a_failures_first():
     health = Health()
+    for number in range(9):
+        health.add(epoch_of(number, b=("ok", "left out a block", 1)))
     for number in (0, 1, 2, 5):
         health.add(epoch_of(number, a=("degraded", f"off by {number + 1}0 W", 1)))
-    (remark,) = health.commonest()
+    remark, _ = health.weightiest()
     assert (remark.said, remark.when) == ("off by 10 W (and the like)", "0 to 2, 5")
 
 
