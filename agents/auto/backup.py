@@ -63,9 +63,6 @@ def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate) -> str:
     # One with a narrow window cannot stand back once it is needed, and then pulls the voltage
     # from the training's threshold towards its own, by its share of all droop.
     pull_v = (np.array(site.idle_v) - site.training_idle_v) * silent_w / (silent_w + heard_w)
-    low_v, high_v = site.training_idle_v + pull_v
-    if beside.any():
-        near = not low_v < voltage_v[beside].mean() < high_v
-    else:
-        near = any(near_threshold(site, v - pull) for v in voltage_v[known] for pull in pull_v)
+    witnesses_v = voltage_v[beside if beside.any() else known]
+    near = any(near_threshold(site, volts - pull) for volts in witnesses_v for pull in pull_v)
     return RUNNING if near else ""
