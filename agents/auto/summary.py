@@ -57,6 +57,12 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
     curvature = float(np.mean((fit.solutions[-1].response[:, -1] / site.rated_v) ** 2))
     model_error = math.hypot(curvature, REDUCED_GRID_ERROR * site.reduced, unseen)
 
+    # No load's conductance is beyond its power. What is, came from clipped wiggles.
+    beyond_w = max(abs(unknowns[layout.conductances].sum()) - abs(demand_w.sum()), 0)
+    unexplained_w = math.hypot(
+        beyond_w * math.sqrt(curvature), _behind_faint_senders_w(fit, proven)
+    )
+
     def by_der(values: Floats) -> dict[str, float | None]:
         known = [None if math.isnan(value) else value for value in values.tolist()]
         return dict(zip(site.der_ids, known, strict=True))
@@ -72,9 +78,7 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
         demand_std_w=by_bus(std[layout.demands]),
         total_demand_w=float(demand_w.sum()),
         total_demand_std_w=math.hypot(
-            total_std(layout.demands),
-            model_error * demand_w.sum(),
-            _behind_faint_senders_w(fit, proven),
+            total_std(layout.demands), model_error * demand_w.sum(), unexplained_w
         ),
         lines=_lines(fit, buses, proven),
         silent=tuple(site.der_ids[der] for der in np.flatnonzero(~hearing.steady)),

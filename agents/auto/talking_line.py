@@ -5,6 +5,8 @@ line without telling the others. It does so to stay clear of its own limits and 
 thresholds, and to stay near the power that it would give anyway.
 """
 
+import numpy as np
+
 from powertalk.auto_design import HEADROOM_SWINGS
 from powertalk.plan import Plan
 from powertalk.signals import Measurement, SetPoint
@@ -65,10 +67,13 @@ def _wish(plan: Plan, own: int, share: float, opening: Measurement) -> float:
         return _within(
             opening.voltage_v * opening.current_a / opening.capacity_w - share, -above, below
         )
-    costs = [der.cost for der in plan.site.at(opening.epoch).ders]
-    rank = sum((cost < costs[own]) + (cost <= costs[own]) for cost in costs) / (2 * len(costs))
-    # Leaning towards the merit order makes the training cheaper.
-    return min(below, above) / 2 * (1 if rank < share else -1)
+    # Leaning towards the merit order makes the training cheaper. Were all capacities equal, the
+    # cheap units would take up just what the dear ones shed; half the room is kept as they are not.
+    costs = np.array([der.cost for der in plan.site.at(opening.epoch).ders])
+    rank = ((costs < costs[:, None]).mean(axis=1) + (costs <= costs[:, None]).mean(axis=1)) / 2
+    cheap = float(np.mean(rank < share))
+    moved = min(above * cheap, below * (1 - cheap)) / 2
+    return moved / cheap if rank[own] < share else -moved / (1 - cheap)
 
 
 def _comfort(plan: Plan, der: int, opening: Measurement | None = None) -> tuple[float, float]:
