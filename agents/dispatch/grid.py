@@ -12,6 +12,8 @@ from powertalk.site import Site
 
 #: A backup on a bus that no DER is on may differ from the others by this share of the band's width.
 UNSEEN_BUS_SPREAD = 0.03
+#: Lines are not placed where silent DERs off the map have over this share of the others' capacity.
+UNMAPPED = 0.05
 
 
 class EstimatedGrid:
@@ -35,8 +37,13 @@ class EstimatedGrid:
         self.backup_unseen = site.backup_bus is not None and site.backup_bus not in self.number
 
     @property
-    def is_connected(self) -> bool:
-        return len(self.network.islands()) == 1
+    def is_whole(self) -> bool:
+        """Whether the map is in one piece, and has every DER that matters."""
+        estimate = self.estimate
+        mapped = {plate.bus for plate in self.site.ders if plate.id in estimate.silent}
+        unmapped_w = sum(w for bus, w in estimate.undispatched_w.items() if bus not in mapped)
+        heard_w = sum(w or 0.0 for der, w in estimate.capacity_w.items() if der not in estimate.silent)
+        return unmapped_w <= UNMAPPED * heard_w and len(self.network.islands()) == 1
 
     @cached_property
     def loads(self) -> Loads:

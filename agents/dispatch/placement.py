@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.blocks import Blocks
+from agents.dispatch.blocks import Blocks, Ramp
 from agents.dispatch.grid import EstimatedGrid
 from agents.dispatch.snapshot import Snapshot, dispatched
 from agents.dispatch.spacing import Straying
@@ -29,6 +29,9 @@ class Placement(NamedTuple):
     """Some dispatch keeps the snapshot inside the band."""
     ages_well: bool
     """These lines still beat the merit-order lines once the loads are others."""
+
+    def ramp(self, block: int) -> Ramp:
+        return Ramp(float(self.start_v[block]), float(self.ramp_v[block]))
 
 
 def place(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks) -> Placement:
