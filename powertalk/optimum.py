@@ -81,6 +81,7 @@ def least_cost(
     anchor: Floats,
     band_v: tuple[float, float],
     level_v: float | None = None,
+    tolerance: float = STEP_TOLERANCE,
 ) -> Optimum:
     """The cheapest powers that balance a connected network. `level_v` defaults to rated voltage."""
     held = Anchor(anchor, level_v or loads.rated_v)
@@ -95,7 +96,7 @@ def least_cost(
         step = program.step(flow, last)
         if step is None or not step.voltage_v.min() > COLLAPSED * loads.rated_v:
             break
-        converged, last = program.has_settled(last, step), step
+        converged, last = program.moved(last, step) < tolerance, step
         if converged:
             break
     power_w = np.clip(last.power_w, offers.low_w, offers.high_w)
@@ -145,12 +146,11 @@ class _Program:
         voltage_v = flow.base_v + flow.volts_per_w @ power_w
         return _Step(power_w, voltage_v, -details["lam"][-1], bool(x[units:].max() < NO_ESCAPE))
 
-    def has_settled(self, last: _Step, step: _Step) -> bool:
+    def moved(self, last: _Step, step: _Step) -> float:
         """Judged by voltage and cost: equal units on one bus have no one optimum to settle on."""
         moved_v = np.abs(step.voltage_v - last.voltage_v).max()
         saved = abs(self.offers.price(step.power_w) - self.offers.price(last.power_w))
-        scaled = max(moved_v / self.rated_v, saved / (self.scale_cost * self.scale_w))
-        return bool(scaled < STEP_TOLERANCE)
+        return float(max(moved_v / self.rated_v, saved / (self.scale_cost * self.scale_w)))
 
     def _objective(self, flow: Tangent, last: _Step) -> tuple[Floats, Floats]:
         """The Hessian and the gradient. The losses' curvature is priced at the marginal cost."""

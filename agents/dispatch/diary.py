@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from powertalk.arrays import Floats
 
@@ -10,6 +11,13 @@ DAY_S = 86_400
 #: The diary has an entry for each period of this length, or for each epoch if that is longer.
 PERIOD_S = 900
 DAYS = 7
+#: A day with no surplus at all counts as this many days on record, so that one is never ruled out.
+DARK_DAY = 0.3
+#: With no day on record, it expects a shortage for this share of a day and then a surplus.
+FIRST_SHORTAGE = 0.25
+#: A day counts half where, over this long, its need differed from today's by this share of the
+#: usual range.
+LATELY_S, LIKENESS = 10_800, 0.2
 #: Before it has seen any, a battery takes a shortage or a surplus to be this share of its capacity.
 FIRST_GUESS = 0.3
 #: The weight of one reading in the usual shortage and the usual surplus.
@@ -29,7 +37,8 @@ class Diary:
         self.epoch_s, self.period_s = epoch_s, max(epoch_s, PERIOD_S)
         self.periods = max(round(DAY_S / self.period_s), 1)
         """In a day."""
-        self.needs = np.full(DAYS * self.periods, np.nan)
+        self.lately = max(round(LATELY_S / self.period_s), 1)
+        self.needs = np.full(DAYS * self.periods + self.lately, np.nan)
         """The latest last."""
         self.latest, self.readings = 0, 0
         self.shortage = self.surplus = FIRST_GUESS
@@ -48,13 +57,24 @@ class Diary:
         before = self.needs[-1] if self.readings > 1 else need
         self.needs[-1] = before + (need - before) / self.readings
 
-    def days(self, epoch: int) -> Floats:
-        """A row for each day on record, from the time of day just after this epoch's period."""
+    def days(self, epoch: int, sunny: bool) -> tuple[Floats, Floats]:
+        """The ways that the needs may go for a day after this epoch's period, and their weights.
+
+        They are the days on record and a dark one, each weighed by how like today's its last hours
+        were. A `sunny` site has generators that may bring a surplus.
+        """
         self._turn_to(epoch)
-        days = self.needs.reshape(DAYS, self.periods)
-        known = ~np.isnan(days)
-        filled: Floats = np.where(known, days, self.shortage)[known.mean(axis=1) > 0.5]
-        return filled
+        periods, dark = self.periods, np.full(self.lately + self.periods, self.shortage)
+        rows = sliding_window_view(self.needs, len(dark))[::periods]
+        rows = rows[np.isnan(rows[:, self.lately :]).mean(axis=1) < 0.5]
+        if sunny and not len(rows):
+            surplus = np.arange(len(dark)) >= self.lately + FIRST_SHORTAGE * periods
+            rows = np.where(surplus, -1.0, np.nan)[None]
+        rows = np.vstack([rows, dark])
+        unlike = np.nan_to_num(rows[:, : self.lately] - self.needs[-self.lately :]).mean(axis=1)
+        unlike /= LIKENESS * (self.shortage + self.surplus)
+        weights = np.append(np.ones(len(rows) - 1), DARK_DAY) / (1 + unlike**2)
+        return np.nan_to_num(rows[:, self.lately :], nan=self.shortage), weights
 
     def _turn_to(self, epoch: int) -> None:
         passed = int(epoch * self.epoch_s / self.period_s) - self.latest

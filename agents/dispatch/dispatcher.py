@@ -33,30 +33,16 @@ class Dispatcher:
         self.diary = Diary(context.plan.site.epoch_s)
         self.moves: dict[int, Move] = {}
         """By the number of the line."""
+        self.placed_for: EstimatedGrid | None = None
         self.failures_left = 0
         self.following = (False, False)
         """Whether each of a battery's lines stands in the idle window, so follows the load."""
 
     def placed(self, estimate: Estimate) -> SetPoint:
         prospect = self._prospect(estimate.capacity_w[self.context.der_id])
-        ladder = prospect.ladder
-        grid = EstimatedGrid(ladder.site, estimate)
-        blocks = supply_curve(ladder, grid, prospect.battery_lines)
-        own = {
-            int(block.low_w < 0): number
-            for number, block in enumerate(blocks)
-            if block.der == self.own and block.free
-        }
-        self.moves = {}
-        if own and grid.is_whole:
-            placement = place(ladder, grid, Blocks.of(blocks))
-            if not placement.keeps_band:
-                self.context.note("no dispatch keeps the estimated grid inside the band")
-            self.failures_left = KEPT_FAILURES if placement.ages_well else 0
-            for line, ramp in enumerate(prospect.ramps):
-                if line in own:
-                    start_v, ramp_v = placement.ramp(own[line])
-                    self.moves[line] = Move(prospect.places_v[line], start_v - ramp.start_v, ramp_v)
+        grid = EstimatedGrid(prospect.ladder.site, estimate)
+        if not (self.placed_for and grid.resembles(self.placed_for)):
+            self._place(prospect, grid)
         return self._set_point(prospect)
 
     def unplaced(self) -> SetPoint:
@@ -64,6 +50,7 @@ class Dispatcher:
         return self._set_point(self._prospect())
 
     def count_failure(self) -> None:
+        self.placed_for = None
         self.failures_left -= 1
         if self.failures_left < 0:
             self.moves = {}
@@ -77,6 +64,27 @@ class Dispatcher:
             given = measurement.voltage_v * measurement.current_a / measurement.capacity_w
             high = measurement.voltage_v > sum(plan.site.idle_v) / 2
             self.diary.note(measurement.epoch, given, self.following[int(given < 0)], high)
+
+    def _place(self, prospect: Prospect, grid: EstimatedGrid) -> None:
+        blocks = supply_curve(prospect.ladder, grid, prospect.battery_lines)
+        own = {
+            int(block.low_w < 0): number
+            for number, block in enumerate(blocks)
+            if block.der == self.own and block.free
+        }
+        self.moves, self.placed_for = {}, None
+        if not (own and grid.is_whole):
+            return
+        placement = place(prospect.ladder, grid, Blocks.of(blocks))
+        if placement.keeps_band:
+            self.placed_for = grid
+        else:
+            self.context.note("no dispatch keeps the estimated grid inside the band")
+        self.failures_left = KEPT_FAILURES if placement.ages_well else 0
+        for line, ramp in enumerate(prospect.ramps):
+            if line in own:
+                start_v, ramp_v = placement.ramp(own[line])
+                self.moves[line] = Move(prospect.places_v[line], start_v - ramp.start_v, ramp_v)
 
     def _prospect(self, capacity_w: float | None = None) -> Prospect:
         site = self.context.plan.site

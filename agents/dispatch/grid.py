@@ -14,6 +14,9 @@ from powertalk.site import Site
 UNSEEN_BUS_SPREAD = 0.03
 #: Lines are not placed where silent DERs off the map have over this share of the others' capacity.
 UNMAPPED = 0.05
+#: A grid is as it was while no power has moved by this share of the whole capacity, and no line by
+#: this share of its conductance.
+UNCHANGED_W, UNCHANGED_S = 0.004, 0.02
 
 
 class EstimatedGrid:
@@ -42,8 +45,29 @@ class EstimatedGrid:
         estimate = self.estimate
         mapped = {plate.bus for plate in self.site.ders if plate.id in estimate.silent}
         unmapped_w = sum(w for bus, w in estimate.undispatched_w.items() if bus not in mapped)
-        heard_w = sum(w or 0.0 for der, w in estimate.capacity_w.items() if der not in estimate.silent)
+        heard_w = sum(
+            w or 0.0 for der, w in estimate.capacity_w.items() if der not in estimate.silent
+        )
         return unmapped_w <= UNMAPPED * heard_w and len(self.network.islands()) == 1
+
+    def resembles(self, other: "EstimatedGrid") -> bool:
+        """Whether lines that were placed for the other would serve as well as new ones."""
+        now, then = self.estimate, other.estimate
+        if now.soc or (self.site, now.silent) != (other.site, then.silent):
+            return False
+        if self.number != other.number or not np.array_equal(self.network.ends, other.network.ends):
+            return False
+        moved_w = np.abs(self._watts - other._watts).max()
+        return bool(
+            moved_w <= UNCHANGED_W * self._watts[self.buses + 1 :].sum()
+            and np.allclose(self.network.conductance_s, other.network.conductance_s, UNCHANGED_S)
+        )
+
+    @cached_property
+    def _watts(self) -> Floats:
+        """Each bus's demand, the total, and each DER's capacity."""
+        capacity_w = [watts or 0.0 for watts in self.estimate.capacity_w.values()]
+        return np.array([*self.demand_w, self.demand_w.sum(), *capacity_w])
 
     @cached_property
     def loads(self) -> Loads:

@@ -12,6 +12,8 @@ from powertalk.optimum import Offers, least_cost
 
 #: A block within this share of a limit is at it.
 AT_LIMIT = 1e-3
+#: The solver stops after a step of this share. The next would be far below a set-point's step.
+TOLERANCE = 2e-3
 #: The level keeps this share of the idle window from each threshold, while the backup should rest.
 WINDOW_MARGIN = 0.02
 #: The dispatch is solved again where a silent unit's line misses its plan by the first share of
@@ -69,7 +71,8 @@ def _solve(
         blocks.price - 2 * quadratic * blocks.low_w,
         quadratic,
     )
-    best = least_cost(grid.network, grid.loads, offers, grid.anchor, safe_band_v(ladder), level_v)
+    band_v = safe_band_v(ladder)
+    best = least_cost(grid.network, grid.loads, offers, grid.anchor, band_v, level_v, TOLERANCE)
     if not best.feasible:
         return None
     share = (best.power_w - blocks.low_w) / blocks.width_w

@@ -31,6 +31,9 @@ SAG = 0.4
 #: Shifting a line by the band's width counts as this share of the dearest price on all its power.
 #: It keeps lines near those of agents that have no estimate.
 LOYALTY = 0.03
+#: Where dispatch by price alone would spread the buses over these shares of the band, the band
+#: starts to decide the dispatch, and then decides it wholly. The shifts fade out between them.
+CRAMPED = (0.5, 0.8)
 #: Newton's method: its most steps, and its longest and its last step as shares of the band's width.
 STEPS, LONGEST_STEP, LAST_STEP = 6, 0.06, 0.002
 #: A silent unit may be on plain droop, and not on its merit-order line: this is the chance of that,
@@ -52,6 +55,8 @@ class Straying:
         self.asked_v = blocks.start_v - cases.share * blocks.ramp_v - blocks.offset_v
         self.asked_v -= rise_v @ at.T
         """The level at which each unshifted line gives its block's share."""
+        spread = cases.chance @ np.ptp(rise_v, axis=1) / cases.chance.sum() / self.band_v
+        self.trust = float(np.interp(spread, CRAMPED, (1, 0)))
 
         felt = at @ grid.volts_per_w
         moved = felt - felt.mean(axis=1, keepdims=True)
@@ -83,7 +88,7 @@ class Straying:
         lowest_v = np.where(blocks.free, blocks.bottom_v + blocks.ramp_v - blocks.start_v, 0.0)
         lowest_v = np.minimum(lowest_v, highest_v)
         shift_v = np.clip(0.0, lowest_v, highest_v)
-        for _ in range(STEPS):
+        for _ in range(STEPS if self.trust else 0):
             gradient, hessian = self._derivatives(shift_v)
             scale = 1 / hessian.diagonal().max()
             step_v, _, outcome, _ = daqp.solve(
@@ -98,7 +103,7 @@ class Straying:
             shift_v = shift_v + step_v
             if np.abs(step_v).max() < LAST_STEP * self.band_v:
                 break
-        return shift_v
+        return self.trust * shift_v
 
     def snapshot_level_v(self, shift_v: Floats) -> float:
         return float(np.interp(0.0, self.cases.added_w, self._levels(shift_v)[0]))

@@ -21,10 +21,6 @@ from powertalk.ladder import Ladder
 from powertalk.signals import Charge
 from powertalk.site import Battery, Nameplate, Tariff
 
-#: A day with no surplus at all counts as this many days on record, so that one is never ruled out.
-DARK_DAY = 0.3
-#: On its first day, a battery expects a shortage for this share of a day and then a surplus.
-FIRST_SHORTAGE = 0.25
 #: Later use is worth this share less, so that of two equal prices a battery takes the earlier.
 IMPATIENCE = 0.002
 #: It counts on this share of its charging power, as the backup may sag or the price change.
@@ -64,15 +60,6 @@ class Outlook(NamedTuple):
         )
 
 
-def _possible_days(ladder: Ladder, outlook: Outlook, diary: Diary) -> tuple[Floats, Floats]:
-    """The coming day's needs, a row for each way that it may go, and each row's weight."""
-    days, dark = diary.days(outlook.epoch), np.full(diary.periods, diary.shortage)
-    if not len(days) and min(ladder.prices, default=math.inf) < outlook.buy.min():
-        # Nothing is on record yet, but there are cheap generators: leave room for their surplus.
-        days = np.where(np.arange(diary.periods) < FIRST_SHORTAGE * diary.periods, dark, -1.0)[None]
-    return np.vstack([days, dark]), np.append(np.ones(len(days)), DARK_DAY)
-
-
 def charge_price(
     ladder: Ladder,
     plate: Nameplate,
@@ -85,7 +72,8 @@ def charge_price(
     sheet = plate.battery or Battery()
     one_way, hours = math.sqrt(sheet.efficiency), diary.period_s / 3600
     size_wh = (1 - sheet.reserve) * charge.storage_wh
-    days, weights = _possible_days(ladder, outlook, diary)
+    sunny = min(ladder.prices, default=math.inf) < outlook.buy.min()
+    days, weights = diary.days(outlook.epoch, sunny)
 
     # The values at which the best use of some period changes, and a trial value in each interval.
     serve, sell = (outlook.buy - plate.cost) * one_way, (outlook.sell - plate.cost) * one_way
