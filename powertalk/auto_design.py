@@ -42,8 +42,8 @@ SETTLING_CONSTANTS = 2.5
 
 #: A far sender should arrive this far above one block's noise; it can still be read at the second.
 AMPLE_SIGNAL_TO_NOISE, LEAST_SIGNAL_TO_NOISE = 16, 8
-#: While it lasts, training costs some 40 to 90% more than the optimum, and knowing the grid saves a few
-#: percent. So slots are shortened where it would take over the first share of the time, and
+#: While it lasts, training costs some 40 to 90% more than the optimum, and knowing the grid saves
+#: a few percent. So slots are shortened where it would take over the first share of the time, and
 #: epochs go without it where it would still take over the second.
 CHEAP_SHARE, WORTHWHILE_SHARE = 0.003, 0.015
 #: Commissioning may take this share of an epoch before slots are cut short to fit.

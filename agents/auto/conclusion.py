@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from agents.auto.backup import backup_runs
-from agents.auto.blocks import Blocks
-from agents.auto.channel import STOPPED, Channel
-from agents.auto.learner import Learner
-from agents.auto.robust import OUTLIER
+from agents.auto.hearing.blocks import Blocks
+from agents.auto.hearing.channel import STOPPED, Channel
+from agents.auto.hearing.robust import OUTLIER
+from agents.auto.learning.backup import backup_runs
+from agents.auto.learning.learner import Learner
 from agents.auto.turn import Turn
 from agents.estimate import Estimate, Finding, allowed_error_w, left_out, silence
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.auto.backup import HELD, beyond, near_threshold
-from agents.auto.robust import spread
+from agents.auto.hearing.robust import spread
+from agents.auto.learning.backup import HELD, beyond, near_threshold
 from agents.auto.turn import Turn
 from agents.estimate import Finding
 

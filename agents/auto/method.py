@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from agents.auto.backup import HELD
 from agents.auto.conclusion import conclude
 from agents.auto.holding import Holding
-from agents.auto.learner import Learner
-from agents.auto.memory import GridMemory
+from agents.auto.learning.backup import HELD
+from agents.auto.learning.learner import Learner
+from agents.auto.learning.memory import GridMemory
 from agents.auto.turn import Turn
 from agents.estimate import Finding
 from powertalk.auto_training import AutoTraining

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.auto.backup import HELD, beyond
-from agents.auto.log import Log, known_mean
-from agents.auto.receiver import Receiver, Snapshot
-from agents.auto.self_check import sensor_fault
+from agents.auto.hearing.log import Log, known_mean
+from agents.auto.hearing.receiver import Receiver, Snapshot
+from agents.auto.hearing.self_check import sensor_fault
+from agents.auto.learning.backup import HELD, beyond
 from agents.auto.talking_line import room_v, talking_line, training_wh
 from agents.auto.transmitter import Transmitter
 from powertalk.auto_training import CAPACITY, CHARGE, FIRST_SOUNDING, VOLTAGE, AutoTraining

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from agents.auto.angles import Values
-from agents.auto.model import EpochModel
-from agents.auto.priors import LoadMix
-from agents.auto.receiver import Hearing
+from agents.auto.hearing.angles import Values
+from agents.auto.hearing.receiver import Hearing
+from agents.auto.learning.model import EpochModel
+from agents.auto.learning.priors import LoadMix
 from benchmarks.grids import grid, ring
 from launcher.prepare.planning import make_plan
 from powertalk.balance import Network

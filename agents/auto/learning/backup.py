@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from agents.auto.priors import offset_std_v
-from agents.auto.receiver import Hearing
+from agents.auto.hearing.receiver import Hearing
+from agents.auto.learning.priors import offset_std_v
 from agents.estimate import DEMAND_TOLERANCE, Estimate
 from powertalk.plan import Plan
 from powertalk.site import Site

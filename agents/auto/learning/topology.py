@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from agents.auto.fit import Fit, LineBelief
-from agents.auto.model import EpochModel
+from agents.auto.learning.fit import Fit, LineBelief
+from agents.auto.learning.model import EpochModel
 from powertalk.arrays import Floats
 from powertalk.balance import Network, all_pairs
 

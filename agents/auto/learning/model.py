@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.priors import Layout, LoadMix, priors
-from agents.auto.receiver import Hearing
+from agents.auto.hearing.receiver import Hearing
+from agents.auto.learning.priors import Layout, LoadMix, priors
 from agents.auto.talking_line import as_played_v, power_range
 from powertalk.arrays import Floats, Indices, sum_at
 from powertalk.auto_training import AutoTraining
@@ -95,7 +95,8 @@ class EpochModel:
 
     def residual(self, solution: Solution) -> Floats:
         """Observed less predicted, in standard deviations."""
-        return (self.observed - solution.predicted) * self.weight
+        residual: Floats = (self.observed - solution.predicted) * self.weight
+        return residual
 
     def by_lines(self, solution: Solution, pairs: Indices) -> Floats:
         """Derivative of the weighted predictions by the conductance between each pair."""

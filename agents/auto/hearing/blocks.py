@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.load_steps import leakage, remove_steps
-from agents.auto.log import known_mean
-from agents.auto.robust import OUTLIER, significant, spread
+from agents.auto.hearing.load_steps import leakage, remove_steps
+from agents.auto.hearing.log import known_mean
+from agents.auto.hearing.robust import OUTLIER, significant, spread
 from powertalk.arrays import Floats, Mask
 from powertalk.auto_training import AutoTraining, Script
 from powertalk.plan import Plan

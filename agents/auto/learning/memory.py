@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.auto.fit import LineBelief
-from agents.auto.priors import LoadMix
-from agents.auto.receiver import Hearing
+from agents.auto.hearing.receiver import Hearing
+from agents.auto.learning.fit import LineBelief
+from agents.auto.learning.priors import LoadMix
 from powertalk.arrays import Indices
 
 #: A conductance may wander by this share between trainings, as its line warms and cools.

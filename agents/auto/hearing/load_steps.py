@@ -6,7 +6,7 @@ the next. Those two jumps tell S and p, and with them what the step put on each 
 
 import numpy as np
 
-from agents.auto.robust import OUTLIER, significant
+from agents.auto.hearing.robust import OUTLIER, significant
 from powertalk.arrays import Floats
 
 #: A step is taken to be sharp to within this share of its size.

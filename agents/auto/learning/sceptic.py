@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.auto.backup import beyond, may_hide_backup
-from agents.auto.channel import AUDIBLE
-from agents.auto.fit import Fit
-from agents.auto.memory import GridMemory
-from agents.auto.receiver import Hearing
+from agents.auto.hearing.channel import AUDIBLE
+from agents.auto.hearing.receiver import Hearing
+from agents.auto.learning.backup import beyond, may_hide_backup
+from agents.auto.learning.fit import Fit
+from agents.auto.learning.memory import GridMemory
 from agents.auto.talking_line import plain_share, power_range, room_v
 from agents.estimate import Estimate, imprecision
 from powertalk.arrays import Mask

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.fit import Fit
-from agents.auto.memory import GridMemory
-from agents.auto.model import EpochModel
-from agents.auto.priors import LoadMix
-from agents.auto.receiver import Hearing
-from agents.auto.sceptic import Sceptic
-from agents.auto.summary import summarise
-from agents.auto.topology import Lines, find_lines
+from agents.auto.hearing.receiver import Hearing
+from agents.auto.learning.fit import Fit
+from agents.auto.learning.memory import GridMemory
+from agents.auto.learning.model import EpochModel
+from agents.auto.learning.priors import LoadMix
+from agents.auto.learning.sceptic import Sceptic
+from agents.auto.learning.summary import summarise
+from agents.auto.learning.topology import Lines, find_lines
 from agents.estimate import Estimate, Finding
 from powertalk.arrays import Indices, Mask
 from powertalk.auto_training import AutoTraining

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from agents.auto.fit import Fit
-from agents.auto.robust import OUTLIER
+from agents.auto.hearing.robust import OUTLIER
+from agents.auto.learning.fit import Fit
 from agents.estimate import Estimate, LineEstimate
 from powertalk.arrays import Floats, Indices, Mask, sum_at
 from powertalk.site import Site

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.auto.log import Log
-from agents.auto.robust import spread
+from agents.auto.hearing.log import Log
+from agents.auto.hearing.robust import spread
 from powertalk.arrays import Floats, Mask
 from powertalk.plan import Plan
 from powertalk.signals import CURRENT_NOISE, SetPoint

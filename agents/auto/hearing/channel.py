@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.blocks import Blocks
-from agents.auto.robust import MEDIAN_SIZE, OUTLIER, lower_median, significant
+from agents.auto.hearing.blocks import Blocks
+from agents.auto.hearing.robust import MEDIAN_SIZE, OUTLIER, lower_median, significant
 from powertalk.arrays import Floats, Mask
 from powertalk.auto_training import PILOT, AutoTraining, Script
 from powertalk.plan import Plan

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.receiver import Hearing
+from agents.auto.hearing.receiver import Hearing
 from powertalk.arrays import Floats, Indices
 from powertalk.plan import Plan
 from powertalk.site import Site

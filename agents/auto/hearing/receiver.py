@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.auto.angles import Carrier, Values, read
-from agents.auto.blocks import Blocks, split
-from agents.auto.channel import Channel, measure_channel
-from agents.auto.robust import significant
+from agents.auto.hearing.angles import Carrier, Values, read
+from agents.auto.hearing.blocks import Blocks, split
+from agents.auto.hearing.channel import Channel, measure_channel
+from agents.auto.hearing.robust import significant
 from powertalk.arrays import Floats, Mask
 from powertalk.auto_training import (
     CAPACITY,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.model import EpochModel, Solution
+from agents.auto.learning.model import EpochModel, Solution
 from agents.estimate import fits
 from powertalk.arrays import Floats, Indices
 from powertalk.balance import Network
