@@ -80,7 +80,7 @@ def _limits(plan: Plan, window: int, trial: Trial) -> dict[str, float]:
     """Nothing where a limit is broken with no signal on the line: training is not to blame."""
     site, course, rows = plan.site, trial.course, trial.before(window + 1)
     able = np.flatnonzero(course.capacity_w[rows].all(axis=0))
-    low, high = np.reshape([plan.power_range(der) for der in able], (-1, 2)).T
+    low, high = np.reshape([plan.power_range(der) for der in able.tolist()], (-1, 2)).T
     share = course.power_w[rows, able] / course.capacity_w[rows, able]
     voltage_v = course.voltage_v[rows]
     in_band = (voltage_v >= site.min_v * (1 - SLACK)) & (voltage_v <= site.max_v * (1 + SLACK))

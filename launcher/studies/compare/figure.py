@@ -82,7 +82,12 @@ def _draw_courses(
             _total(excess, hours, over * hours[1] / WH_PER_KWH, colour)
             _total(outside, hours, by_seed(name, "outside_band_s") / 60, colour)
     rate.set(title="cost, mean of the seeds", ylabel="currency per hour")
-    excess.set(title=f"cost over {AUTO if batteries else 'the optimum'} so far", ylabel="currency")
+    so_far = (
+        "paid over auto so far, stored energy aside"
+        if batteries
+        else "cost over the optimum so far"
+    )
+    excess.set(title=so_far, ylabel="currency")
     outside.set(title="time outside the band so far", ylabel="minutes")
     outside.set_ylim(*_from_zero(outside.get_ylim()[1], 1))
     for axes in charts:

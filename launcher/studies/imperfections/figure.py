@@ -49,6 +49,8 @@ def sweep_figure(rows: list[Row]) -> Figure:
         axes.set(title=title, xlabel="times its calibrated size")
         if key != "wrong":
             axes.yaxis.set_major_formatter(PercentFormatter(1))
+    for axes in (error, cost, wrong):
+        axes.set_xlim(ok.get_xlim())
     ok.set_ylim(-0.03, 1.03)
     for axes in (error, cost):
         axes.set_ylim(bottom=0)

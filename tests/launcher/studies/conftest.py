@@ -25,6 +25,12 @@ def saved(tmp_path):
 
 
 @pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that are not about a figure, whose drawing would take most of their time."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
 def invoke(tmp_path, monkeypatch):
     """Runs a command in this process and an empty folder, and gives the rows of one of its CSVs."""
     monkeypatch.chdir(tmp_path)

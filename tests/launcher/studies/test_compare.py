@@ -75,6 +75,7 @@ def test_each_row_is_the_run_of_that_class_and_seed(compare, capsys, tmp_path):
     assert Path("out/compare.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_workers_change_no_number_and_an_edited_class_is_another_comparison(compare, tmp_path):
     options = "--controller mine.py:Level,volts=404 --der 2 --seeds 1"
     compare(options)

@@ -15,6 +15,8 @@ OPTIONS = {
     "cost": "--amplitude-v 4 --trials 70 --slot-ms 20",
 }
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 
 @pytest.fixture
 def reopen(study):

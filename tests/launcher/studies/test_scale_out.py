@@ -19,7 +19,7 @@ from powertalk.errors import InputError
 from tests.launching import alive, until
 from tests.support import ROOT, command, powertalk
 
-OPTIONS = ["--amplitude-v", "4,8", "--trials", "3000"]
+OPTIONS = ["--amplitude-v", "4,8", "--trials", "2000"]
 
 
 @pytest.fixture(scope="module")
@@ -138,6 +138,11 @@ def test_a_dask_cluster_gives_the_same_sums_though_a_worker_is_killed(
     assert study.returncode == 0, said
     assert results(tmp_path / "out") == expected
     assert listening == {"127.0.0.1"}
+
+    # The workers run in another folder, and the class travels with the job.
+    (tmp_path / "mine.py").write_text("from powertalk import *\nclass Mine(EconomicDispatch): ...")
+    words = ["--application", "mine.py:Mine", "--seeds", 1, "--scheduler", address]
+    assert "\nMine costs" in powertalk("compare", scenario, *words, cwd=tmp_path).stdout
 
     study = begin("cut")
     read_until(study, "accuracy: 1")

@@ -117,6 +117,7 @@ def test_bad_options_are_refused_before_anything_is_written(study, kind, options
     assert not Path("out").exists()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_nothing_is_overwritten(study, saved):
     path = saved(SMALL)
     study("accuracy", path, QUICK)
@@ -137,6 +138,7 @@ def test_nothing_is_overwritten(study, saved):
         study("accuracy", path, QUICK)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_study_is_known_by_its_profiles_contents_and_not_their_place(study):
     for folder in map(Path, ("here", "there")):
         folder.mkdir()
