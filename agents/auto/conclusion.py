@@ -31,7 +31,7 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
         return Finding("fallback", reason)
     if not np.isfinite(hearing.log_capacity.std).any():
         return Finding("fallback", "no DER with any capacity can be heard")
-    if _rewired(turn, channel):
+    if _dropped_out(channel) or _rewired(turn, channel):
         return Finding("fallback", "a line changed or a DER dropped out during training")
 
     disturbed = bool(
@@ -53,6 +53,13 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
         moved,
     ]
     return Finding(finding.status, finding.reason or "; ".join(filter(None, remarks)), estimate)
+
+
+def _dropped_out(channel: Channel) -> bool:
+    """Whether others took over the gain of a sender that stopped. A dead agent's droop stays."""
+    gone = channel.stopped | channel.lost_at_last
+    lost = channel.gain[gone].sum()
+    return bool(lost > CHANGED and channel.loudness[-1, ~gone].sum() > 1 - lost / 2)
 
 
 def _rewired(turn: Turn, channel: Channel) -> bool:

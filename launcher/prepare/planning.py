@@ -29,7 +29,7 @@ MAX_PAPER_DERS = 64
 USUAL_DROOP = 0.045
 
 
-def nominal_droop(site: Site, settings: Training) -> tuple[float, float]:
+def plain_droop_v(site: Site, settings: Training) -> tuple[float, float]:
     """The reference, and the voltage drop at full power."""
     if settings.plan == "paper":
         reference_v = settings.reference_v or site.rated_v
@@ -52,7 +52,7 @@ def make_plan(scenario: Scenario) -> Plan:
     site, settings = site_of(scenario), scenario.training
     if not site.ders:
         raise _refusal("der", "a run needs at least one DER")
-    reference_v, droop_v = nominal_droop(site, settings)
+    reference_v, droop_v = plain_droop_v(site, settings)
     if not 0 < droop_v < reference_v / 2 or reference_v > 1.5 * site.rated_v:
         raise _refusal(
             "training.reference_v",

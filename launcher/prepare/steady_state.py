@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gridsim.plant import Plant
 from gridsim.regime import Regime
-from launcher.prepare.planning import nominal_droop
+from launcher.prepare.planning import plain_droop_v
 from launcher.prepare.public import site_of
 from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Scenario
@@ -26,7 +26,7 @@ def steady_state(scenario: Scenario) -> Flow:
     """The first epoch's power flow. Raises CollapseError."""
     site, truths = site_of(scenario), Truths(scenario)
     truth = truths.at(0)
-    settings = [SetPoint.droop(*nominal_droop(site, scenario.training))] * len(site.ders)
+    settings = [SetPoint.droop(*plain_droop_v(site, scenario.training))] * len(site.ders)
     fixed_v = {truths.bus_number[source.bus]: source.voltage_v for source in scenario.sources}
     regime, needs_backup = Regime.operation(site), False
     try:

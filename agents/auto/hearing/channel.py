@@ -66,8 +66,8 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     highest = lengths[-2:] + OUTLIER / 2 * np.sqrt(variance[-2:])
     stopped = heard & (highest.max(axis=0) < STOPPED * gain)
     # A sender that stopped left the channel as it was. Of any other, either level may be the one.
-    # A limit clips every word alike, so what is more than stepping does not average away.
-    clipping = CLIPPED * np.maximum(distortion - stepping - blocks.noise**2, 0)
+    # A limit clips every word alike, so scatter far beyond the expected does not average away.
+    clipping = CLIPPED * np.maximum(distortion - OUTLIER * (stepping + blocks.noise**2), 0)
     gain_std = np.sqrt(1 / total + clipping + np.where(stopped, 0, change) ** 2)
     return Channel(
         gain,
@@ -83,7 +83,7 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
 
 def _while_sending(lengths: Floats, noise: float) -> Floats:
     """Each sender's median word, of those before it fell silent for good."""
-    opening = lower_median(lengths[:3])
+    opening = np.maximum(lengths[0], lower_median(lengths[:3]))
     loud = (lengths > STOPPED * opening) | (opening < 2 * AUDIBLE * noise)
     words = len(lengths) - loud[::-1].argmax(axis=0)
     sent = np.where(np.arange(len(lengths))[:, None] < words, lengths, np.inf)

@@ -65,6 +65,8 @@ class Learner:
                 f"{fit.chi_square / fit.degrees_of_freedom:.3g} per degree of freedom",
             )
         soundings = self._soundings(hearings)
+        if before:
+            soundings[site.node_of_der[self.sceptic.departed(before, fit)]] = 0
         estimate = summarise(site, self.own, nodes, fit, self._proven(soundings, nodes))
         if not excused:
             mix = self._load_mix(fit, estimate)
@@ -140,10 +142,8 @@ class Learner:
         clear = np.isfinite(hearing.soundings.std).sum(axis=0) * hearing.received
         clear[self.own] = len(hearing.soundings.std)
         np.maximum.at(counts, site.node_of_der, clear)
-        if not self.known or len(hearings) == 1:
-            return counts
-        counts += self.known.soundings
-        counts[site.node_of_der[self.sceptic.cut_off(self.known, hearing)]] = 0
+        if self.known and len(hearings) > 1:
+            counts += self.known.soundings
         return counts
 
     @staticmethod

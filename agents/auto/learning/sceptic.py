@@ -56,7 +56,9 @@ class Sceptic:
         yield imprecision(estimate)
         yield self._untested(hearing)
         if before:
-            yield self._vanished(before, hearing, estimate)
+            names = [self.plan.site.der_ids[d] for d in np.flatnonzero(self.departed(before, fit))]
+            if names:
+                yield f"DER {', '.join(names)} left the grid: tripped, or cut off by an open line"
 
     def _pinned(self, fit: Fit) -> str:
         """A silent converter that is off plain droop gives a power that passes for less load."""
@@ -91,11 +93,14 @@ class Sceptic:
             return ""
         return f"the channel is too weak: a far DER of {abs(inaudible_w):.0f} W would go unheard"
 
-    def cut_off(self, before: GridMemory, now: Hearing) -> Mask:
-        """The DERs of constant capacity that fell silent together. Night comes by degrees."""
-        last = before.hearings[-1]
+    def departed(self, before: GridMemory, fit: Fit) -> Mask:
+        """The DERs of constant capacity that left the grid together. Night comes by degrees.
+
+        A dead agent leaves its converter's droop behind, and so has not departed.
+        """
+        last, model = before.hearings[-1], fit.models[-1]
         batteries = np.array([bool(der.battery) for der in self.plan.site.ders])
-        gone: Mask = last.received & ~now.heard & ~batteries
+        gone: Mask = last.received & ~model.hearing.heard & ~batteries
         gone[self.own] = False
         if not gone.any():
             return gone
@@ -103,14 +108,6 @@ class Sceptic:
             moved = np.abs(hearing.log_capacity.mean - last.log_capacity.mean)
             gone &= hearing.received & (moved < CONSTANT + 3 * hearing.log_capacity.std)
         was_w = np.exp(last.log_capacity.mean) * last.received
-        gone &= was_w[gone].sum() > SUDDEN * was_w.sum()
+        left_w = fit.unknowns[-1][model.layout.mutes].sum()
+        gone &= was_w[gone].sum() > max(SUDDEN * was_w.sum(), 2 * left_w)
         return gone
-
-    def _vanished(self, before: GridMemory, now: Hearing, estimate: Estimate) -> str:
-        """A dead agent leaves its converter's droop behind. One that left none is off the grid."""
-        gone = self.cut_off(before, now)
-        gone_w = np.exp(before.hearings[-1].log_capacity.mean[gone]).sum()
-        if not gone.any() or sum(estimate.undispatched_w.values()) > gone_w / 2:
-            return ""
-        names = ", ".join(self.plan.site.der_ids[der] for der in np.flatnonzero(gone))
-        return f"DER {names} left the grid: tripped, or cut off by an open line"

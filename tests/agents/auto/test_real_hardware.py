@@ -141,3 +141,12 @@ def test_a_bus_first_heard_at_dawn_has_no_confident_wrong_line():
     lines = [line for estimate in estimates for line in estimate.lines]
     assert len(lines) == 6 * len(true_s)
     assert all(line.std_s < 0.2 * line.conductance_s for line in lines)
+
+
+@pytest.mark.parametrize("slot", range(17, 80, 6))
+def test_a_unit_that_trips_in_training_misleads_nobody(commissioned, slot):
+    def trip(rough, now):
+        rough.capacity_w[3] *= now < slot
+
+    rough = commissioned.copy()
+    assert max(errors(rough.train(trip), rough.load_w.sum()), default=0) < 0.05
