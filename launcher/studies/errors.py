@@ -4,7 +4,6 @@ Each result is a squared error weighted by the truth's squared size, so the root
 the paper's RRMSE. A trial counts only if the agent has heard from every bus with some capacity.
 """
 
-import dataclasses
 import itertools
 from collections.abc import Iterator
 from functools import lru_cache
@@ -20,9 +19,7 @@ from launcher.studies.play import is_ideal, play
 from launcher.studies.reduced import bus_numbers, reduce_to, true_theta
 from launcher.studies.tally import Sample
 from launcher.studies.trial import Block, Trial
-from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats
-from powertalk.balance import Loads
 from powertalk.paper_training import PaperTraining
 from powertalk.plan import Plan
 from powertalk.site import Site
@@ -36,7 +33,7 @@ def score_errors(der_id: str, block: Block) -> Iterator[Sample]:
         (_, _, estimate), fit = trial.conclusions[der]
         sample = _of_fit(trial, *fit, kept=estimate is not None) if fit else {}
         if estimate and not fit:
-            truth = _mean_truth(trial, plan.training_slots(trial.epoch))
+            truth = trial.mean_truth(plan.training_slots(trial.epoch))
             sample = _of_estimate(plan.site, der, truth, estimate)
         counted = "estimate/total demand" in sample
         if estimate and counted:
@@ -46,14 +43,6 @@ def score_errors(der_id: str, block: Block) -> Iterator[Sample]:
             bound = _of_bound(plan, plan.training, trial.truth, der)
             sample |= {f"{'bound' if counted else 'missed'}/{k}": v for k, v in bound.items()}
         yield sample | {"estimated": (counted, 1)}
-
-
-def _mean_truth(trial: Trial, window: int) -> Truth:
-    """With the capacities and loads that the grid had on average through the training."""
-    truth, stretch = trial.truth, Stretch(range(window), trial.truth)
-    capacity_w, *loads_w = stretch.mean_watts(trial.course, trial.before(window))
-    loads = Loads(truth.loads.rated_v, *loads_w)
-    return dataclasses.replace(truth, capacity_w=capacity_w, loads=loads, motion=None)
 
 
 def _squares(error: Floats, true: Floats) -> tuple[float, float]:

@@ -56,14 +56,11 @@ def _increases(site: Site, window: int, trial: Trial, physical_least: float) -> 
     swing_w = course.power_w[training] - course.power_w[training.stop]
     penalty = time_share[training] @ (swing_w**2).sum(axis=1) / QRCI_UNIT_W
 
-    operating_cost, lossless_least = lossless_costs(site, trial)
-    accounts = {
-        "lossless": (training_cost + (1 - training_share) * operating_cost, lossless_least),
-        "physical": (cost_share.sum(), physical_least),
-    }
-    if not window or trial.truth.storage:
-        # The paper's accounting needs an estimate, and knows no battery.
-        del accounts["lossless"]
+    accounts = {"physical": (cost_share.sum(), physical_least)}
+    # The paper's accounting needs an estimate, knows no battery, and has the load stand still.
+    if window and not trial.truth.storage:
+        operating_cost, least = lossless_costs(site, trial._replace(truth=trial.mean_truth(window)))
+        accounts["lossless"] = training_cost + (1 - training_share) * operating_cost, least
     sample: Sample = {}
     for name, (cost, least) in accounts.items():
         if least > LEAST_COST:

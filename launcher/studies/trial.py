@@ -1,11 +1,14 @@
 """What a study plays, and what it gets back."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from agents.paper.method import Conclusion
 from gridsim.course import Course
 from gridsim.truth import Truth
+from launcher.yardsticks.stretches import Stretch
+from powertalk.balance import Loads
 from powertalk.plan import Plan
 
 
@@ -36,3 +39,10 @@ class Trial(NamedTuple):
     def before(self, slot: int) -> slice:
         """The steps of the course in the slots before this one."""
         return slice(int(self.course.slot.searchsorted(slot)))
+
+    def mean_truth(self, window: int) -> Truth:
+        """A still grid, with the mean capacities and loads of the training before that slot."""
+        stretch = Stretch(range(window), self.truth)
+        capacity_w, *loads_w = stretch.mean_watts(self.course, self.before(window))
+        loads = Loads(self.truth.loads.rated_v, *loads_w)
+        return dataclasses.replace(self.truth, capacity_w=capacity_w, loads=loads, motion=None)

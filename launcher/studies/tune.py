@@ -124,6 +124,9 @@ class Tune(Cost):
         if found["breaches"] > self.breaches:
             share = percent(found["breaches"])
             yield f"On the fresh draws it broke a limit in {share} of trials: use more --trials."
+        if found["agents_ok"] <= self.least_ok:
+            share = percent(found["agents_ok"])
+            yield f"On the fresh draws only {share} of the agents were ok: use more --trials."
         if (
             self.scenario.training.plan == "paper"
             and found[COST] - found["rci_lossless"] > LINES_MATTER

@@ -70,6 +70,11 @@ def test_the_papers_plan_meets_the_scenarios_hardware_and_moving_loads():
     assert sample["rci_physical"][0] == pytest.approx(epoch["rci"], rel=1e-6)
 
 
+def test_the_papers_accounting_charges_no_agent_for_loads_that_move():
+    (sample,) = score_costs(block_of(grid(3, field=FIELD), 0, 1))
+    assert sample["rci_lossless"][0] == pytest.approx(sample["rci_training"][0], abs=1e-4)
+
+
 def test_an_estimate_is_scored_against_the_mean_demand_of_its_training():
     busy = FIELD | {"switching": 0.02, "switching_per_min": 60, "step_s": 0.25}
     scenario = grid(3, field=busy, epochs=2)
