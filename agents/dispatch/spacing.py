@@ -29,8 +29,10 @@ SENSOR_BLUR = 0.6
 #: Sagging by the band's width counts as the dearest price on this share of the capacity.
 SAG = 0.4
 #: Shifting a line by the band's width counts as this share of the dearest price on all its power.
-#: It keeps lines near those of agents that have no estimate.
+#: It keeps a line that hardly matters near its merit-order line.
 LOYALTY = 0.03
+#: The chance that an agent has no estimate, and so leaves its line unshifted.
+LEFT_OUT = 0.15
 #: Where dispatch by price alone would spread the buses over these shares of the band, the band
 #: starts to decide the dispatch, and then decides it wholly. The shifts fade out between them.
 CRAMPED = (0.5, 0.8)
@@ -125,16 +127,25 @@ class Straying:
         """`pull` and `bend` are the first two derivatives by an excess, or by a level."""
         chance, lead = self.cases.chance, self.cases.lead
         level_v, excess_v = self._levels(shift_v)
-        wrong = logistic(self.side * excess_v / self.blur_v)
-        pull = self.stray_price * self.side * wrong + self.sharing_price * excess_v
-        bend = self.stray_price * wrong * (1 - wrong) / self.blur_v + self.sharing_price
+        # As planned; then with the block itself left unshifted, and then with the marginal ones.
+        excesses_v = np.array([excess_v, excess_v - shift_v, excess_v + (lead @ shift_v)[:, None]])
+        wrong = logistic(self.side * excesses_v / self.blur_v)
+        pull, own_left_pull, level_left_pull = self.stray_price * self.side * wrong
+        bend, own_left_bend, level_left_bend = self.stray_price * wrong * (1 - wrong) / self.blur_v
+        pull, bend = pull + self.sharing_price * excess_v, bend + self.sharing_price
+
         sagging = logistic((self.floor_v - level_v) / self.floor_blur_v)
-        level_pull = pull.sum(axis=1) + self.sag_price * sagging + self.plain_price
-        level_bend = bend.sum(axis=1) + self.sag_price * sagging * (1 - sagging) / self.floor_blur_v
+        level_pull = (pull + LEFT_OUT * own_left_pull).sum(axis=1) + self.plain_price
+        level_pull += self.sag_price * sagging
+        level_bend = (bend + LEFT_OUT * own_left_bend).sum(axis=1)
+        level_bend += self.sag_price * sagging * (1 - sagging) / self.floor_blur_v
+
         led = lead * chance[:, None]
+        gradient = chance @ (pull + LEFT_OUT * level_left_pull) - level_pull @ led
         cross = bend.T @ led
-        hessian = np.diag(chance @ bend + self.loyalty) + (led.T * level_bend) @ lead
-        return chance @ pull - level_pull @ led + self.loyalty * shift_v, hessian - cross - cross.T
+        hessian = np.diag(chance @ (bend + LEFT_OUT * level_left_bend) + self.loyalty)
+        hessian += (led.T * level_bend) @ lead - cross - cross.T
+        return gradient + self.loyalty * shift_v, hessian
 
 
 def _distances(inner: Floats) -> Floats:
