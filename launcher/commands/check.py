@@ -9,7 +9,9 @@ from launcher.prepare.checks import RUN_CHECKS, flow_problems
 from launcher.prepare.classes import module_problems
 from launcher.prepare.memory import require_memory
 from launcher.prepare.planning import make_plan
-from launcher.running.advice import Advice
+from launcher.running.advice.identification import Identification
+from launcher.running.advice.rival import against_the_rival
+from launcher.running.advice.voltages import on_the_band, on_the_window
 from launcher.running.forecast import Forecast, affordable_estimators, forecast
 from launcher.running.trial_epochs import choose_epochs, training_interval
 from launcher.scenario.examples import scenario_path
@@ -75,12 +77,14 @@ def command(name: str, estimators: int | None) -> None:
     shown.sort(key=lambda each: each.number)
     rows = [_row(each, chosen.roles[each.number]) for each in shown]
     console.print("", table(HEADINGS, rows), "")
-    say(console, "Errors are one standard deviation, as the worst-placed agent states it.")
+    if estimators:
+        say(console, "Errors are one standard deviation, as the worst-placed agent states it.")
     for line in _reasons(shown):
         say(console, line)
-    advice = Advice(scenario, plan, chosen, forecasts)
-    say(console, f"\n{advice.verdict()}", "bold")
-    for sentence in filter(None, [*advice.tips(), advice.against_the_rival()]):
+    identification = Identification(scenario, plan, chosen, forecasts)
+    say(console, f"\n{identification.verdict()}", "bold")
+    tips = [*identification.tips(), *on_the_window(plan), *on_the_band(plan.site, forecasts)]
+    for sentence in filter(None, [*tips, against_the_rival(plan, chosen, forecasts)]):
         say(console, sentence)
 
 

@@ -40,8 +40,8 @@ def choose_epochs(timeline: Timeline, plan: Plan, epochs: int) -> TrialEpochs:
         able = capacity_w > 0
         loading = demand_w / np.where(able, capacity_w, 1)
         for role, hardness in (
-            ("most load for the capacity", np.where(able, loading, -np.inf)),
-            ("least load for the capacity", np.where(able, -loading, -np.inf)),
+            ("most loaded", np.where(able, loading, -np.inf)),
+            ("least loaded", np.where(able, -loading, -np.inf)),
             ("highest load", peak_w),
         ):
             roles.setdefault(int(training[hardness.argmax()]), role)

@@ -40,8 +40,8 @@ def test_it_finds_the_hardest_epochs_and_names_an_overload(check, tmp_path, monk
     loads_w = [900] * 150
     loads_w[peak], loads_w[41] = 3100, 300
     printed = check(following(tmp_path, loads_w))
-    assert f"{peak} most load for the capacity" in printed
-    assert "41 least load for the capacity" in printed
+    assert f"{peak} most loaded" in printed
+    assert "41 least loaded" in printed
     assert f"In epoch {peak} the load of 3,100 W exceeds the DERs' capacity of 2,000 W" in printed
     assert "while its DERs can carry the load" in printed
     assert not re.search("amplitude_v|droop_v|slot_ms", printed)

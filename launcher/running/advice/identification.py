@@ -1,20 +1,15 @@
-"""What a forecast means, and what to change, in sentences."""
+"""Whether the agents hear each other, and what to change if they do not."""
 
 import math
 from collections.abc import Iterator, Sequence
 
 from launcher.prepare.planning import make_plan
-from launcher.results.accounts import AGENTS
-from launcher.results.epoch import LEAST_COST
 from launcher.running.forecast import Forecast, forecast
 from launcher.running.trial_epochs import TrialEpochs, training_interval
 from launcher.scenario.schema import Scenario
-from launcher.scenario.wording import counted
 from powertalk.errors import InputError
-from powertalk.merit_droop import default_idle_v
 from powertalk.plan import Plan
 
-RIVAL = "merit_droop"
 #: A plan is poor if more than this share of the agents that could have heard did not.
 POOR_SHARE = 0.1
 #: Longer slots are sized to bring the stated deviations down to these shares.
@@ -23,14 +18,9 @@ GOOD_CAPACITY, GOOD_DEMAND = 0.02, 0.013
 LEAST_GAIN, MOST_GAIN, LONGEST_ADVISED_SLOT_S = 3, 6, 10
 #: On a grid of up to this many DERs, longer slots are tried before they are advised.
 QUICK_DERS = 32
-#: The rival does as well unless the agents save this share of the optimum, or keep the band for
-#: this share of the time longer.
-WORTHWHILE_SAVING, WORTHWHILE_TIME = 0.001, 0.01
-#: As shares of the band: what advice adds for safety, and the least idle window that it leaves.
-MARGIN, LEAST_WINDOW = 0.02, 0.25
 
 
-class Advice:
+class Identification:
     def __init__(
         self, scenario: Scenario, plan: Plan, chosen: TrialEpochs, forecasts: Sequence[Forecast]
     ) -> None:
@@ -61,42 +51,7 @@ class Advice:
         return "The plan identifies this grid well."
 
     def tips(self) -> list[str]:
-        return [*self._on_load(), *self._on_hearing(), *self._on_window(), *self._on_band()]
-
-    def against_the_rival(self) -> str:
-        """On the sample of routine epochs. Empty if there is none."""
-        sample = [each.epoch for each in self.forecasts if each.number in self.chosen.sample]
-        if not sample:
-            return ""
-        if any(der.battery for der in self.site.ders):
-            return (
-                "With batteries only a whole run can rank the agents against merit-order droop: "
-                "`powertalk run` prices both."
-            )
-
-        def total(name: str, key: str) -> float:
-            return float(sum(epoch["accounts"][name][key] for epoch in sample))
-
-        ours, theirs = (total(k, "cost") - total(k, "optimal_cost") for k in (AGENTS, RIVAL))
-        operating = sum(k["operation"]["cost"] - k["operation"]["optimal_cost"] for k in sample)
-        # Every epoch that was tried has a training, but the run may have one only now and then.
-        training = (ours - operating) / training_interval(self.plan)
-        all_tried = len(sample[0]["agents"]) == len(self.site.ders)
-        ours, least = max(training + operating * all_tried, 0), total(AGENTS, "optimal_cost")
-        longer_s = total(RIVAL, "outside_band_s") - total(AGENTS, "outside_band_s")
-        if theirs - ours > WORTHWHILE_SAVING * max(abs(least), LEAST_COST):
-            verdict = "Training pays on this grid." if all_tried else "Training may pay here."
-        elif longer_s > WORTHWHILE_TIME * len(sample) * self.site.epoch_s:
-            verdict = "Training saves no cost here, but keeps the band for longer."
-        else:
-            verdict = "Merit-order droop would do as well on this grid, with no training."
-        if least <= LEAST_COST:
-            return verdict
-        who = "the agents cost" if all_tried else "training alone costs"
-        return (
-            f"In {counted(len(sample), 'routine epoch')} {who} {ours / least:z.2%} over the "
-            f"optimum, and merit-order droop {theirs / least:z.2%}. {verdict}"
-        )
+        return [*self._on_load(), *self._on_training()]
 
     def _uncovered_share(self) -> float:
         sample = self.chosen.sample
@@ -126,7 +81,7 @@ class Advice:
         if (share := self._uncovered_share()) < 1:
             yield f"The agents go without an estimate in about {max(share, 0.01):.0%} of the run."
 
-    def _on_hearing(self) -> Iterator[str]:
+    def _on_training(self) -> Iterator[str]:
         if any(_only_training_leaves_the_band(each) for each in self.covered):
             remedy = 'use plan = "auto"' if self.plan.kind == "paper" else "lower training.droop_v"
             yield f"Training leaves a voltage band that operation keeps: {remedy}."
@@ -170,56 +125,6 @@ class Advice:
             return False
         again = forecast(slower, plan, sorted({0, worst.number}), len(worst.epoch["agents"]))[-1]
         return len(again.unheard) >= len(worst.unheard)
-
-    def _on_window(self) -> Iterator[str]:
-        site, (low_v, high_v) = self.site, self.site.idle_v
-        if site.backup_bus is None or high_v - low_v >= LEAST_WINDOW * (site.max_v - site.min_v):
-            return
-        if self.plan.kind == "auto":
-            exports = site.export_price is not None
-            source_v, storage_v = default_idle_v(site.rated_v, site.min_v, site.max_v, exports)
-            yield (
-                f"The backup's idle window of {low_v:g} to {high_v:g} V leaves the merit order "
-                "little room, so sensor errors and load steps will start the backup. The "
-                f"default window is {source_v:g} to {storage_v:g} V."
-            )
-        elif site.backup_bus not in site.nodes:
-            yield (
-                "No DER is on the backup's bus, so agents cannot see its voltage and the backup "
-                "may run a little: move it to a DER's bus, or widen dispatch.dead_band_v."
-            )
-
-    def _on_band(self) -> Iterator[str]:
-        site, (source_v, storage_v) = self.site, self.site.idle_v
-        margin_v, room_v = (share * (site.max_v - site.min_v) for share in (MARGIN, LEAST_WINDOW))
-        left = {k.number: k.epoch["operation"] for k in self.forecasts}
-        left = {epoch: operation for epoch, operation in left.items() if not operation["in_band"]}
-        if not left:
-            return
-        low_v, epoch = min((operation["min_v"], epoch) for epoch, operation in left.items())
-        if not low_v:
-            yield f"In epoch {epoch} the grid goes dark: its supply cannot balance the load."
-        elif low_v < site.min_v:
-            needed_v = max(each.needed_window_v[0] for each in self.forecasts) + margin_v
-            cure = f"Try dispatch.source_v = {needed_v:.4g}, so that the backup gives sooner."
-            if not source_v < needed_v <= storage_v - room_v:
-                cure = self._beyond_the_window("lower grid.min_v")
-            yield f"In epoch {epoch} operation sags out of the band, to {low_v:.1f} V. {cure}"
-        high_v, epoch = max((operation["max_v"], epoch) for epoch, operation in left.items())
-        if high_v > site.max_v:
-            needed_v = min(each.needed_window_v[1] for each in self.forecasts) - margin_v
-            cure = f"Try dispatch.storage_v = {needed_v:.4g}, so that the backup takes sooner."
-            if not source_v + room_v <= needed_v < storage_v:
-                cure = self._beyond_the_window("raise grid.max_v")
-            yield f"In epoch {epoch} operation rises out of the band, to {high_v:.1f} V. {cure}"
-
-    def _beyond_the_window(self, widening: str) -> str:
-        if self.site.backup_bus is None:
-            return f"It takes thicker lines, more capacity or a backup; or {widening}."
-        return (
-            "No idle window cures that: it takes thicker lines, or a larger or nearer backup; "
-            f"or {widening}."
-        )
 
 
 def _only_training_leaves_the_band(each: Forecast) -> bool:

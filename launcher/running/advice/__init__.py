@@ -1,0 +1,1 @@
+"""What a forecast means, and what to change, in sentences."""
