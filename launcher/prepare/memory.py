@@ -11,7 +11,7 @@ from powertalk.plan import Plan
 MB, GB = 1e6, 1e9
 #: Measured on Linux with Python 3.11: the launcher and the grid, an agent's process before it
 #: hears anything, and what is kept of one agent's slot.
-BASE_BYTES, PROCESS_BYTES, SLOT_BYTES = 150 * MB, 30 * MB, 350
+BASE_BYTES, PROCESS_BYTES, SLOT_BYTES = 200 * MB, 30 * MB, 550
 #: The search for lines needs this much times the square of the buses that have a DER.
 SEARCH_BYTES = 4000
 CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

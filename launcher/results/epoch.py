@@ -111,6 +111,7 @@ def _operation(site: Site, course: Course, rows: slice) -> dict[str, Any]:
     share, backup_w = course.length_s[rows] / course.length_s[rows].sum(), course.backup_w[rows]
     return {
         "mean_power_w": named(site.der_ids, share @ course.power_w[rows]),
+        "mean_load_w": float(share @ course.load_w[rows].sum(axis=1)),
         "import_w": float(share @ np.maximum(backup_w, 0)),
         "export_w": float(share @ np.maximum(-backup_w, 0)),
         **_band(site, course, rows),

@@ -64,7 +64,7 @@ def test_bad_arguments_exit_2_without_a_traceback(tmp_path, arguments, message):
 @pytest.mark.parametrize(
     ("words", "limit_gb", "ending"),
     [
-        (["run"], 2, r"limit here is 2.0 GB; with --in-process they need 1.\d GB"),
+        (["run"], 2, r"limit here is 2.0 GB; with --in-process they need \d.\d GB"),
         (["run", "--in-process"], 0.8, "limit here is 0.8 GB"),
         (["check"], 0.8, "limit here is 0.8 GB"),
     ],
@@ -77,6 +77,7 @@ def test_too_many_ders_for_the_memory_are_refused_in_one_line(tmp_path, words, l
         cwd=tmp_path,
         capture_output=True,
         text=True,
+        timeout=60,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (int(limit_gb * 1e9),) * 2),
     )
     assert done.returncode == 1
