@@ -35,7 +35,9 @@ def speeds(name: str, only: int | None, repeats: int) -> list[str]:
     single_s = least_s(lambda: [list(play(block, only)) for block in singles], repeats)
     cells = [f"{1000 * batched_s / trials:.2f}", f"{single_s / batched_s:.1f}", "-"]
     if only is None:
-        cells[-1] = f"{least_s(lambda: list(play_stepped(plan, 1, truths)), 1) / batched_s:.1f}"
+        cells[-1] = (
+            f"{least_s(lambda: list(play_stepped(plan, 1, enumerate(truths))), 1) / batched_s:.1f}"
+        )
     return cells
 
 
