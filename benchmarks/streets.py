@@ -64,6 +64,12 @@ def twelve_prices(data: Data) -> Data:
     return data | {"der": [der | {"cost": c} for der, c in zip(halves, TWELVE_COSTS, strict=True)]}
 
 
+def quadratic_costs(data: Data) -> Data:
+    """Each marginal cost starts at half the price, and rises by 4 for each kilowatt."""
+    ders = [der | {"cost": der["cost"] / 2, "cost_quadratic": 0.002} for der in data["der"]]
+    return data | {"der": ders}
+
+
 VARIANTS: dict[str, Callable[[Data], Data]] = {
     "as given": lambda data: data,
     "default window": default_window,
@@ -72,4 +78,5 @@ VARIANTS: dict[str, Callable[[Data], Data]] = {
     "48 V ring": ring_48v,
     "backup apart": backup_apart,
     "twelve prices": twelve_prices,
+    "quadratic costs": quadratic_costs,
 }

@@ -12,16 +12,16 @@ DAY_S = 86_400
 PERIOD_S = 900
 DAYS = 7
 #: A day with no surplus at all counts as this many days on record, so that one is never ruled out.
-DARK_DAY = 0.3
-#: With no day on record, it expects a shortage for this share of a day and then a surplus.
-FIRST_SHORTAGE = 0.25
+DARK_DAY = 0.4
+#: A day is on record once this share of it is.
+ON_RECORD = 0.5
 #: A day counts half where, over this long, its need differed from today's by this share of the
 #: usual range.
 LATELY_S, LIKENESS = 10_800, 0.2
 #: Before it has seen any, a battery takes a shortage or a surplus to be this share of its capacity.
 FIRST_GUESS = 0.3
-#: The weight of one reading in the usual shortage and the usual surplus.
-USUAL_WEIGHT = 0.02
+#: The weight of one reading in the usual shortage and the usual surplus, and its limit.
+USUAL_WEIGHT, MOST_WEIGHT = 0.02, 0.2
 #: A battery that moves less than this share of its capacity is idle.
 IDLE = 0.01
 
@@ -50,31 +50,32 @@ class Diary:
         if not following or abs(given) < IDLE:
             need = -self.surplus if high else self.shortage
         elif given > 0:
-            self.shortage += USUAL_WEIGHT * (given - self.shortage)
+            # By energy, since a surplus's fringes would make every shortage seem small.
+            weight = min(USUAL_WEIGHT * given / self.shortage, MOST_WEIGHT)
+            self.shortage += weight * (given - self.shortage)
         else:
             self.surplus += USUAL_WEIGHT * (-given - self.surplus)
         self.readings += 1
         before = self.needs[-1] if self.readings > 1 else need
         self.needs[-1] = before + (need - before) / self.readings
 
-    def days(self, epoch: int, sunny: bool) -> tuple[Floats, Floats]:
+    def days(self, epoch: int) -> tuple[Floats, Floats]:
         """The ways that the needs may go for a day after this epoch's period, and their weights.
 
         They are the days on record and a dark one, each weighed by how like today's its last hours
-        were. A `sunny` site has generators that may bring a surplus.
+        were.
         """
         self._turn_to(epoch)
-        periods, dark = self.periods, np.full(self.lately + self.periods, self.shortage)
-        rows = sliding_window_view(self.needs, len(dark))[::periods]
-        rows = rows[np.isnan(rows[:, self.lately :]).mean(axis=1) < 0.5]
-        if sunny and not len(rows):
-            surplus = np.arange(len(dark)) >= self.lately + FIRST_SHORTAGE * periods
-            rows = np.where(surplus, -1.0, np.nan)[None]
+        lately, periods = self.lately, self.periods
+        rows = sliding_window_view(self.needs, lately + periods)[::periods]
+        # A dark day has the worst of each time of day.
+        dark = np.fmax.reduce(rows, initial=self.shortage)
+        rows = rows[np.isfinite(rows[:, lately:]).mean(axis=1) >= ON_RECORD]
+        weights = np.append(np.ones(len(rows)), DARK_DAY)
         rows = np.vstack([rows, dark])
-        unlike = np.nan_to_num(rows[:, : self.lately] - self.needs[-self.lately :]).mean(axis=1)
-        unlike /= LIKENESS * (self.shortage + self.surplus)
-        weights = np.append(np.ones(len(rows) - 1), DARK_DAY) / (1 + unlike**2)
-        return np.nan_to_num(rows[:, self.lately :], nan=self.shortage), weights
+        unlike = np.nan_to_num(rows[:, :lately] - self.needs[-lately:]).mean(axis=1)
+        weights /= 1 + (unlike / (LIKENESS * (self.shortage + self.surplus))) ** 2
+        return np.nan_to_num(rows[:, lately:], nan=self.shortage), weights
 
     def _turn_to(self, epoch: int) -> None:
         passed = int(epoch * self.epoch_s / self.period_s) - self.latest

@@ -69,12 +69,12 @@ class EstimatedGrid:
         capacity_w = [watts or 0.0 for watts in self.estimate.capacity_w.values()]
         return np.array([*self.demand_w, self.demand_w.sum(), *capacity_w])
 
-    @cached_property
-    def loads(self) -> Loads:
-        rated_v = self.site.rated_v
+    def loads(self, level_v: float) -> Loads:
+        """What they take at that voltage, as constant powers: sagging to shed load is no saving."""
+        rated_v, none = self.site.rated_v, np.zeros(self.buses)
         # Only the total load conductance is known well; one bus's own would skew the plan.
-        z_w = np.full(self.buses, self.estimate.load_conductance_s * rated_v**2 / self.buses)
-        return Loads(rated_v, z_w, self.demand_w - z_w, np.zeros(self.buses))
+        more_a = self.estimate.load_conductance_s / self.buses * (level_v - rated_v)
+        return Loads(rated_v, none, none, (self.demand_w / rated_v + more_a) * level_v)
 
     @cached_property
     def volts_per_w(self) -> Floats:

@@ -23,7 +23,7 @@ class Prospect:
         self._price: float | None = None
         if ladder.batteries and site.backup_bus is not None:
             outlook = Outlook.after(ladder, diary, measurement.epoch)
-            if not outlook.is_flat(ladder):
+            if outlook.is_worth_planning(ladder):
                 self._split = fleet_split(ladder, outlook)
                 if charge:
                     self._price = charge_price(

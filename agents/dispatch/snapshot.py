@@ -71,8 +71,8 @@ def _solve(
         blocks.price - 2 * quadratic * blocks.low_w,
         quadratic,
     )
-    band_v = safe_band_v(ladder)
-    best = least_cost(grid.network, grid.loads, offers, grid.anchor, band_v, level_v, TOLERANCE)
+    loads, band_v = grid.loads(level_v), safe_band_v(ladder)
+    best = least_cost(grid.network, loads, offers, grid.anchor, band_v, level_v, TOLERANCE)
     if not best.feasible:
         return None
     share = (best.power_w - blocks.low_w) / blocks.width_w

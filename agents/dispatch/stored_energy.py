@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.diary import Diary
+from agents.dispatch.diary import DAY_S, ON_RECORD, Diary
 from powertalk.arrays import Floats
 from powertalk.battery_lines import everyday_split
 from powertalk.ladder import Ladder
@@ -54,10 +54,12 @@ class Outlook(NamedTuple):
         surplus = np.where(sell > 0, sell, min(ladder.prices, default=0.0))
         return cls(epoch, buy, sell, np.minimum(surplus, buy))
 
-    def is_flat(self, ladder: Ladder) -> bool:
-        return bool(
-            (self.buy == ladder.import_price).all() and (self.sell == ladder.export_price).all()
-        )
+    def is_worth_planning(self, ladder: Ladder) -> bool:
+        """Prices must change. And where generators may bring a surplus, a day must be on record."""
+        is_new = self.epoch * ladder.site.epoch_s < ON_RECORD * DAY_S
+        if is_new and min(ladder.prices, default=math.inf) < self.buy.min():
+            return False
+        return bool(((self.buy != ladder.import_price) | (self.sell != ladder.export_price)).any())
 
 
 def charge_price(
@@ -72,8 +74,7 @@ def charge_price(
     sheet = plate.battery or Battery()
     one_way, hours = math.sqrt(sheet.efficiency), diary.period_s / 3600
     size_wh = (1 - sheet.reserve) * charge.storage_wh
-    sunny = min(ladder.prices, default=math.inf) < outlook.buy.min()
-    days, weights = diary.days(outlook.epoch, sunny)
+    days, weights = diary.days(outlook.epoch)
 
     # The values at which the best use of some period changes, and a trial value in each interval.
     serve, sell = (outlook.buy - plate.cost) * one_way, (outlook.sell - plate.cost) * one_way
