@@ -60,7 +60,7 @@ def week(
         "seed": seed,
         "epochs": DAYS * EPOCHS_A_DAY,
         "grid": {"rated_v": 380},
-        "field": {"hardware": "calibrated", "step_s": 60, "load_jitter": 0.002, "switching": 0.3},
+        "field": {"hardware": "calibrated", "step_s": 180, "load_jitter": 0.002, "switching": 0.3},
         "dispatch": {"epoch_s": 86_400 / EPOCHS_A_DAY},
         "backup": {"bus": homes[0], "cost": profile("import"), "export_price": profile("export")},
         "bus": [{"id": h, "load_p_w": profile(n)} for h, n in zip(homes, LOADS, strict=True)],

@@ -31,8 +31,8 @@ SAG = 0.4
 #: Shifting a line by the band's width counts as this share of the dearest price on all its power.
 #: It keeps a line that hardly matters near its merit-order line.
 LOYALTY = 0.03
-#: The chance that an agent has no estimate, and so leaves its line unshifted.
-LEFT_OUT = 0.15
+#: The weight of the cases in which an agent has no estimate, and so leaves its line unshifted.
+LEFT_OUT = 0.4
 #: Where dispatch by price alone would spread the buses over these shares of the band, the band
 #: starts to decide the dispatch, and then decides it wholly. The shifts fade out between them.
 CRAMPED = (0.5, 0.8)

@@ -100,12 +100,12 @@ def charge_price(
         worth = values[(store_wh > min(max(stored_wh, 0), 0.999 * size_wh)).sum(axis=0)]
         return float(np.average(worth, weights=weights)) * one_way * (1 - IMPATIENCE)
 
-    stored_wh = (charge.soc - sheet.reserve) * charge.storage_wh
-    if (price := price_at(stored_wh)) <= ladder.import_price:
-        return price
-    # It will buy for the whole epoch, so judge by the store halfway through.
-    halfway = price_at(stored_wh + charge.charge_w * one_way * diary.epoch_s / 3600 / 2)
-    return max(halfway, ladder.import_price - IMPATIENCE * ladder.price_scale)
+    # A choice holds for the whole epoch, so it must still be right halfway through.
+    stored_wh, half_h = (charge.soc - sheet.reserve) * charge.storage_wh, diary.epoch_s / 3600 / 2
+    price, idling = price_at(stored_wh), ladder.import_price - IMPATIENCE * ladder.price_scale
+    if price > ladder.import_price:
+        return max(price_at(stored_wh + charge.charge_w * one_way * half_h), idling)
+    return min(price_at(stored_wh - max(need_w[-1].mean(), 0) / one_way * half_h), idling)
 
 
 def fleet_split(ladder: Ladder, outlook: Outlook) -> float:
