@@ -41,7 +41,7 @@ def _problems(scenario: Scenario) -> list[tuple[str, str]]:
 @click.argument("name", metavar="SCENARIO")
 @click.option(
     "--estimators",
-    type=click.IntRange(min=0),
+    type=click.IntRange(min=1),
     help="How many of the agents estimate. Default: all, but fewer on a large grid.",
 )
 def command(name: str, estimators: int | None) -> None:
@@ -68,7 +68,7 @@ def command(name: str, estimators: int | None) -> None:
     agents = len(scenario.ders)
     estimators = affordable_estimators(agents) if estimators is None else min(estimators, agents)
     if estimators < agents:
-        say(console, f"All agents train, but to save time {estimators or 'none'} of them estimate.")
+        say(console, f"All agents train, but to save time only {estimators} of them estimate.")
     with _progress(console) as progress:
         forecasts = forecast(scenario, plan, list(chosen.roles), estimators, progress)
 
@@ -77,8 +77,7 @@ def command(name: str, estimators: int | None) -> None:
     shown.sort(key=lambda each: each.number)
     rows = [_row(each, chosen.roles[each.number]) for each in shown]
     console.print("", table(HEADINGS, rows), "")
-    if estimators:
-        say(console, "Errors are one standard deviation, as the worst-placed agent states it.")
+    say(console, "Errors are one standard deviation, as the worst-placed agent states it.")
     for line in _reasons(shown):
         say(console, line)
     identification = Identification(scenario, plan, chosen, forecasts)

@@ -23,8 +23,7 @@ from powertalk.readings import READING
 from powertalk.site import Site
 
 #: On a grid of more DERs than this, all agents talk but only some estimate: that is the slow part.
-#: Beyond the second number none does, as even one would take minutes.
-ALL_ESTIMATE, ANY_ESTIMATE = 32, 96
+ALL_ESTIMATE = 32
 
 
 class Forecast(NamedTuple):
@@ -75,7 +74,7 @@ class Forecast(NamedTuple):
 
 def affordable_estimators(ders: int) -> int:
     """How many agents estimate in a forecast by default."""
-    return min(ders, ALL_ESTIMATE**3 // ders**2) if ders <= ANY_ESTIMATE else 0
+    return min(ders, ALL_ESTIMATE**3 // ders**2)
 
 
 def forecast(
@@ -129,7 +128,7 @@ class _WatchedBench(Bench):
         self.estimators = [round(k) for k in np.linspace(0, len(self.agents) - 1, estimators)]
         self.tell = tell
         # The estimates are taken to last as long as all the talk before them.
-        self.done, self.total = 0.0, sum(map(plan.training_slots, epochs)) * (1 + bool(estimators))
+        self.done, self.total = 0.0, 2 * sum(map(plan.training_slots, epochs))
 
     def restart(self, memories: Sequence[bytes]) -> None:
         for der, memory in enumerate(memories):

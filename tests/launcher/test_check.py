@@ -110,10 +110,8 @@ def test_on_a_large_grid_some_agents_estimate_and_progress_is_shown(check, monke
     assert shares[0] < 10 < 85 < shares[-1]
 
 
-def test_where_no_agent_estimates_it_says_so_until_asked_for_one(check, monkeypatch):
-    monkeypatch.setattr(forecast, "ANY_ESTIMATE", 2)
-    assert "was not tried" in check(grid_data(3))
-    assert "identifies this grid well" in check(grid_data(3), "--estimators", "1")
+def test_the_user_may_say_how_many_agents_estimate(check):
+    assert check(grid_data(3), "--estimators", "1").count("1 of 1") == 2
 
 
 @pytest.mark.parametrize(

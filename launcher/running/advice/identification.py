@@ -27,22 +27,13 @@ class Identification:
         self.scenario, self.plan, self.site = scenario, plan, plan.site
         self.chosen, self.forecasts = chosen, forecasts
         self.covered = [each for each in forecasts if each.is_covered]
-        self.beyond = [
-            each
-            for each in forecasts
-            if not each.is_covered and (each.unheard or not each.epoch["agents"])
-        ]
+        self.beyond = [each for each in forecasts if not each.is_covered and each.unheard]
         """The epochs that had no estimate because the DERs could not carry the load."""
         failed = sum(len(each.unheard) for each in self.covered)
         heard = sum(len(each.reasons("ok")) for each in self.covered)
         self.is_poor = failed > POOR_SHARE * (failed + heard)
 
     def verdict(self) -> str:
-        if not self.forecasts[0].epoch["agents"]:
-            return (
-                "Whether the plan identifies this grid was not tried. With `--estimators 1` one "
-                "agent estimates, which may take minutes."
-            )
         if self.is_poor or not any(each.reasons("ok") for each in self.forecasts):
             return "The plan identifies this grid POORLY."
         if self.beyond:
