@@ -9,12 +9,14 @@ in each half a fuller battery's line stands higher, which keeps equal batteries 
 import math
 from typing import NamedTuple
 
-from powertalk.ladder import Ladder, Slice, least_ramp_v
+from powertalk.ladder import Ladder, Slice, least_ramp_v, sensor_error_v
 from powertalk.signals import SetPoint
 from powertalk.site import Battery, Nameplate
 
 #: As shares of a gap's height: a line's ramp, and how far the line moves from empty to full.
 RAMP, FLEET_TILT, LONE_TILT = 0.15, 0.3, 0.1
+#: Among several batteries, each line keeps this many sensor errors from the middle of its gap.
+GUARD = 1.5
 #: Of the everyday range of prices, this share at each end is never a battery's own.
 PRICE_MARGIN = 0.01
 
@@ -26,8 +28,8 @@ class BatteryLines(NamedTuple):
     charge_v: float
     charge_ramp_v: float
     charge_gap: Slice
-    split_v: float
-    """However the lines are moved, discharging stays below this voltage and charging above."""
+    split_v: tuple[float, float]
+    """However the lines move, discharging stays below the first and charging above the last."""
 
     @property
     def curve(self) -> SetPoint:
@@ -50,21 +52,25 @@ def battery_lines(
     Power flows only down the voltage, so no battery can then charge another.
     """
     discharge_price = charge_price / _sheet(plate).efficiency + plate.cost
-    tilt = FLEET_TILT
+    tilt, guard_v = FLEET_TILT, GUARD * sensor_error_v(ladder.site, plate)
     if len(ladder.batteries) == 1:
-        tilt, split = LONE_TILT, charge_price
+        tilt, guard_v, split = LONE_TILT, 0.0, charge_price
     elif split is None:
         split = everyday_split(ladder)
     upper, lower = ladder.gap(min(charge_price, split)), ladder.gap(max(discharge_price, split))
     level, least_v = _usable_share(plate, soc), least_ramp_v(ladder.site, plate)
+    below_v, above_v = (
+        max(tilt * gap.height_v - guard_v, tilt * gap.height_v / 2) for gap in (lower, upper)
+    )
+    split_v = middle_v(ladder.gap(split))
     return BatteryLines(
-        middle_v(lower) - tilt * (1 - level) * lower.height_v,
+        middle_v(lower) - guard_v - (1 - level) * below_v,
         max(RAMP * lower.height_v, least_v),
         lower,
-        middle_v(upper) + tilt * level * upper.height_v,
+        middle_v(upper) + guard_v + level * above_v,
         max(RAMP * upper.height_v, least_v),
         upper,
-        middle_v(ladder.gap(split)),
+        (split_v - guard_v, split_v + guard_v),
     )
 
 

@@ -213,8 +213,8 @@ def _sides(ladder: Ladder, block: Block, lines: BatteryLines) -> tuple[Block, Bl
 
     bottom_v = safe_band_v(ladder)[0]
     giving, taking = battery_ramps(lines)
-    split_v = lines.split_v
+    below_v, above_v = lines.split_v
     return (
-        on(giving, lines.discharge_gap)._replace(top_v=split_v),
-        on(taking, lines.charge_gap)._replace(low_w=-block.width_w, bottom_v=split_v),
+        on(giving, lines.discharge_gap)._replace(top_v=below_v),
+        on(taking, lines.charge_gap)._replace(low_w=-block.width_w, bottom_v=above_v),
     )

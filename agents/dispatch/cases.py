@@ -85,4 +85,5 @@ def _by_bus(demand_w: Floats, added_w: Floats) -> Floats:
 
 
 def logistic(x: Floats) -> Floats:
-    return (1 + np.tanh(x / 2)) / 2
+    rising: Floats = (1 + np.tanh(x / 2)) / 2
+    return rising

@@ -62,8 +62,7 @@ class Diary:
     def days(self, epoch: int) -> tuple[Floats, Floats]:
         """The ways that the needs may go for a day after this epoch's period, and their weights.
 
-        They are the days on record and a dark one, each weighed by how like today's its last hours
-        were.
+        They are the days on record and a dark one. One counts more if its last hours match today.
         """
         self._turn_to(epoch)
         lately, periods = self.lately, self.periods
@@ -93,7 +92,5 @@ class Diary:
 
     def restore(self, memory: dict[str, Any]) -> None:
         self.needs = np.frombuffer(memory["needs"], "<f8").copy()
-        (self.latest, self.readings), (self.shortage, self.surplus) = (
-            memory["counts"],
-            memory["usual"],
-        )
+        self.latest, self.readings = memory["counts"]
+        self.shortage, self.surplus = memory["usual"]

@@ -100,9 +100,10 @@ class Dispatcher:
             return droop_line(site, *ramps[0])
         (giving, taking), (low_v, high_v) = ramps, prospect.ladder.window_v
         self.following = (low_v < places_v[0] <= high_v, low_v < places_v[1] <= high_v)
+        below_v, above_v = prospect.split_v
         return SetPoint.two_sided(
-            SetPoint.droop(min(giving.start_v, prospect.split_v), giving.ramp_v),
-            charging_line(max(taking.start_v - taking.ramp_v, prospect.split_v), taking.ramp_v),
+            SetPoint.droop(min(giving.start_v, below_v), giving.ramp_v),
+            charging_line(max(taking.start_v - taking.ramp_v, above_v), taking.ramp_v),
         )
 
     def memory(self) -> dict[str, Any]:

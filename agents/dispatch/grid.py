@@ -43,11 +43,10 @@ class EstimatedGrid:
     def is_whole(self) -> bool:
         """Whether the map is in one piece, and has every DER that matters."""
         estimate = self.estimate
-        mapped = {plate.bus for plate in self.site.ders if plate.id in estimate.silent}
-        unmapped_w = sum(w for bus, w in estimate.undispatched_w.items() if bus not in mapped)
-        heard_w = sum(
-            w or 0.0 for der, w in estimate.capacity_w.items() if der not in estimate.silent
-        )
+        silent = estimate.silent
+        own_buses = {plate.bus for plate in self.site.ders if plate.id in silent}
+        unmapped_w = sum(w for bus, w in estimate.undispatched_w.items() if bus not in own_buses)
+        heard_w = sum(w or 0.0 for der, w in estimate.capacity_w.items() if der not in silent)
         return unmapped_w <= UNMAPPED * heard_w and len(self.network.islands()) == 1
 
     def resembles(self, other: "EstimatedGrid") -> bool:
@@ -88,9 +87,8 @@ class EstimatedGrid:
         """How far each bus's reading may be from where the estimate puts it against the backup."""
         site, (a, b) = self.site, self.network.ends.T
         ohms = self.volts_per_w * site.rated_v
-        std_a = np.array([line.std_s for line in self.estimate.lines]) * (
-            voltage_v[a] - voltage_v[b]
-        )
+        std_s = np.array([line.std_s for line in self.estimate.lines])
+        std_a = std_s * (voltage_v[a] - voltage_v[b])
         by_lines_v2 = (ohms[:, a] - ohms[:, b]) ** 2 @ std_a**2
         by_sensors_v = max(sensor_error_v(site, plate) for plate in site.ders)
         unseen_v = 0.0

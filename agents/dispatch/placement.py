@@ -19,6 +19,9 @@ CLEAR_PRICE = 0.05
 DEVIATIONS = 2.5
 #: An error in voltage that the idle window cannot take up lengthens a ramp by this many times it.
 DOUBT_RAMP = 10
+#: Lines age well if their later cost is under this share of the merit-order lines'. A narrow idle
+#: window has no room for those, so any placed lines do better.
+LATER_SHARE = 0.65
 
 
 class Placement(NamedTuple):
@@ -43,7 +46,9 @@ def place(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks) -> Placement:
     if snapshot:
         lines = _pinned(ladder, grid, spaced, snapshot)
     middle_shift_v = lines.start_v - blocks.start_v - (lines.ramp_v - blocks.ramp_v) / 2
-    ages_well = straying.later_cost(middle_shift_v) <= straying.later_cost(0 * shift_v)
+    later, merit = straying.later_cost(middle_shift_v), straying.later_cost(0 * shift_v)
+    is_narrow = ladder.site.training_idle_v != ladder.site.idle_v
+    ages_well = is_narrow or later <= LATER_SHARE * merit
     return Placement(lines.start_v, lines.ramp_v, snapshot is not None, ages_well)
 
 

@@ -89,7 +89,7 @@ class Straying:
         highest_v = np.where(blocks.free, blocks.top_v - blocks.start_v, 0.0)
         lowest_v = np.where(blocks.free, blocks.bottom_v + blocks.ramp_v - blocks.start_v, 0.0)
         lowest_v = np.minimum(lowest_v, highest_v)
-        shift_v = np.clip(0.0, lowest_v, highest_v)
+        shift_v: Floats = np.clip(0.0, lowest_v, highest_v)
         for _ in range(STEPS if self.trust else 0):
             gradient, hessian = self._derivatives(shift_v)
             scale = 1 / hessian.diagonal().max()

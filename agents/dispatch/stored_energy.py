@@ -6,7 +6,7 @@ which the last watt-hour is worth just w then follows backwards in time:
 
     store(t, w) = clip(store(t + 1, w) + drawn(t, w), 0, size)
 
-Read the other way, this gives w for today's store. The value is its mean over the days on record.
+Read the other way, this gives w for today's store. The value is its mean over the diary's days.
 """
 
 import math
@@ -21,6 +21,7 @@ from powertalk.ladder import Ladder
 from powertalk.signals import Charge
 from powertalk.site import Battery, Nameplate, Tariff
 
+HOUR_S = 3600
 #: Later use is worth this share less, so that of two equal prices a battery takes the earlier.
 IMPATIENCE = 0.002
 #: It counts on this share of its charging power, as the backup may sag or the price change.
@@ -48,8 +49,8 @@ class Outlook(NamedTuple):
             last = len(tariff) - 1
             return np.array([tariff[min(at, last)] if tariff else fixed for at in epochs], float)
 
-        buy, sell = prices(site.backup_tariff, site.backup_cost), -site.export_cost
-        sell = -buy if site.export_price is None else prices(site.export_tariff, sell)
+        buy = prices(site.backup_tariff, site.backup_cost)
+        sell = -buy if site.export_price is None else prices(site.export_tariff, site.export_price)
         sell = np.minimum(sell, buy)
         surplus = np.where(sell > 0, sell, min(ladder.prices, default=0.0))
         return cls(epoch, buy, sell, np.minimum(surplus, buy))
@@ -72,28 +73,15 @@ def charge_price(
 ) -> float:
     """The most that this battery should pay for a watt now."""
     sheet = plate.battery or Battery()
-    one_way, hours = math.sqrt(sheet.efficiency), diary.period_s / 3600
-    size_wh = (1 - sheet.reserve) * charge.storage_wh
-    days, weights = diary.days(outlook.epoch)
-
-    # The values at which the best use of some period changes, and a trial value in each interval.
-    serve, sell = (outlook.buy - plate.cost) * one_way, (outlook.sell - plate.cost) * one_way
-    store, buy = outlook.surplus / one_way, outlook.buy / one_way
-    values = np.unique(np.maximum([serve, sell, store, buy], 0.0))
-    values = values[np.unique(np.linspace(0, len(values) - 1, VALUES).round().astype(int))]
-    trial = (values[1:] + values[:-1])[:, None] / 2
-
-    need_w = days.T[:, None, :] * capacity_w
-    charge_w, by_time = SURE_CHARGING * charge.charge_w, (slice(None), None, None)
-    given_w = np.where(trial < serve[by_time], np.maximum(need_w, 0), 0)
-    given_w = np.where(trial < sell[by_time], capacity_w, given_w)
-    taken_w = np.where(trial > store[by_time], np.maximum(-need_w, 0), 0)
-    taken_w = np.where(trial > buy[by_time], np.maximum(taken_w, charge_w), taken_w)
-    drawn_wh = hours * (given_w / one_way - taken_w * one_way)
+    one_way, size_wh = math.sqrt(sheet.efficiency), (1 - sheet.reserve) * charge.storage_wh
+    needs, weights = diary.days(outlook.epoch)
+    values, drawn_w = _drawn_w(
+        outlook, needs.T * capacity_w, plate.cost, one_way, capacity_w, charge.charge_w
+    )
 
     # The day after is taken to be the same again, so that the horizon's end does not matter.
-    store_wh = np.zeros(drawn_wh.shape[1:])
-    for period_wh in [*drawn_wh[::-1]] * 2:
+    store_wh = np.zeros(drawn_w.shape[1:])
+    for period_wh in [*drawn_w[::-1] * diary.period_s / HOUR_S] * 2:
         store_wh = np.minimum(np.maximum(store_wh + period_wh, 0), size_wh)
 
     def price_at(stored_wh: float) -> float:
@@ -101,11 +89,40 @@ def charge_price(
         return float(np.average(worth, weights=weights)) * one_way * (1 - IMPATIENCE)
 
     # A choice holds for the whole epoch, so it must still be right halfway through.
-    stored_wh, half_h = (charge.soc - sheet.reserve) * charge.storage_wh, diary.epoch_s / 3600 / 2
+    stored_wh = (charge.soc - sheet.reserve) * charge.storage_wh
+    half_h = diary.epoch_s / HOUR_S / 2
     price, idling = price_at(stored_wh), ladder.import_price - IMPATIENCE * ladder.price_scale
     if price > ladder.import_price:
         return max(price_at(stored_wh + charge.charge_w * one_way * half_h), idling)
-    return min(price_at(stored_wh - max(need_w[-1].mean(), 0) / one_way * half_h), idling)
+    need_w = max(needs[:, -1].mean(), 0) * capacity_w
+    return min(price_at(stored_wh - need_w / one_way * half_h), idling)
+
+
+def _drawn_w(
+    outlook: Outlook,
+    need_w: Floats,
+    wear: float,
+    one_way: float,
+    capacity_w: float,
+    charge_w: float,
+) -> tuple[Floats, Floats]:
+    """The values at which some period's best use changes, and what that use draws from the store.
+
+    `need_w` is by period and day. The result is by period, interval between values, and day.
+    """
+    buy, sell, surplus = (
+        each[:, None, None] for each in (outlook.buy, outlook.sell, outlook.surplus)
+    )
+    serving, selling = (buy - wear) * one_way, (sell - wear) * one_way
+    storing, buying = surplus / one_way, buy / one_way
+    values = np.unique(np.maximum([serving, selling, storing, buying], 0.0))
+    values = values[np.unique(np.linspace(0, len(values) - 1, VALUES).round().astype(int))]
+    worth, need_w = (values[1:] + values[:-1])[:, None] / 2, need_w[:, None]
+
+    given_w = np.where(worth < selling, capacity_w, np.maximum(need_w, 0) * (worth < serving))
+    taken_w = np.maximum(-need_w, 0) * (worth > storing)
+    taken_w = np.maximum(taken_w, SURE_CHARGING * charge_w * (worth > buying))
+    return values, given_w / one_way - taken_w * one_way
 
 
 def fleet_split(ladder: Ladder, outlook: Outlook) -> float:

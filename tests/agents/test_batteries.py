@@ -16,14 +16,16 @@ SUN_W = np.where((HOURS >= 10) & (HOURS < 16), 3000, 0)
 TIME_OF_USE = np.select([HOURS < 6, HOURS >= 18], [0.1, 0.45], 0.25)
 
 
-def run_days(folder, days, ders, *, buy=0.3, sell=0.05, sun_w=SUN_W, r_ohm=0.2, backup=True):
+def run_days(folder, days, ders, *, buy=0.3, sell=0.05, sun_w=SUN_W, backup=True, **keys):
     """Three buses that take 1.2 kW together, in epochs of two hours. PV is on the last."""
     table = np.column_stack(np.broadcast_arrays(sun_w, buy, sell, HOURS))
     np.savetxt(folder / "day.csv", table, delimiter=",", header="sun,buy,sell,h", comments="")
     sun, buy, sell = (
         {"file": "day.csv", "column": name, "repeat": True} for name in ("sun", "buy", "sell")
     )
-    data = grid_data(3, r_ohm=r_ohm, epochs=round(days * len(HOURS)), dispatch={"epoch_s": 7200})
+    data = grid_data(
+        3, **{"r_ohm": 0.2} | keys, epochs=round(days * len(HOURS)), dispatch={"epoch_s": 7200}
+    )
     data |= {
         "bus": [{"id": bus, "load_p_w": 400} for bus in "123"],
         "backup": {"bus": "1", "cost": buy, "export_price": sell} if backup else None,
@@ -70,6 +72,14 @@ def test_no_battery_charges_another(buy, tmp_path):
     power_w = series(run_days(tmp_path, 2, ders, buy=buy), "power_w")[:, 1:]
     assert power_w.min() < -500
     assert np.minimum(power_w.max(axis=1), -power_w.min(axis=1)).max() < 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_sensor_errors_do_not_make_a_full_battery_charge_an_empty_one(seed, tmp_path):
+    large = BATTERY | {"storage_wh": 1e6}
+    ders = [large | {"bus": "2", "soc": 1.0}, large | {"bus": "3", "soc": 0.01}]
+    run = run_days(tmp_path, 0.25, ders, seed=seed, field={"hardware": "uncalibrated"})
+    assert series(run, "power_w").min() > -1
 
 
 def test_equal_batteries_on_an_island_draw_level_inside_the_band(tmp_path):

@@ -84,7 +84,7 @@ def test_the_last_good_line_is_kept_for_a_while_and_over_a_restart():
 
 
 def test_lines_that_were_bent_round_one_huge_load_are_not_kept():
-    feeder = Feeder([3000] + [500] * 5)
+    feeder = Feeder([4200] + [300] * 5)
     operation = feeder.operation(5)
     assert decide(operation, Finding("ok", "", feeder.estimate)) != feeder.merit_lines[5]
     assert decide(operation, FAILED) == feeder.merit_lines[5]
