@@ -62,6 +62,7 @@ class Ladder:
         costs = [site.backup_cost, *(plate.cost for plate in site.ders)]
         self.price_scale = max(map(abs, costs)) or 1.0
         self.everyday = self._everyday_prices()
+        self.rising = self._quadratic_prices()
         self.slices = list(self._slices())
 
     def has_rung(self, price: float) -> bool:
@@ -101,7 +102,9 @@ class Ladder:
             return None
         unknown = UNKNOWN_RISE * (max(map(abs, self.prices)) or self.price_scale)
         ends = [
-            plate.cost + (2 * plate.cost_quadratic * plate.rating_w if plate.rating_w else unknown)
+            plate.cost + 2 * plate.cost_quadratic * plate.rating_w
+            if plate.rating_w
+            else max(plate.cost, self.export_price) + unknown
             for plate in rising
         ]
         first = max(min(plate.cost for plate in rising), self.export_price)
@@ -115,7 +118,7 @@ class Ladder:
             for plate in self.generators
             if not (plate.cost_quadratic and self.export_price <= plate.cost < self.import_price)
         }
-        rising, (cheap, dear) = self._quadratic_prices(), self.everyday
+        rising, (cheap, dear) = self.rising, self.everyday
         offers = [
             p for p in (*self.prices, self.export_price, self.import_price) if math.isfinite(p)
         ]

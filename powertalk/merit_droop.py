@@ -72,7 +72,7 @@ def generator_ramp(
     size_w = capacity_w or plate.rating_w
     rise = 2 * plate.cost_quadratic * size_w if size_w else math.inf if plate.cost_quadratic else 0
     first, last = max(plate.cost, ladder.export_price), min(plate.cost + rise, ladder.import_price)
-    if plate.cost_quadratic and (first < last or not ladder.has_rung(plate.cost)):
+    if plate.cost_quadratic and ladder.rising and (first < last or not ladder.has_rung(plate.cost)):
         start_v, ramp_v = _rising_ramp(ladder, plate.cost, rise, first, last)
     else:
         rung = ladder.rung(plate.cost)

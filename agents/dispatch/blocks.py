@@ -145,8 +145,10 @@ def supply_curve(
         if plate.battery:
             soc = estimate.soc.get(plate.id, 0.5)
             discharging, charging = _sides(ladder, block, lines_at(plate, soc))
-            blocks += [discharging] * (soc > plate.battery.reserve + SOC_MARGIN)
-            blocks += [charging] * (soc < 1 - SOC_MARGIN)
+            if soc > plate.battery.reserve + SOC_MARGIN:
+                blocks.append(discharging)
+            if soc < 1 - SOC_MARGIN:
+                blocks.append(charging)
         else:
             blocks.append(block)
     if ladder.site.backup_bus is not None:
@@ -189,7 +191,8 @@ def _units(grid: EstimatedGrid) -> Iterator[tuple[int, int, float]]:
     for der, plate in enumerate(grid.site.ders):
         capacity_w = estimate.capacity_w.get(plate.id)
         if plate.id in estimate.silent:
-            silent += [(der, plate.bus)] * (capacity_w is None or capacity_w > 0)
+            if capacity_w is None or capacity_w > 0:
+                silent.append((der, plate.bus))
         elif capacity_w and capacity_w > 0 and plate.bus in grid.number:
             yield der, grid.number[plate.bus], capacity_w
     # A silent DER on a bus that the map lacks is felt at the nearest bus that it has.

@@ -8,7 +8,8 @@ import pytest
 
 from benchmarks import streets
 from benchmarks.grids import grid, grid_data, random_grid
-from launcher.api import build_scenario
+from benchmarks.simbench_day import simbench_day
+from launcher.api import build_scenario, load_scenario
 from launcher.running.runner import simulate_run
 from tests.support import excess_cost, outside, simulated, statuses
 
@@ -175,3 +176,19 @@ def test_the_default_window_keeps_the_band_on_outside_grids(path):
     path = outside(f"scenarios/{path}")
     data = tomllib.loads(path.read_text()) | {"training": {}}
     assert summary_of(data, path.parent)["outside_band_s"] == 0
+
+
+def test_the_village_stays_in_band_from_night_into_day():
+    village = load_scenario("village")
+    field = village.field.model_copy(update={"step_s": 60})
+    epochs = simulated(village.model_copy(update={"epochs": 40, "field": field}))
+    assert all(epoch[part]["in_band"] for epoch in epochs for part in ("training", "operation"))
+    assert np.mean([excess_cost(epoch) for epoch in epochs]) < 0.01
+
+
+def test_a_simbench_day_stays_in_band_and_near_the_optimum():
+    folder = outside("data/profiles/simbench")
+    files = folder / "RESProfile_2016-06-21_22.csv", folder / "LoadProfile_2016-06-21_22.csv"
+    summary = asyncio.run(simulate_run(simbench_day(*files))).summary
+    assert summary["outside_band_s"] == 0
+    assert summary["cost_increase"] < 0.01

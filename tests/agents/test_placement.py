@@ -6,7 +6,15 @@ import itertools
 import numpy as np
 import pytest
 
-from agents.api import Context, EconomicDispatch, Estimate, Finding, LineEstimate, Measurement
+from agents.api import (
+    Charge,
+    Context,
+    EconomicDispatch,
+    Estimate,
+    Finding,
+    LineEstimate,
+    Measurement,
+)
 from agents.dispatch.dispatcher import KEPT_FAILURES
 from agents.operation import Operation
 from benchmarks.grids import grid_data
@@ -137,20 +145,41 @@ def test_a_large_silent_der_off_the_map_leaves_all_on_merit_order_lines():
     assert lines == feeder.merit_lines
 
 
-def test_any_grid_gives_possible_lines_that_stop_at_the_top_of_the_band():
+def any_feeder(rng):
+    buses = int(rng.integers(1, 6))
+    *costs, buy, sell = rng.choice([-1, 0, 0, 1, 1, 5, 20], buses + 2).tolist()
+    kinds = [{}, {}, {"cost_quadratic": 1e-8}, {"cost_quadratic": 1e-2}]
+    backup = {"bus": "1", "capacity_w": 5000, "cost": buy}
+    feeder = Feeder(
+        (rng.choice([0, 300, 1500]) * rng.uniform(-0.5, 1, buses)).tolist(),
+        float(rng.choice([1e-3, 0.3, 10])),
+        [
+            rng.choice([{"cost": abs(c), "storage_wh": 1e3}, *(k | {"cost": c} for k in kinds)])
+            for c in costs
+        ],
+        backup=rng.choice([None, backup, backup | {"export_price": sell}]),
+        dispatch=rng.choice([{}, {"dead_band_v": 0.05}, {"dead_band_v": 14.5}]),
+    )
+    tariff = tuple(rng.choice([-1, 0, buy, 30], rng.choice([0, 600])).tolist())
+    site = dataclasses.replace(feeder.site, backup_tariff=tariff)
+    feeder.plan = dataclasses.replace(feeder.plan, site=site)
+    return feeder
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_grid_and_prices_give_possible_lines_that_stop_at_the_top_of_the_band(grids=80):
     rng = np.random.default_rng(1)
-    for _ in range(60):
-        buses = int(rng.integers(1, 6))
-        prices = rng.choice([-1, 0, 0, 1, 1, 5, 20], buses + 1).tolist()
-        feeder = Feeder(
-            (rng.choice([0, 300, 1500]) * rng.uniform(-0.5, 1, buses)).tolist(),
-            float(rng.choice([1e-3, 0.3, 10])),
-            [{"cost": c, "cost_quadratic": rng.choice([0, 0, 1e-8, 1e-2])} for c in prices[1:]],
-            backup=rng.choice([None, {"bus": "1", "capacity_w": 5000, "cost": prices[0]}]),
-            dispatch=rng.choice([{}, {"dead_band_v": 0.05}, {"dead_band_v": 14.5}]),
+    for _ in range(grids):
+        feeder, silent = any_feeder(rng), ("1",) * (rng.random() < 0.3)
+        plates, epoch = feeder.site.ders, int(rng.integers(400))
+        soc = {plate.id: rng.choice([0, 0.4, 1]) for plate in plates if plate.battery}
+        estimate = dataclasses.replace(
+            feeder.estimate, silent=silent, undispatched_w=dict.fromkeys(silent, 1e3), soc=soc
         )
-        silent = ("1",) * (rng.random() < 0.3)
-        for line in feeder.placed_lines(silent=silent, undispatched_w=dict.fromkeys(silent, 1e3)):
-            assert line.is_possible(400), feeder.site
+        for der, plate in enumerate(plates):
+            charge = Charge(soc[plate.id], 1e3, 1e3) if plate.battery else None
+            reading = Measurement(epoch, 0, 400.0, 0.0, 1e3, False, True).with_charge(charge)
+            line = feeder.operation(der).decide(Finding("ok", "", estimate), reading)
+            assert line.is_possible(400, bool(charge)), feeder.plan.site
             assert line.mode == "vsc"
             assert line.reference_v <= 415

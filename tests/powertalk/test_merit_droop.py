@@ -56,6 +56,13 @@ def test_quadratic_costs_meet_at_one_marginal_cost():
     assert marginal[0] == pytest.approx(marginal[1], rel=0.02)
 
 
+@pytest.mark.parametrize("rating_w", [None, 10])
+def test_a_quadratic_cost_that_starts_below_the_export_price_gets_a_line(rating_w):
+    site = site_of(-1, quadratic=0.01, export_price=1)
+    site = dataclasses.replace(site, ders=(dataclasses.replace(site.ders[0], rating_w=rating_w),))
+    assert share(merit_line(site, 0, None, 1000), 388) > 0.5
+
+
 def test_the_rival_keeps_a_window_that_is_wider_than_its_own():
     assert rival_site(site_of(3, dead_band_v=14)).idle_v == (386, 414)
     assert rival_site(site_of(3, dead_band_v=0.25)).idle_v == (388, 412)
