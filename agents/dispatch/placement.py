@@ -55,7 +55,7 @@ def place(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks) -> Placement:
 def _pinned(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks, snapshot: Snapshot) -> Blocks:
     """The nearest lines that give each block its planned power at its planned voltage."""
     site, share, marginal = ladder.site, snapshot.share, snapshot.marginal
-    seen_v = snapshot.voltage_v[blocks.bus] + blocks.offset_v
+    seen_v = snapshot.seen_v(blocks)
     doubt_v = _doubt_v(ladder, grid, snapshot)[blocks.bus]
     with np.errstate(divide="ignore", invalid="ignore"):
         room_v = np.fmin((blocks.top_v - seen_v) / share, (seen_v - blocks.bottom_v) / (1 - share))

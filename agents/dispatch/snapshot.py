@@ -19,8 +19,6 @@ WINDOW_MARGIN = 0.02
 #: The dispatch is solved again where a silent unit's line misses its plan by the first share of
 #: its capacity, this often at most.
 UPSET, ROUNDS = 0.02, 2
-#: In its shortest ramps: how clear of its line a silent unit at a limit is kept.
-SILENT_CLEARANCE = 1.0
 #: Moving the level by the band's width is as bad as stray power of this share of the capacity.
 MOVING = 0.2
 
@@ -34,6 +32,10 @@ class Snapshot(NamedTuple):
     @property
     def marginal(self) -> Mask:
         return (self.share > 0) & (self.share < 1)
+
+    def seen_v(self, blocks: Blocks) -> Floats:
+        """What each block's sensor reads."""
+        return self.voltage_v[blocks.bus] + blocks.offset_v
 
     def at_level(self, grid: EstimatedGrid, level_v: float) -> "Snapshot":
         return Snapshot(self.share, self.voltage_v + level_v - grid.anchor @ self.voltage_v)
@@ -99,41 +101,43 @@ def _best_level_v(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks, snapshot:
     """The one that moves the marginal lines least, unless another suits silent units' lines."""
     if backup_v := _backup_level_v(ladder, blocks, snapshot):
         return backup_v
-    share, marginal = snapshot.share, snapshot.marginal
-    solved_v = level_v = float(grid.anchor @ snapshot.voltage_v)
-    rise_v = snapshot.voltage_v - solved_v
-    seen_v = rise_v[blocks.bus] + blocks.offset_v
-    asked_v = blocks.start_v - share * blocks.ramp_v - seen_v
-    if marginal.any():
-        stiffness = (blocks.width_w / blocks.ramp_v)[marginal]
-        level_v = float(asked_v[marginal] @ stiffness / stiffness.sum())
-
-    low_v, high_v = safe_band_v(ladder)
-    tops_v = blocks.top_v - share * blocks.least_ramp_v - seen_v
-    bottoms_v = blocks.bottom_v + (1 - share) * blocks.least_ramp_v - seen_v
-    highest_v = tops_v[blocks.free & (share > 0)].min(initial=high_v - rise_v.max())
-    lowest_v = bottoms_v[blocks.free & (share < 1)].max(initial=low_v - rise_v.min())
-    if lowest_v > highest_v:
-        lowest_v = highest_v = (lowest_v + highest_v) / 2
-    allowed_v = _within_window(ladder, lowest_v), _within_window(ladder, highest_v)
+    share, marginal, silent = snapshot.share, snapshot.marginal, blocks.is_silent
+    solved_v = float(grid.anchor @ snapshot.voltage_v)
+    lifts_v = blocks.start_v - share * blocks.ramp_v - snapshot.seen_v(blocks)
+    stiffness = marginal * blocks.width_w / blocks.ramp_v
+    lift_v = lifts_v @ stiffness / stiffness.sum() if marginal.any() else 0.0
 
     # A silent unit at a limit should be clear of its line, since its sensor's offset is unknown.
-    silent = blocks.is_silent
-    clear_v = np.where(marginal, 0, 1 - 2 * share) * SILENT_CLEARANCE * blocks.least_ramp_v
-    levels_v = np.clip(np.append(level_v, (asked_v + clear_v)[silent]), *allowed_v)
+    clear_v = np.where(marginal, 0, 1 - 2 * share) * blocks.least_ramp_v
+    allowed_v = [
+        _within_window(ladder, solved_v + v) for v in _lift_range_v(ladder, blocks, snapshot)
+    ]
+    levels_v = np.clip(solved_v + np.append(lift_v, (lifts_v + clear_v)[silent]), *allowed_v)
     if not silent.any():
         return float(levels_v[0])
     shifted = blocks._replace(start_v=blocks.start_v + clear_v)
     stray = np.abs(_held_by_silent(grid, shifted, snapshot, levels_v - solved_v) - share)
-    moved = np.abs(levels_v - level_v) / (high_v - low_v)
+    moved = np.abs(levels_v - solved_v - lift_v) / (ladder.site.max_v - ladder.site.min_v)
     return float(levels_v[np.argmin(stray @ blocks.width_w + MOVING * moved * blocks.capacity_w)])
+
+
+def _lift_range_v(ladder: Ladder, blocks: Blocks, snapshot: Snapshot) -> tuple[float, float]:
+    """How far all voltages may move together, with every bus and every placed line in the band."""
+    (low_v, high_v), (share, voltage_v) = safe_band_v(ladder), snapshot
+    seen_v = snapshot.seen_v(blocks)
+    up_v = blocks.top_v - share * blocks.least_ramp_v - seen_v
+    down_v = blocks.bottom_v + (1 - share) * blocks.least_ramp_v - seen_v
+    most_v = up_v[blocks.free & (share > 0)].min(initial=high_v - voltage_v.max())
+    least_v = down_v[blocks.free & (share < 1)].max(initial=low_v - voltage_v.min())
+    middle_v = (least_v + most_v) / 2
+    return min(least_v, middle_v), max(most_v, middle_v)
 
 
 def _held_by_silent(
     grid: EstimatedGrid, blocks: Blocks, snapshot: Snapshot, lifts_v: Floats
 ) -> Floats:
     """For each lift of the level: the shares, with each silent unit's where its own line has it."""
-    seen_v = snapshot.voltage_v[blocks.bus] + blocks.offset_v + lifts_v[:, None]
+    seen_v = snapshot.seen_v(blocks) + lifts_v[:, None]
     excess_v = blocks.start_v - snapshot.share * blocks.ramp_v - seen_v
     swing_v = blocks.ramp_v + grid.volts_per_w.diagonal()[blocks.bus] * blocks.width_w
     held: Floats = np.clip(snapshot.share + blocks.is_silent * excess_v / swing_v, 0, 1)

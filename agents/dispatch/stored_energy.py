@@ -26,6 +26,9 @@ HOUR_S = 3600
 IMPATIENCE = 0.002
 #: It counts on this share of its charging power, as the backup may sag or the price change.
 SURE_CHARGING = 0.8
+#: Among several batteries, the value falls from empty to full by this share of its range over
+#: the days. Their diaries differ a little, and would otherwise lead to very different charges.
+FLEET_TILT = 0.5
 #: At most this many values of w are tried.
 VALUES = 48
 
@@ -86,7 +89,9 @@ def charge_price(
 
     def price_at(stored_wh: float) -> float:
         worth = values[(store_wh > min(max(stored_wh, 0), 0.999 * size_wh)).sum(axis=0)]
-        return float(np.average(worth, weights=weights)) * one_way * (1 - IMPATIENCE)
+        tilt = FLEET_TILT * (0.5 - stored_wh / size_wh) if len(ladder.batteries) > 1 else 0.0
+        mean = np.average(worth, weights=weights) + tilt * np.ptp(worth)
+        return float(np.clip(mean, worth.min(), worth.max())) * one_way * (1 - IMPATIENCE)
 
     # A choice holds for the whole epoch, so it must still be right halfway through.
     stored_wh = (charge.soc - sheet.reserve) * charge.storage_wh
