@@ -109,10 +109,10 @@ def _best_level_v(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks, snapshot:
 
     # A silent unit at a limit should be clear of its line, since its sensor's offset is unknown.
     clear_v = np.where(marginal, 0, 1 - 2 * share) * blocks.least_ramp_v
-    allowed_v = [
+    low_v, high_v = (
         _within_window(ladder, solved_v + v) for v in _lift_range_v(ladder, blocks, snapshot)
-    ]
-    levels_v = np.clip(solved_v + np.append(lift_v, (lifts_v + clear_v)[silent]), *allowed_v)
+    )
+    levels_v = np.clip(solved_v + np.append(lift_v, (lifts_v + clear_v)[silent]), low_v, high_v)
     if not silent.any():
         return float(levels_v[0])
     shifted = blocks._replace(start_v=blocks.start_v + clear_v)
