@@ -139,7 +139,9 @@ async def _run_until_signalled(runner: Runner, observer: Observer) -> None:
     loop = asyncio.get_running_loop()
 
     def cancel(*_: object) -> None:
-        loop.call_soon_threadsafe(task.cancel)
+        # At once, for an in-process engine that keeps the loop busy; then wake an idle loop.
+        task.cancel()
+        loop.call_soon_threadsafe(lambda: None)
 
     # Not the loop's `add_signal_handler`, which Windows lacks.
     before = {number: signal.signal(number, cancel) for number in (signal.SIGINT, signal.SIGTERM)}

@@ -8,8 +8,8 @@ import subprocess
 
 import pytest
 
-from benchmarks.grids import grid
-from launcher.api import Run, save_scenario
+from benchmarks.grids import grid, grid_data
+from launcher.api import Run, build_scenario, save_scenario
 from tests.launching import alive, until
 from tests.support import command, demand_error
 
@@ -39,6 +39,26 @@ def test_a_signal_to_the_launcher_leaves_no_process(launch, number):
     else:
         assert status == 1
         assert "interrupted" in printed
+
+
+def test_an_in_process_run_is_interrupted_in_the_midst_of_an_epoch(launch, tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import time\n"
+        "from agents.api import Controller\n"
+        "class Slow(Controller):\n"
+        "    def step(self, measurement):\n"
+        "        print('slot', measurement.slot, flush=True)\n"
+        "        time.sleep(0.1)\n"
+        "        return self.context.plan.safe_droop\n"
+    )
+    data = grid_data(3)
+    data["der"][0]["controller"] = "slow.py:Slow"
+    running = launch(build_scenario(data, tmp_path), "--in-process")
+    until(lambda: "slot 1" in running.printed.read_text())
+    running.process.terminate()
+    status, printed = running.finish()
+    assert (status, "interrupted" in printed, "Traceback" in printed) == (1, True, False)
+    assert "slot 99" not in printed
 
 
 def test_a_launcher_killed_during_start_up_leaves_no_process(launch):

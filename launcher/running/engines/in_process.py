@@ -49,10 +49,21 @@ class Bench:
         pass
 
 
+class _CancellableBench(Bench):
+    """A large grid's agents take many minutes in one command, which Ctrl-C should not wait for."""
+
+    def exchange(self, outgoing: Outgoing) -> None:
+        task = asyncio.current_task()
+        for batch in outgoing:
+            if task and task.cancelling():
+                raise asyncio.CancelledError
+            super().exchange([batch])
+
+
 class InProcessEngine(Engine):
     def __init__(self, bundles: list[Bundle], seed: int, observer: Observer) -> None:
         super().__init__(len(bundles), observer)
-        self.bench = Bench(bundles, seed, observer.progress)
+        self.bench = _CancellableBench(bundles, seed, observer.progress)
         self.agents = self.bench.agents
         self.pids = [os.getpid()] * len(bundles)
         self.posted: deque[tuple[str, tuple[Any, ...]]] = deque()
