@@ -14,7 +14,7 @@ import daqp
 import numpy as np
 
 from agents.dispatch.blocks import Blocks, safe_band_v
-from agents.dispatch.cases import logistic, sweep
+from agents.dispatch.cases import Cases, logistic, sweep
 from agents.dispatch.grid import EstimatedGrid
 from powertalk.arrays import Floats
 from powertalk.ladder import Ladder
@@ -51,6 +51,8 @@ class Straying:
         self.blocks, self.band_v = blocks, site.max_v - site.min_v
         self.cases = cases = sweep(blocks, grid.demand_w)
         lead = cases.lead
+
+        # Where each block feeds in, and how far each bus then stands above the level.
         at = np.where(blocks.is_backup[:, None], grid.anchor, np.eye(grid.buses)[blocks.bus])
         given_w = (blocks.low_w + cases.share * blocks.width_w) @ at
         rise_v = (given_w - cases.demand_w) @ grid.volts_per_w
@@ -61,12 +63,7 @@ class Straying:
         self.trust = float(np.interp(spread, CRAMPED, (1, 0)))
 
         felt = at @ grid.volts_per_w
-        moved = felt - felt.mean(axis=1, keepdims=True)
-        lump_w = np.clip(LUMP * cases.added_w, 0, LARGEST_LUMP * capacity_w)
-        moving_w2 = ((MOVING_LOAD * capacity_w) ** 2 + lump_w**2)[:, None]
-        own_v2 = (SENSOR_BLUR * blocks.least_ramp_v) ** 2
-        by_loads_v2 = moving_w2 * (lead @ _distances(moved @ moved.T / grid.buses))
-        self.blur_v = np.sqrt(by_loads_v2 + own_v2 + (lead @ own_v2)[:, None])
+        self.blur_v = _blur_v(blocks, cases, felt)
 
         # In volts for each watt: the network between a block and the marginal ones, and the ramps.
         between, soft = lead @ _distances(felt @ at.T), blocks.ramp_v / blocks.width_w
@@ -146,6 +143,18 @@ class Straying:
         hessian = np.diag(chance @ (bend + LEFT_OUT * level_left_bend) + self.loyalty)
         hessian += (led.T * level_bend) @ lead - cross - cross.T
         return gradient + self.loyalty * shift_v, hessian
+
+
+def _blur_v(blocks: Blocks, cases: Cases, felt: Floats) -> Floats:
+    """The deviation of each excess. `felt` is each block's voltage for a watt at each bus."""
+    capacity_w, lead = blocks.capacity_w, cases.lead
+    lump_w = np.clip(LUMP * cases.added_w, 0, LARGEST_LUMP * capacity_w)
+    moving_w2 = ((MOVING_LOAD * capacity_w) ** 2 + lump_w**2)[:, None]
+    moved = felt - felt.mean(axis=1, keepdims=True)
+    by_loads_v2 = moving_w2 * (lead @ _distances(moved @ moved.T / felt.shape[1]))
+    own_v2 = (SENSOR_BLUR * blocks.least_ramp_v) ** 2
+    blur_v: Floats = np.sqrt(by_loads_v2 + own_v2 + (lead @ own_v2)[:, None])
+    return blur_v
 
 
 def _distances(inner: Floats) -> Floats:
