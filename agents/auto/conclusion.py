@@ -72,21 +72,23 @@ def _rewired(turn: Turn, channel: Channel) -> bool:
     if not channel.heard.any() or np.ptp(capacity_w) > CHANGED / 2 * capacity_w.max():
         return False
     nearest = turn.own if channel.heard[turn.own] else channel.gain.argmax()
-    moved = np.sign(channel.change) * (np.abs(channel.change) > CHANGED) * channel.heard
-    opposite = np.count_nonzero(moved * moved[nearest] < 0)
-    silenced = (channel.stopped & (channel.change < -STOPPED)).any() and moved[nearest] > 0
-    # One word is too little to tell which of the two it was, unless several went at once.
-    silenced |= np.count_nonzero(channel.lost_at_last & ~channel.stopped) > 1
-    return bool(silenced or opposite > max(1, (channel.heard.sum() - 1) / 2))
+    change = channel.change * channel.heard
+    alike = np.sign(change) * np.sign(change[nearest]) * (abs(change[nearest]) > CHANGED)
+    opposite, alone = np.count_nonzero(alike < 0), np.count_nonzero(alike > 0) == 1
+    weakened = opposite > max(1, 0 if alone else (channel.heard.sum() - 1) / 2)
+    silenced = (channel.stopped & (change < -STOPPED)).any() and change[nearest] > CHANGED
+    # One word is too little to tell an open line from a dead agent, unless several went at once.
+    cut_late = np.count_nonzero(channel.lost_at_last & ~channel.stopped) > 1
+    return bool(weakened or silenced or cut_late)
 
 
 def _ended_badly(turn: Turn, blocks: Blocks, channel: Channel) -> bool:
-    """Whether the last word is too noisy to show that the usual sender is still there."""
+    """Whether the last word is too noisy to show that every sender is still there."""
     others = channel.heard & (np.arange(len(channel.gain)) != turn.own)
     if not (others.any() and blocks.spoiled[-2:].any()):
         return False
     noise = math.sqrt(blocks.variance[-2:].max())
-    return bool(OUTLIER * noise > STOPPED * np.median(channel.gain[others]))
+    return bool(OUTLIER * noise > STOPPED * channel.gain[others].min())
 
 
 def _with_moves(turn: Turn, blocks: Blocks, estimate: Estimate) -> tuple[Estimate, str]:

@@ -138,6 +138,11 @@ class Receiver:
         if heard[own]:
             log_capacity.mean[own], log_capacity.std[own] = math.log(snapshot.capacity_w), 0.0
 
+        # One that stopped before it told its capacity is better left to the fit as a silent DER.
+        heard &= ~(others & channel.stopped & (log_capacity.std >= RECEIVED))
+        others &= heard
+        log_capacity.std[~heard] = np.inf
+
         rest_v, width_v = np.full(len(heard), snapshot.voltage_v), site.max_v - site.min_v
         nearby = Values(rest_v, np.full(len(heard), VOLTAGE_SPREAD * width_v))
         voltage_v = values(VOLTAGE, snapshot.voltage_v, nearby)
