@@ -7,18 +7,21 @@ import numpy as np
 
 from agents.auto.hearing.blocks import Blocks
 from agents.auto.hearing.channel import STOPPED, Channel
+from agents.auto.hearing.receiver import Hearing
 from agents.auto.hearing.robust import OUTLIER
 from agents.auto.learning.backup import backup_runs
 from agents.auto.learning.learner import Learner
 from agents.auto.turn import Turn
 from agents.estimate import Estimate, Finding, allowed_error_w, left_out, silence
+from powertalk.arrays import Floats
 
 #: A gain has changed, and not just drifted, if it moved by this share.
 CHANGED = 0.05
 #: The loads' moves are notable if they come to this many times the error that `ok` allows.
 NOTABLE_MOVE = 2
-#: Summed in squares, the jumps of the level overstate where the loads end up by about this factor.
-WANDER = 0.7
+#: The deviation that covers the loads' mean move, as a share of it. Its bus is unknown, so its size
+#: is only known to within a half.
+WANDER = 0.75
 
 
 def conclude(turn: Turn, learner: Learner) -> Finding:
@@ -35,14 +38,27 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
         return Finding("fallback", "a line changed or a DER dropped out during training")
 
     disturbed = bool(
-        blocks.moved_v or blocks.spoiled.any() or channel.change.any() or turn.saturated_slots
+        blocks.strayed_v.any()
+        or blocks.spoiled.any()
+        or channel.change.any()
+        or turn.saturated_slots
     )
+    may_have_tripped = _may_have_tripped(learner, hearing)
     finding = learner.learn(hearing, disturbed)
     if finding.estimate is None:
         return finding
-    estimate, moved = _with_moves(turn, blocks, finding.estimate)
+    capacity_w = sum(watts or 0.0 for watts in finding.estimate.capacity_w.values())
+    moved_w = blocks.strayed_v * plan.safe_droop.slope * capacity_w * plan.site.rated_v
+    estimate, moved = _with_moves(moved_w, finding.estimate)
     if finding.status == "ok" and _ended_badly(turn, blocks, channel):
         reason = "the training's end was spoiled, too late to tell a load step from an open line"
+        return Finding("degraded", reason, estimate)
+    if (
+        finding.status == "ok"
+        and may_have_tripped
+        and max(abs(moved_w[:3])) > allowed_error_w(estimate)
+    ):
+        reason = "the voltage jumped before the pilot: a silent DER may have just tripped"
         return Finding("degraded", reason, estimate)
     lost = int(np.isnan(turn.log.voltage_v).sum())
     remarks = [
@@ -53,6 +69,12 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
         moved,
     ]
     return Finding(finding.status, finding.reason or "; ".join(filter(None, remarks)), estimate)
+
+
+def _may_have_tripped(learner: Learner, hearing: Hearing) -> bool:
+    """Whether a DER is silent that was not known to be. It may still have fed the snapshot."""
+    before = learner.known.hearings[-1].heard if learner.known else True
+    return bool((before & ~hearing.steady).any())
 
 
 def _dropped_out(channel: Channel) -> bool:
@@ -91,18 +113,15 @@ def _ended_badly(turn: Turn, blocks: Blocks, channel: Channel) -> bool:
     return bool(OUTLIER * noise > STOPPED * channel.gain[others].min())
 
 
-def _with_moves(turn: Turn, blocks: Blocks, estimate: Estimate) -> tuple[Estimate, str]:
+def _with_moves(moved_w: Floats, estimate: Estimate) -> tuple[Estimate, str]:
     """The estimate is of the snapshot. Its deviation also covers what the loads did since.
 
     That makes it no worse a snapshot, so the agent stays `ok`. But a deviation beyond what `ok`
     otherwise allows needs a notable move, which is then given in words.
     """
-    plan = turn.plan
-    capacity_w = sum(watts or 0.0 for watts in estimate.capacity_w.values())
-    moved_w = blocks.moved_v * plan.safe_droop.slope * capacity_w * plan.site.rated_v
-    std_w, remark = math.hypot(estimate.total_demand_std_w, WANDER * moved_w), ""
-    if moved_w > NOTABLE_MOVE * allowed_error_w(estimate):
-        remark = f"about {moved_w:.0f} W moved after the snapshot"
+    std_w, remark = math.hypot(estimate.total_demand_std_w, WANDER * moved_w.mean()), ""
+    if (furthest_w := np.abs(moved_w).max()) > NOTABLE_MOVE * allowed_error_w(estimate):
+        remark = f"about {furthest_w:.0f} W moved after the snapshot"
     else:
         std_w = min(std_w, max(estimate.total_demand_std_w, allowed_error_w(estimate)))
     return dataclasses.replace(estimate, total_demand_std_w=std_w), remark

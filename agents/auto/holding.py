@@ -32,6 +32,9 @@ class Holding:
         if not training_number % RETRY_EVERY:
             self.held_at_v, self.others_may_hold = math.nan, False
         site, now_v = turn.plan.site, turn.opening.voltage_v
+        if site.idle_v != site.training_idle_v:
+            # In a narrow window every reading looks as if the backup ran.
+            return False
         middle_v = sum(site.idle_v) / 2
         eased_v = abs(self.held_at_v - middle_v) - abs(now_v - middle_v)
         still = eased_v < EASED * turn.plan.training.amplitude_v

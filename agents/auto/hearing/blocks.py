@@ -40,8 +40,8 @@ class Blocks(NamedTuple):
     """The standard deviation of an undisturbed block's swings."""
     scale_error: float
     """The share by which all swings may be off together, as the remainder is not known exactly."""
-    moved_v: float
-    """How far the loads moved the level: the root of the summed squares of its jumps."""
+    strayed_v: Floats
+    """How far the loads had moved the level from the snapshot's: at rest, then at each block."""
 
     @property
     def spoiled(self) -> Mask:
@@ -89,8 +89,8 @@ def split(
         variance / training.amplitude_v**2,
         noise_v / training.amplitude_v,
         remainder_std / (1 - remainder),
-        math.hypot(
-            *significant(jumps_v, jump_variance), _moved_at_rest(script, voltage_v, noise_v)
+        np.cumsum(
+            [_moved_at_rest(script, voltage_v, noise_v), *significant(jumps_v, jump_variance)]
         ),
     )
 
@@ -154,7 +154,7 @@ def _moved_at_rest(script: Script, voltage_v: Floats, noise_v: float) -> float:
     resting_v = voltage_v[script.snapshot.start : max(script.rest_slots - 1, 0)]
     strays_v = resting_v - known_mean(voltage_v[script.snapshot])
     variance = script.order.shape[1] * noise_v**2
-    return float(np.abs(significant(strays_v, variance)).max(initial=0.0))
+    return float(max(significant(strays_v, variance), key=abs, default=0.0))
 
 
 def _seen_on(empty_v: Floats, noise_v: float) -> Floats:

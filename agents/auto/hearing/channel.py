@@ -69,6 +69,12 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     # A limit clips every word alike, so scatter far beyond the expected does not average away.
     clipping = CLIPPED * np.maximum(distortion - OUTLIER * (stepping + blocks.noise**2), 0)
     gain_std = np.sqrt(1 / total + clipping + np.where(stopped, 0, change) ** 2)
+    # The last word of a sender that stopped may be cut short, and what follows it says nothing.
+    loud = lengths > STOPPED * gain
+    void = stopped & (
+        np.arange(len(lengths))[:, None] >= len(lengths) - 1 - loud[::-1].argmax(axis=0)
+    )
+    doubt = np.where(void, 1.0, _transitions(lengths, variance))
     return Channel(
         gain,
         gain_std,
@@ -77,7 +83,7 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
         heard & (highest[-1] < STOPPED * gain),
         change / np.maximum(gain, blocks.noise),
         np.where(departure == 0, gain, lengths)[word_of],
-        blocks.variance[:, None] + distortion + _transitions(lengths, variance)[word_of],
+        blocks.variance[:, None] + distortion + doubt[word_of],
     )
 
 

@@ -23,6 +23,8 @@ from powertalk.plan import Plan
 
 #: A converter's voltage sensor is taken to be off by this share of what its slope is.
 VOLTAGE_TO_SLOPE_ERROR = 0.2
+#: A converter is taken to be at a limit only if its voltage is known to this share of the droop.
+CLEAR_SHARE = 0.05
 
 
 class Solution(NamedTuple):
@@ -126,7 +128,8 @@ class EpochModel:
 def _rest_references_v(plan: Plan, hearing: Hearing, senders: Indices) -> Floats:
     """Plain droop's; for a converter at a limit, the one that gives that limit at its voltage."""
     slope, (voltage_v, std_v) = plan.safe_droop.slope, hearing.voltage_v
-    voltage_v = np.where(np.isfinite(std_v), voltage_v, plan.site.rated_v)[senders]
+    clear = std_v < CLEAR_SHARE * plan.droop_v
+    voltage_v = np.where(clear, voltage_v, plan.reference_v - plan.droop_v / 2)[senders]
     low, high = np.array([power_range(plan, der) for der in senders]).T
     plain_v = np.array([as_played_v(plan, der, plan.reference_v) for der in senders])
     share = np.clip(slope * (plain_v - voltage_v) * voltage_v, low, high)

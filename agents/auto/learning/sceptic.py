@@ -24,6 +24,8 @@ NEAR_LIMIT = 0.05
 CONSTANT = 0.05
 #: A silence is sudden if it takes this share of the capacity.
 SUDDEN = 0.03
+#: An error in total demand that lasts may have this deviation, so that 5% is three of them.
+LASTING_ERROR = 0.05 / 3
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Sceptic:
             if unaided and not self.training.is_commissioning(hearing.epoch):
                 yield "missed the commissioning; still learning the lines"
         yield imprecision(estimate)
+        yield self._miscalibrated(fit)
         yield self._untested(hearing)
         if before:
             names = [self.plan.site.der_ids[d] for d in np.flatnonzero(self.departed(before, fit))]
@@ -76,6 +79,17 @@ class Sceptic:
                 ):
                     return "silent DERs may be holding their operating lines"
         return ""
+
+    def _miscalibrated(self, fit: Fit) -> str:
+        """Slope errors are the same in every epoch, so one bad draw would mislead for good."""
+        model = fit.models[-1]
+        shares = np.exp(fit.unknowns[-1][model.layout.capacities])
+        error = float(
+            np.linalg.norm(shares * model.hearing.slope_error[model.senders]) / shares.sum()
+        )
+        if error <= LASTING_ERROR:
+            return ""
+        return f"the converters' current sensors leave total demand open by {error:.1%}"
 
     def _untested(self, hearing: Hearing) -> str:
         """A gain gives a sender's capacity or tests the lines to it. It cannot do both."""

@@ -150,3 +150,21 @@ def test_a_unit_that_trips_in_training_misleads_nobody(commissioned, slot):
 
     rough = commissioned.copy()
     assert max(errors(rough.train(trip), rough.load_w.sum()), default=0) < 0.05
+
+
+@pytest.mark.parametrize("slot", range(41, 130, 7))
+def test_the_half_told_values_of_a_dying_agent_mislead_nobody(commissioned, slot):
+    def die(rough, now):
+        if now >= slot:
+            rough.agents[3].method.schedule = ()
+
+    rough = commissioned.copy()
+    findings = rough.train(die)
+    del findings[3]
+    assert max(errors(findings, rough.load_w.sum()), default=0) < 0.04
+
+
+def test_slopes_that_are_too_uncertain_are_not_dispatched_on():
+    plan = make_plan(grid(backup=None, field={"current_gain": 0.05}))
+    findings = RoughGrid(plan, Flaws(slope_error=0.05)).train()
+    assert all(f.status == "degraded" and "current sensors" in f.reason for f in findings)
