@@ -18,17 +18,30 @@ def hadamard(least_order: int) -> Floats:
 
 
 def _construct(order: int) -> Floats | None:
-    """Paley's first construction, or Sylvester's doubling of a smaller matrix."""
-    prime = order - 1
-    if prime % 4 == 3 and all(prime % factor for factor in range(2, math.isqrt(prime) + 1)):
-        character = -np.ones(prime)
-        character[np.arange(prime) ** 2 % prime] = 1
-        matrix = np.ones((order, order))
+    """One of Paley's two constructions, or Sylvester's doubling of a smaller matrix."""
+    if order % 4 == 0 and _is_prime(order - 1):
+        matrix = _bordered_characters(order - 1) + np.eye(order)
         matrix[1:, 0] = -1
-        matrix[1:, 1:] = character[np.subtract.outer(np.arange(prime), np.arange(prime)) % prime]
         return matrix
+    if order % 8 == 4 and _is_prime(order // 2 - 1):
+        conference = _bordered_characters(order // 2 - 1)
+        off, on = np.array([[[1, 1], [1, -1]], [[1, -1], [-1, -1]]])
+        return np.kron(conference, off) + np.kron(np.eye(order // 2), on)
     half = _construct(order // 2) if order % 8 == 0 else None
     return None if half is None else np.block([[half, half], [half, -half]])
+
+
+def _is_prime(number: int) -> bool:
+    return number > 1 and all(number % factor for factor in range(2, math.isqrt(number) + 1))
+
+
+def _bordered_characters(prime: int) -> Floats:
+    """Whether each difference is a square modulo the prime, bordered by ones; a zero diagonal."""
+    character = -np.ones(prime)
+    character[np.arange(prime) ** 2 % prime] = 1
+    matrix = np.ones((prime + 1, prime + 1))
+    matrix[1:, 1:] = character[np.subtract.outer(np.arange(prime), np.arange(prime)) % prime]
+    return matrix - np.eye(prime + 1)
 
 
 def mixing_patterns(size: int, rng: np.random.Generator) -> Floats:

@@ -122,8 +122,8 @@ def _paper_training(
 
 def _window_s(site: Site, settings: Training) -> float:
     """Enough for all agents to estimate at once on a laptop."""
-    crowd = max(1.0, len(site.ders) / 6)
-    wanted_s = 0.5 * crowd**2 if settings.plan == "paper" else 0.2 * crowd
+    ders = len(site.ders)
+    wanted_s = 0.5 * max(1, ders / 6) ** 2 if settings.plan == "paper" else 0.2 * max(1, ders / 12)
     return float(f"{min(wanted_s, site.epoch_s / 50):.2g}")
 
 

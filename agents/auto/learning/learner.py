@@ -98,15 +98,17 @@ class Learner:
         return self._afresh(hearing, nodes, disturbed)
 
     def _afresh(self, hearing: Hearing, nodes: Indices, disturbed: bool) -> Account:
+        """From this training alone. A poor fit is blamed on a disturbance, or on the slopes."""
         fit = self._search([hearing], nodes)
-        if fit.chi_square > fit.degrees_of_freedom and hearing.slope_error.min() < POOR_SLOPE:
+        if disturbed and not fit.passes:
+            hearing = hearing.blurred(DISTURBANCE)
+            fit = self._search([hearing], nodes)
+        poor = not fit.passes if disturbed else fit.chi_square > fit.degrees_of_freedom
+        if poor and hearing.slope_error.min() < POOR_SLOPE:
             doubted = hearing.with_slope_error(POOR_SLOPE)
             looser = self._search([doubted], nodes)
             if looser.passes and looser.chi_square < fit.chi_square * POOR_SLOPE_GAIN:
                 fit, hearing = looser, doubted
-        if disturbed and not fit.passes:
-            hearing = hearing.blurred(DISTURBANCE)
-            fit = self._search([hearing], nodes)
         return Account(fit, (hearing,))
 
     def _worth_searching(self, known: GridMemory, hearing: Hearing) -> bool:
