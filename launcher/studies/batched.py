@@ -41,12 +41,12 @@ def train(
     plan: Plan, training: PaperTraining, truths: Sequence[Truth], noise_v: Floats
 ) -> tuple[States, Floats]:
     """The true states of the training and the window, and the readings (trials, slots, DERs)."""
-    plants, der_bus, nominal = IdealPlants(plan, truths), truths[0].der_bus, plan.safe_droop
+    plants, der_bus, plain = IdealPlants(plan, truths), truths[0].der_bus, plan.safe_droop
     measuring = plants.settle(training.reference_v, training.slope)
     measured_v = measuring.voltage_v[..., der_bus] + noise_v[:, : training.measure_slots]
-    talk_v = talk_references_v(training, nominal.reference_v, measured_v)
-    window_v = np.full_like(talk_v[:, :1], nominal.reference_v)
-    slope = np.full((1, len(der_bus)), nominal.slope)
+    talk_v = talk_references_v(training, plain.reference_v, measured_v)
+    window_v = np.full_like(talk_v[:, :1], plain.reference_v)
+    slope = np.full((1, len(der_bus)), plain.slope)
     talking = plants.settle(np.concatenate([talk_v, window_v], axis=1), slope)
     states = States(*(np.concatenate(both, 1) for both in zip(measuring, talking, strict=True)))
     return states, states.voltage_v[:, :-1, der_bus] + noise_v
