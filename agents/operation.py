@@ -30,7 +30,7 @@ class Operation:
     def unaided(self, measurement: Measurement) -> SetPoint:
         """The setting of an agent that has no estimate to act on."""
         if self.context.plan.kind == "paper":
-            return self.context.plan.safe_droop
+            return self.context.plan.plain_droop
         self.context.measurement = measurement
         return self.dispatcher.unplaced()
 

@@ -24,12 +24,12 @@ def rehearse(plan: Plan, der_id: str) -> float:
     agents = [PowerTalk(context, EconomicDispatch(context)) for context in contexts]
     nodes = len(site.nodes)
     chain = np.column_stack([np.arange(nodes - 1), np.arange(1, nodes)])
-    line_s = STIFFNESS * len(agents) * CAPACITY_W * plan.safe_droop.slope
+    line_s = STIFFNESS * len(agents) * CAPACITY_W * plan.plain_droop.slope
     network = Network(nodes, chain, np.full(nodes - 1, line_s))
     load_a = LOAD_SHARE * CAPACITY_W * len(agents) / nodes / site.rated_v
     rng, busy_s = np.random.default_rng(0), 0.0
     for epoch in (0, getattr(plan.training, "train_every", 1)):
-        settings, window_slot = [plan.safe_droop] * len(agents), plan.training_slots(epoch)
+        settings, window_slot = [plan.plain_droop] * len(agents), plan.training_slots(epoch)
         for slot in range(OPENING_SLOT, window_slot + 1):
             reference_v, slope = np.array([setting[1:3] for setting in settings]).T
             droop_s = CAPACITY_W * slope

@@ -10,7 +10,7 @@ from powertalk.signals import SetPoint
 class Sequencer:
     def __init__(self, plan: Plan) -> None:
         self.watchdog_s = (plan.watchdog_slots + 0.5) * plan.slot_s
-        self.setting, self.rests = plan.safe_droop, plan.kind == "auto"
+        self.setting, self.rests = plan.plain_droop, plan.kind == "auto"
         self.coming: list[SetPoint] = []
         """For the next slot, and those after it."""
         self.unset_s = 0.0

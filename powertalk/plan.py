@@ -43,9 +43,14 @@ class Plan:
         return "auto" if isinstance(self.training, AutoTraining) else "paper"
 
     @cached_property
-    def safe_droop(self) -> SetPoint:
-        """Plain droop: the centre of training, and where a watchdog then puts a converter."""
+    def plain_droop(self) -> SetPoint:
+        """Where training starts from, and where a watchdog then puts a converter."""
         return SetPoint.droop(self.reference_v, self.droop_v)
+
+    @property
+    def safe_droop(self) -> SetPoint:
+        """The name by which users' classes for release 0.1 know `plain_droop`."""
+        return self.plain_droop
 
     @property
     def noise_v(self) -> float:

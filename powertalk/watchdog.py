@@ -11,5 +11,5 @@ def watchdog_line(
     """Plain droop while the others train; under `auto`, the merit-order line in operation."""
     window_slot = plan.training_slots(epoch)
     if plan.kind == "paper" or (window_slot and slot <= window_slot):
-        return plan.safe_droop
+        return plan.plain_droop
     return merit_line(plan.site.at(epoch), der, soc, capacity_w)

@@ -48,7 +48,7 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
     if finding.estimate is None:
         return finding
     capacity_w = sum(watts or 0.0 for watts in finding.estimate.capacity_w.values())
-    moved_w = blocks.strayed_v * plan.safe_droop.slope * capacity_w * plan.site.rated_v
+    moved_w = blocks.strayed_v * plan.plain_droop.slope * capacity_w * plan.site.rated_v
     estimate, moved = _with_moves(moved_w, finding.estimate)
     if finding.status == "ok" and _ended_badly(turn, blocks, channel):
         reason = "the training's end was spoiled, too late to tell a load step from an open line"

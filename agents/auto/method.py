@@ -58,7 +58,7 @@ class AutoMethod:
             self.turn.listen(measurement)
 
     def set_point(self, slot: int) -> SetPoint:
-        return self.schedule[slot] if 0 <= slot < len(self.schedule) else self.plan.safe_droop
+        return self.schedule[slot] if 0 <= slot < len(self.schedule) else self.plan.plain_droop
 
     def ahead(self, slot: int) -> Sequence[SetPoint]:
         return self.schedule[slot:] if slot >= 0 else ()

@@ -29,7 +29,7 @@ def power_range(plan: Plan, der: int) -> tuple[float, float]:
 
 def plain_share(plan: Plan, voltage_v: float) -> float:
     """The share of its capacity that plain droop asks of a converter at this voltage."""
-    return plan.safe_droop.slope * (plan.reference_v - voltage_v) * voltage_v
+    return plan.plain_droop.slope * (plan.reference_v - voltage_v) * voltage_v
 
 
 def talking_line(plan: Plan, own: int, rest_v: float, opening: Measurement) -> SetPoint:
@@ -45,7 +45,7 @@ def talking_line(plan: Plan, own: int, rest_v: float, opening: Measurement) -> S
     lowest_v = min(site.min_v + amplitude_v - rest_v, (1 - share) * plan.droop_v, 0.0)
     highest_v = max(high_v - amplitude_v / 2 - rest_v, -share * plan.droop_v, 0.0)
     reference_v = plan.reference_v + _within(shift_v, lowest_v, highest_v)
-    return plan.safe_droop._replace(reference_v=as_played_v(plan, own, reference_v))
+    return plan.plain_droop._replace(reference_v=as_played_v(plan, own, reference_v))
 
 
 def as_played_v(plan: Plan, der: int, reference_v: float) -> float:

@@ -31,7 +31,7 @@ class Turn:
         self.script = script = training.script(opening.epoch)
         self.log, self.receiver = Log(script.slots), Receiver(plan, training, own, opening.epoch)
         self.empty = _is_empty(plan, own, opening)
-        self.resting = plan.safe_droop
+        self.resting = plan.plain_droop
         if self.empty:
             self.resting = SetPoint.two_sided(self.resting._replace(slope=0.0), self.resting)
         self.transmitter = Transmitter(training, own, opening.epoch, self.resting)

@@ -29,7 +29,7 @@ class PaperListener:
         self.next_slot = OPENING_SLOT
         self.check = SelfCheck(self.window_slot, self.plan.site.rated_v, self.plan.noise_v)
         self.quiet = self.faulty_epochs >= FAULTY_EPOCHS
-        self.sent = self.plan.safe_droop
+        self.sent = self.plan.plain_droop
 
     def listen(self, measurement: Measurement) -> None:
         slot = measurement.slot
@@ -44,7 +44,7 @@ class PaperListener:
 
     def set_point(self, slot: int) -> SetPoint:
         if self.quiet or self.check.fault or not 0 <= slot < self.window_slot:
-            self.sent = self.plan.safe_droop
+            self.sent = self.plan.plain_droop
         else:
             self.sent = self.method.set_point(slot, self.heard_v)
         return self.sent

@@ -49,7 +49,7 @@ class PaperMethod:
         self.noise_v = assumed_noise_v(plan)
 
     def set_point(self, slot: int, heard_v: Floats) -> SetPoint:
-        training, nominal = self.training, self.plan.safe_droop
+        training, nominal = self.training, self.plan.plain_droop
         if slot < training.measure_slots:
             place = (slot, self.own)
             return SetPoint("vsc", training.reference_v.item(place), training.slope.item(place))

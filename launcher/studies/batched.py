@@ -41,7 +41,7 @@ def train(
     plan: Plan, training: PaperTraining, truths: Sequence[Truth], noise_v: Floats
 ) -> tuple[States, Floats]:
     """The true states of the training and the window, and the readings (trials, slots, DERs)."""
-    plants, der_bus, plain = IdealPlants(plan, truths), truths[0].der_bus, plan.safe_droop
+    plants, der_bus, plain = IdealPlants(plan, truths), truths[0].der_bus, plan.plain_droop
     measuring = plants.settle(training.reference_v, training.slope)
     measured_v = measuring.voltage_v[..., der_bus] + noise_v[:, : training.measure_slots]
     talk_v = talk_references_v(training, plain.reference_v, measured_v)
@@ -97,7 +97,7 @@ def _operate(plan: Plan, truth: Truth, findings: list[Finding]) -> State:
     settings = [
         EconomicDispatch(Context(der, plan)).decide(finding.estimate)
         if finding.estimate and finding.status == "ok"
-        else plan.safe_droop
+        else plan.plain_droop
         for der, finding in zip(plan.site.der_ids, findings, strict=True)
     ]
     return Plant(plan.site, truth, Regime.operation(plan.site)).settle(settings)

@@ -68,4 +68,4 @@ class PlainDroop(Rival):
         )
 
     def lines(self, epoch: int, truth: Truth) -> list[SetPoint]:
-        return [self.plan.safe_droop] * len(truth.der_bus)
+        return [self.plan.plain_droop] * len(truth.der_bus)

@@ -40,7 +40,7 @@ class Probe(Controller):
         context.note(f"tried {len(doors)}")
 
     def step(self, measurement):
-        return self.context.plan.safe_droop
+        return self.context.plan.plain_droop
 """
 
 

@@ -13,7 +13,7 @@ from powertalk.signals import SetPoint
 from powertalk.wire import MOST_READINGS
 
 PLAN = make_plan(grid(training={"slot_ms": 5}))
-SAFE = PLAN.safe_droop
+SAFE = PLAN.plain_droop
 
 
 def watts(*values):

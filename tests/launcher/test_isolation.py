@@ -60,13 +60,13 @@ class Seat:
         return wire.unpack(socket.recv())
 
     def play(self, socket, before_each_answer=lambda tick: None, last="stop"):
-        """Hold the safe droop to the end of the run. Returns the voltages that were heard."""
+        """Hold plain droop to the end of the run. Returns the voltages that were heard."""
         heard_v = []
         while (message := wire.unpack(socket.recv()))[0] != last:
             if message[0] == "slot":
                 heard_v.append(message[4])
                 before_each_answer(message[1])
-                socket.send(wire.encode("set", message[1], *PLAN.safe_droop))
+                socket.send(wire.encode("set", message[1], *PLAN.plain_droop))
         return heard_v
 
     def assert_the_others_did_well(self):
@@ -140,7 +140,7 @@ def test_a_scheduled_agent_gets_its_own_reading_of_every_slot_in_a_few_batches(s
     while (message := wire.decode_from_grid(socket.recv())) != ["stop"]:
         if isinstance(message, wire.Batch):
             batches.append(message.measurements)
-            socket.send(wire.encode_answer(message.tick, [PLAN.safe_droop] * 1000))
+            socket.send(wire.encode_answer(message.tick, [PLAN.plain_droop] * 1000))
     seat.assert_the_others_did_well()
     trace, heard = Run(seat.running.out).trace(), [each for batch in batches for each in batch]
     assert [batch[-1].slot for batch in batches] == [*PLAN.checkpoints(0), trace["slot"][-1]]

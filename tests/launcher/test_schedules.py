@@ -15,7 +15,7 @@ class Stepping(Controller):
     "In operation, ten watts for each slot since the window."
     def step(self, measurement):
         since = measurement.slot - self.context.plan.training_slots(measurement.epoch)
-        return self.context.plan.safe_droop if since < 0 else SetPoint.constant_power(10 * since)
+        return self.context.plan.plain_droop if since < 0 else SetPoint.constant_power(10 * since)
 
 class Fickle(Controller):
     "Schedules 100 W for the whole epoch, and 200 W once it has heard slot 4."

@@ -49,7 +49,7 @@ def test_an_in_process_run_is_interrupted_in_the_midst_of_an_epoch(launch, tmp_p
         "    def step(self, measurement):\n"
         "        print('slot', measurement.slot, flush=True)\n"
         "        time.sleep(0.1)\n"
-        "        return self.context.plan.safe_droop\n"
+        "        return self.context.plan.plain_droop\n"
     )
     data = grid_data(3)
     data["der"][0]["controller"] = "slow.py:Slow"

@@ -50,6 +50,11 @@ def test_an_edited_or_newer_plan_is_refused(change, cause):
         Plan.from_dict(make_plan(grid()).to_dict() | change)
 
 
+def test_plain_droop_keeps_its_released_name():
+    plan = make_plan(grid())
+    assert plan.safe_droop == plan.plain_droop
+
+
 def test_routine_training_of_six_ders_is_short():
     plan = make_plan(grid())
     assert plan.training_slots(1) <= 150

@@ -47,7 +47,7 @@ class EpochModel:
         load_mix: LoadMix,
     ) -> None:
         site = plan.site
-        self.hearing, self.rated_v, self.slope = hearing, site.rated_v, plan.safe_droop.slope
+        self.hearing, self.rated_v, self.slope = hearing, site.rated_v, plan.plain_droop.slope
         self.nodes = len(nodes)
         number = np.full(len(site.nodes), -1)
         number[nodes] = np.arange(self.nodes)
@@ -127,7 +127,7 @@ class EpochModel:
 
 def _rest_references_v(plan: Plan, hearing: Hearing, senders: Indices) -> Floats:
     """Plain droop's; for a converter at a limit, the one that gives that limit at its voltage."""
-    slope, (voltage_v, std_v) = plan.safe_droop.slope, hearing.voltage_v
+    slope, (voltage_v, std_v) = plan.plain_droop.slope, hearing.voltage_v
     clear = std_v < CLEAR_SHARE * plan.droop_v
     voltage_v = np.where(clear, voltage_v, plan.reference_v - plan.droop_v / 2)[senders]
     low, high = np.array([power_range(plan, der) for der in senders]).T

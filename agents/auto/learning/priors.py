@@ -95,7 +95,7 @@ def priors(
     # The gains sum to the share of the grid's droop that wiggles.
     all_w = heard_w / (min(max(hearing.gain.mean[senders].sum(), LEAST_HEARD), 1) if mutes else 1)
     drop_v = plan.reference_v - hearing.voltage_v.mean[own]
-    demand_w = all_w * plan.safe_droop.slope * drop_v * site.rated_v
+    demand_w = all_w * plan.plain_droop.slope * drop_v * site.rated_v
     scale_w = max(abs(demand_w), LEAST_SCALE * all_w)
 
     clear = np.zeros(nodes, dtype=bool)

@@ -51,7 +51,7 @@ class RoughGrid:
     def train(self, event=None):
         """Play the next epoch up to its estimates, and return the findings."""
         self.epoch += 1
-        settings, window = [self.plan.safe_droop] * self.size, self.plan.training_slots(self.epoch)
+        settings, window = [self.plan.plain_droop] * self.size, self.plan.training_slots(self.epoch)
         for slot in range(OPENING_SLOT, window + 1):
             if event:
                 event(self, slot)

@@ -21,7 +21,7 @@ class Liar(Controller):
     def step(self, measurement):
         estimate = Estimate({}, {}, {}, {}, 1e6, 1.0, (), (), 0.0, 1, 1)
         self.context.finding = Finding("ok", "", estimate)
-        return self.context.plan.safe_droop
+        return self.context.plan.plain_droop
 """
 
 

@@ -115,7 +115,7 @@ def test_batched_states_are_the_plants(buses, backup_w, load_p_w):
     plan, truth = make_plan(scenario), Truths(scenario).at(0)
     rng, slots = np.random.default_rng(0), 12
     reference_v = np.linspace(370, 440, slots)[:, None] + rng.uniform(-9, 9, (slots, 4))
-    slope = plan.safe_droop.slope * rng.uniform(0.5, 2, (slots, 4))
+    slope = plan.plain_droop.slope * rng.uniform(0.5, 2, (slots, 4))
     found = IdealPlants(plan, [truth]).settle(reference_v, slope)
     for slot in range(slots):
         settings = [

@@ -86,7 +86,7 @@ def surplus(data):
 
 def last_step(data):
     bench = Bench(data, trains=False)
-    _, course = bench.hold(*[bench.plan.safe_droop] * len(data["der"]))
+    _, course = bench.hold(*[bench.plan.plain_droop] * len(data["der"]))
     site = bench.plan.site
     return site, bench.schedule.truth((0, 0)), Steps.of(site, course, slice(-1, None))
 
@@ -150,7 +150,7 @@ def test_it_is_tight_where_lines_and_units_differ_by_many_orders(monkeypatch):
 
 def test_merging_steps_lowers_the_optimum_by_very_little():
     bench = Bench(grid_data(field={"step_s": 1, "switching": 0.7, "load_jitter": 0.01}))
-    _, course = bench.hold(*[bench.plan.safe_droop] * 6)
+    _, course = bench.hold(*[bench.plan.plain_droop] * 6)
     site, stretches = bench.plan.site, stretches_of(bench.schedule, 0)
     each = least_cost(site, stretches[0].truth, Steps.of(site, course, slice(None)))
     merged = least_totals(site, stretches, [course], bench.plan.training_slots(0)).sum()
