@@ -22,6 +22,8 @@ NOTABLE_MOVE = 2
 #: The deviation that covers the loads' mean move, as a share of it. Its bus is unknown, so its size
 #: is only known to within a half.
 WANDER = 0.75
+#: So many of the level's values come before a sender has surely been heard.
+EARLY = 3
 
 
 def conclude(turn: Turn, learner: Learner) -> Finding:
@@ -37,28 +39,22 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
     if _dropped_out(channel) or _rewired(turn, channel):
         return Finding("fallback", "a line changed or a DER dropped out during training")
 
-    disturbed = bool(
-        blocks.strayed_v.any()
-        or blocks.spoiled.any()
-        or channel.change.any()
-        or turn.saturated_slots
-    )
-    may_have_tripped = _may_have_tripped(learner, hearing)
-    finding = learner.learn(hearing, disturbed)
+    signs = (blocks.strayed_v, blocks.spoiled, channel.change, turn.saturated_slots)
+    newly_silent = _newly_silent(learner, hearing)
+    finding = learner.learn(hearing, disturbed=any(map(np.any, signs)))
     if finding.estimate is None:
         return finding
     capacity_w = sum(watts or 0.0 for watts in finding.estimate.capacity_w.values())
     moved_w = blocks.strayed_v * plan.plain_droop.slope * capacity_w * plan.site.rated_v
     estimate, moved = _with_moves(moved_w, finding.estimate)
-    if finding.status == "ok" and _ended_badly(turn, blocks, channel):
+    if finding.status != "ok":
+        return finding._replace(estimate=estimate)
+    if _ended_badly(turn, blocks, channel):
         reason = "the training's end was spoiled, too late to tell a load step from an open line"
         return Finding("degraded", reason, estimate)
-    if (
-        finding.status == "ok"
-        and may_have_tripped
-        and max(abs(moved_w[:3])) > allowed_error_w(estimate)
-    ):
-        reason = "the voltage jumped before the pilot: a silent DER may have just tripped"
+    fell_early = moved_w[:EARLY].min() < -allowed_error_w(estimate) and not turn.late_slots
+    if fell_early and newly_silent:
+        reason = "the voltage fell before the pilot: a silent DER may have just tripped"
         return Finding("degraded", reason, estimate)
     lost = int(np.isnan(turn.log.voltage_v).sum())
     remarks = [
@@ -68,10 +64,10 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
         turn.hindrance,
         moved,
     ]
-    return Finding(finding.status, finding.reason or "; ".join(filter(None, remarks)), estimate)
+    return Finding("ok", "; ".join(filter(None, remarks)), estimate)
 
 
-def _may_have_tripped(learner: Learner, hearing: Hearing) -> bool:
+def _newly_silent(learner: Learner, hearing: Hearing) -> bool:
     """Whether a DER is silent that was not known to be. It may still have fed the snapshot."""
     before = learner.known.hearings[-1].heard if learner.known else True
     return bool((before & ~hearing.steady).any())

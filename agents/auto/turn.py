@@ -53,10 +53,14 @@ class Turn:
         return int(limited.sum()) if self.snapshot.capacity_w else 0
 
     @property
+    def late_slots(self) -> int:
+        return int(np.count_nonzero(self.log.applied[:-1] == 0))
+
+    @property
     def hindrance(self) -> str:
         """What kept own converter from playing its part, or nothing."""
-        if late := np.count_nonzero(self.log.applied[:-1] == 0):
-            return f"{late} of own set-points came late"
+        if self.late_slots:
+            return f"{self.late_slots} of own set-points came late"
         saturated = self.saturated_slots
         return f"own converter saturated in {saturated} slots" if saturated else ""
 

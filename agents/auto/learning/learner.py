@@ -26,9 +26,9 @@ from powertalk.plan import Plan
 
 #: A disturbed training may tell of the lines this many times worse than its noise says.
 DISTURBANCE = 4.0
-#: Slopes are taken to be off by this share, whatever the data sheet says, if that leaves no more
-#: than the second share of a poor fit's chi-square.
-POOR_SLOPE, POOR_SLOPE_GAIN = 0.03, 0.6
+#: Slopes are taken to be off by this share, whatever the data sheet says, if that lowers a poor
+#: fit's chi-square by the second number.
+POOR_SLOPE, POOR_SLOPE_PRICE = 0.03, 25.0
 #: A bus's lines count as proven after this many soundings, or as many as the grid has buses.
 PROVING_SOUNDINGS = 5
 #: The loads' mix may move this much between trainings, and twice as much while it goes unmeasured.
@@ -107,7 +107,7 @@ class Learner:
         if poor and hearing.slope_error.min() < POOR_SLOPE:
             doubted = hearing.with_slope_error(POOR_SLOPE)
             looser = self._search([doubted], nodes)
-            if looser.passes and looser.chi_square < fit.chi_square * POOR_SLOPE_GAIN:
+            if looser.passes and looser.chi_square < fit.chi_square - POOR_SLOPE_PRICE:
                 fit, hearing = looser, doubted
         return Account(fit, (hearing,))
 

@@ -168,3 +168,10 @@ def test_slopes_that_are_too_uncertain_are_not_dispatched_on():
     plan = make_plan(grid(backup=None, field={"current_gain": 0.05}))
     findings = RoughGrid(plan, Flaws(slope_error=0.05)).train()
     assert all(f.status == "degraded" and "current sensors" in f.reason for f in findings)
+
+
+def test_chance_does_not_put_sound_slopes_in_doubt():
+    plan = make_plan(grid(3, backup=None, field={"hardware": "calibrated"}))
+    for seed in range(25):
+        rough = RoughGrid(plan, Flaws(slope_error=0.005, step_v=0.1), seed)
+        assert [finding.status for finding in rough.train()] == ["ok"] * 3
