@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,56 +118,72 @@ class Receiver:
         return blocks, measure_channel(self.plan, self.training, self.script, blocks)
 
     def hear(self, blocks: Blocks, channel: Channel, snapshot: Snapshot) -> Hearing:
-        site, script, own = self.plan.site, self.script, self.own
-        heard = channel.heard.copy()
-        heard[own] = snapshot.capacity_w > 0
-        others = heard & (np.arange(len(heard)) != own)
-        told = slice(script.rest_blocks, None)
-
-        def values(message: int, centre: float, prior: Values | None = None) -> Values:
-            rows = script.message[told] == message
-            if not rows.any():
-                return Values(np.zeros(len(heard)), np.full(len(heard), np.inf))
-            columns = (script.frequency[told], script.phase[told], blocks.swing)
-            carrier = (*columns, channel.loudness, channel.variance)
-            mean, std = read(Carrier(*(each[rows] for each in carrier)), centre, prior)
-            return Values(mean, np.where(others, std, np.inf))
-
+        """What each sender said. Our own entries are what we know ourselves."""
+        site, own = self.plan.site, self.own
+        is_own = np.arange(len(site.ders)) == own
+        others, sends = channel.heard & ~is_own, snapshot.capacity_w > 0
         usual = math.log(site.rated_v**2 / USUAL_LOAD_OHM)
-        log_capacity = values(CAPACITY, usual, self._by_gain(channel, snapshot))
-        if heard[own]:
-            log_capacity.mean[own], log_capacity.std[own] = math.log(snapshot.capacity_w), 0.0
-
+        decode = partial(self._decode, blocks, channel)
+        log_capacity = decode(others, CAPACITY, usual, self._by_gain(channel, snapshot))
         # One that stopped before it told its capacity is better left to the fit as a silent DER.
-        heard &= ~(others & channel.stopped & (log_capacity.std >= RECEIVED))
-        others &= heard
-        log_capacity.std[~heard] = np.inf
-
-        rest_v, width_v = np.full(len(heard), snapshot.voltage_v), site.max_v - site.min_v
-        nearby = Values(rest_v, np.full(len(heard), VOLTAGE_SPREAD * width_v))
-        voltage_v = values(VOLTAGE, snapshot.voltage_v, nearby)
-        voltage_v.mean[own], voltage_v.std[own] = snapshot.voltage_v, 0.0
-        voltage_v.std[:] = np.hypot(voltage_v.std, self._snapshot_std_v(blocks))
-
-        soc = values(CHARGE, 0.5)
+        others &= ~channel.stopped | (log_capacity.std < RECEIVED)
+        log_capacity.std[~others] = np.inf
+        if sends:
+            log_capacity.mean[own], log_capacity.std[own] = math.log(snapshot.capacity_w), 0.0
+        soc = decode(others, CHARGE, 0.5)
         soc.mean[own], soc.std[own] = snapshot.soc, 0.0
-        mean, std = np.stack(
-            [values(FIRST_SOUNDING + k, 0.0) for k in range(script.soundings)], axis=1
+        heard = others | (is_own & sends)
+        gain_std = np.hypot(channel.gain_std, self._scale_error(blocks) * channel.gain)
+        return Hearing(
+            self.epoch,
+            heard,
+            steady=(others & ~channel.stopped) | is_own,
+            sounded=self.sounded,
+            gain=Values(channel.gain, gain_std),
+            log_capacity=log_capacity,
+            voltage_v=self._voltages(blocks, channel, others, snapshot.voltage_v),
+            soundings=self._sent_soundings(blocks, channel, others, heard),
+            soc=soc,
+            noise=blocks.noise,
+            slope_error=np.array([der.hardware.current_gain for der in site.ders]),
         )
-        # A gain that drifted was another one when the soundings were made.
+
+    def _decode(
+        self,
+        blocks: Blocks,
+        channel: Channel,
+        senders: Mask,
+        message: int,
+        centre: float,
+        prior: Values | None = None,
+    ) -> Values:
+        """One message of these senders. A script that lacks it tells nothing."""
+        script, told = self.script, slice(self.script.rest_blocks, None)
+        rows = script.message[told] == message
+        if not rows.any():
+            return Values(np.zeros(len(senders)), np.full(len(senders), np.inf))
+        columns = (script.frequency[told], script.phase[told], blocks.swing)
+        carrier = (*columns, channel.loudness, channel.variance)
+        mean, std = read(Carrier(*(each[rows] for each in carrier)), centre, prior)
+        return Values(mean, np.where(senders, std, np.inf))
+
+    def _voltages(self, blocks: Blocks, channel: Channel, others: Mask, own_v: float) -> Values:
+        spread_v = VOLTAGE_SPREAD * (self.plan.site.max_v - self.plan.site.min_v)
+        nearby = Values(np.full(len(others), own_v), np.full(len(others), spread_v))
+        mean, std = self._decode(blocks, channel, others, VOLTAGE, own_v, nearby)
+        mean[self.own], std[self.own] = own_v, 0.0
+        return Values(mean, np.hypot(std, self._snapshot_std_v(blocks)))
+
+    def _sent_soundings(
+        self, blocks: Blocks, channel: Channel, others: Mask, heard: Mask
+    ) -> Values:
+        messages = range(FIRST_SOUNDING, FIRST_SOUNDING + self.script.soundings)
+        sent = [self._decode(blocks, channel, others, message, 0.0) for message in messages]
+        mean, std = np.stack(sent, axis=1)
+        # A gain that drifted, or is gone, was another one when the soundings were made.
         drift = np.where(heard, channel.change * channel.gain * ~channel.stopped, 0.0)
         drift += SENDERS_NOISE * significant(self.sounded_gain * ~heard, blocks.noise**2)
-        soundings = Values(mean, np.sqrt(std**2 + self.sounding_variance + drift @ drift))
-        steady = heard & ~channel.stopped
-        steady[own] = True
-        gain = Values(
-            channel.gain, np.hypot(channel.gain_std, self._scale_error(blocks) * channel.gain)
-        )
-        sent = (log_capacity, voltage_v, soundings, soc)
-        slope_error = np.array([der.hardware.current_gain for der in site.ders])
-        return Hearing(
-            self.epoch, heard, steady, self.sounded, gain, *sent, blocks.noise, slope_error
-        )
+        return Values(mean, np.sqrt(std**2 + self.sounding_variance + drift @ drift))
 
     def _by_gain(self, channel: Channel, snapshot: Snapshot) -> Values | None:
         """Each sender's capacity, roughly, from how its gain compares with our own."""
