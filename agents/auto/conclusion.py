@@ -38,6 +38,8 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
         return Finding("fallback", "no DER with any capacity can be heard")
     if _dropped_out(channel) or _rewired(turn, channel):
         return Finding("fallback", "a line changed or a DER dropped out during training")
+    if (channel.heard & ~channel.stopped & (abs(channel.change) > STOPPED)).any():
+        return Finding("fallback", "a DER's wiggles came through garbled, as with a wrong clock")
 
     signs = (blocks.strayed_v, blocks.spoiled, channel.change, turn.saturated_slots)
     newly_silent = _newly_silent(learner, hearing)

@@ -24,6 +24,8 @@ NEAR_LIMIT = 0.05
 CONSTANT = 0.05
 #: A silence is sudden if it takes this share of the capacity.
 SUDDEN = 0.03
+#: Silent DERs matter once they have this share of the heard ones' capacity.
+WEIGHTY = 0.1
 #: An error in total demand that lasts may have this deviation, so that 5% is three of them.
 LASTING_ERROR = 0.05 / 3
 
@@ -55,6 +57,7 @@ class Sceptic:
             # With every DER heard, total demand hardly depends on the lines. Now it does.
             if unaided and not self.training.is_commissioning(hearing.epoch):
                 yield "missed the commissioning; still learning the lines"
+            yield self._unplaced(fit, estimate)
         yield imprecision(estimate)
         yield self._miscalibrated(fit)
         yield self._untested(hearing)
@@ -78,6 +81,15 @@ class Sceptic:
                     at_backup and beyond(site, der, voltage_v, site.training_idle_v)
                 ):
                     return "silent DERs may be holding their operating lines"
+        return ""
+
+    @staticmethod
+    def _unplaced(fit: Fit, estimate: Estimate) -> str:
+        """What a silent converter gives follows from its voltage, and that from the lines."""
+        heard_w = np.exp(fit.unknowns[-1][fit.models[-1].layout.capacities]).sum()
+        vague = [line.std_s >= line.conductance_s for line in estimate.lines]
+        if vague and all(vague) and sum(estimate.undispatched_w.values()) > WEIGHTY * heard_w:
+            return "the lines are too uncertain to tell what the silent DERs give"
         return ""
 
     def _miscalibrated(self, fit: Fit) -> str:

@@ -3,8 +3,9 @@
 import pytest
 
 from benchmarks.grids import grid, grid_data
-from launcher.api import build_scenario
+from launcher.api import build_scenario, load_scenario
 from launcher.prepare.planning import make_plan
+from launcher.scenario.faults import Fault
 from tests.support import demand_error, simulated, statuses
 
 CALIBRATED = {"hardware": "calibrated"}
@@ -66,3 +67,14 @@ def test_slots_are_sampled_over_whole_periods_of_the_ripple(ders, mains_hz):
     plan = make_plan(grid(ders, field=CALIBRATED | {"mains_hz": mains_hz}))
     periods = (plan.slot_s - plan.site.settle_s) * 6 * mains_hz
     assert periods == pytest.approx(round(periods), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("seed", "der", "slot", "offset_slots"),
+    [(539406, "school", 99, 12), (107754, "clinic", 136, 16), (808373, "mill", 110, -4)],
+)
+def test_a_clock_that_slips_in_commissioning_misleads_nobody(seed, der, slot, offset_slots):
+    fault = Fault(kind="clock", der=der, slot=slot, offset_slots=offset_slots)
+    scenario = load_scenario("feeder").model_copy(update={"seed": seed, "faults": (fault,)})
+    agents = [agent for epoch in simulated(scenario) for agent in epoch["agents"].values()]
+    assert all(demand_error(agent) < 0.05 for agent in agents if agent["status"] == "ok")
