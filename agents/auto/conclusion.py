@@ -17,6 +17,8 @@ from powertalk.arrays import Floats
 
 #: A gain has changed, and not just drifted, if it moved by this share.
 CHANGED = 0.05
+#: No cloud changes a gain by this share within a training, and no single spoiled word seems to.
+GARBLED = 0.7
 #: The loads' moves are notable if they come to this many times the error that `ok` allows.
 NOTABLE_MOVE = 2
 #: The deviation that covers the loads' mean move, as a share of it. Its bus is unknown, so its size
@@ -38,12 +40,12 @@ def conclude(turn: Turn, learner: Learner) -> Finding:
         return Finding("fallback", "no DER with any capacity can be heard")
     if _dropped_out(channel) or _rewired(turn, channel):
         return Finding("fallback", "a line changed or a DER dropped out during training")
-    if (channel.heard & ~channel.stopped & (abs(channel.change) > STOPPED)).any():
+    if (channel.heard & ~channel.stopped & (abs(channel.change) > GARBLED)).any():
         return Finding("fallback", "a DER's wiggles came through garbled, as with a wrong clock")
 
     signs = (blocks.strayed_v, blocks.spoiled, channel.change, turn.saturated_slots)
     newly_silent = _newly_silent(learner, hearing)
-    finding = learner.learn(hearing, disturbed=any(map(np.any, signs)))
+    finding = learner.learn(hearing, disturbed=any(np.any(sign) for sign in signs))
     if finding.estimate is None:
         return finding
     capacity_w = sum(watts or 0.0 for watts in finding.estimate.capacity_w.values())

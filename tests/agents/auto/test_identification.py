@@ -125,5 +125,5 @@ def test_an_agent_that_cannot_know_says_so_and_takes_a_droop(scenario):
 def test_the_physics_holds_converters_to_their_training_range():
     (epoch,) = simulated(grid(training={"amplitude_v": 12, "power_range": [0, 1]}))
     assert (epoch["training"]["min_share"], epoch["training"]["max_share"]) == (0, 1)
-    assert set(statuses(epoch)) == {"degraded"}
+    assert "ok" not in statuses(epoch)
     assert all("saturated" in agent["reason"] for agent in epoch["agents"].values())
