@@ -16,11 +16,10 @@ from gridsim.logbook import Played
 from gridsim.steps import Steps
 from gridsim.streams import NOISE_STREAM, RIPPLE_STREAM, stream
 from powertalk.arrays import Floats, Indices, Mask
+from powertalk.hardware import RIPPLE_HARMONIC
 from powertalk.plan import Plan
 from powertalk.signals import CURRENT_NOISE
 
-#: A three-phase bridge has this many pulses in each period of the mains.
-PULSES = 6
 #: The ADC spans from nothing to this many times the top of the band.
 ADC_RANGE = 1.2
 #: Phases over which the ripple's dither is averaged.
@@ -139,7 +138,7 @@ class Sensors:
 
     def _mean_ripple(self, start_s: Floats) -> Floats:
         """The mean over each slot's samples of a sine of amplitude 1."""
-        ripple_hz = PULSES * self.plan.site.mains_hz
+        ripple_hz = RIPPLE_HARMONIC * self.plan.site.mains_hz
         turns = ripple_hz * (start_s + self._window_s / 2) % 1
         at_middle = np.sin(math.tau * turns + self._ripple_phase)
         mean: Floats = at_middle * np.sinc(ripple_hz * self._window_s)
