@@ -14,8 +14,8 @@ import psutil
 
 from benchmarks.grids import grid, grid_data, random_grid
 from benchmarks.timing import training_rate
-from gridsim.plant import Plant
-from gridsim.regime import Regime
+from gridsim.physics.plant import Plant
+from gridsim.physics.regime import Regime
 from launcher.api import build_scenario, save_scenario
 from launcher.prepare.public import site_of
 from launcher.prepare.truths import Truths

@@ -4,10 +4,12 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from gridsim.grid import Grid, Outgoing
-from gridsim.link_faults import HEALTHY, LinkFaults
-from gridsim.record import EpochRecord
-from gridsim.truth import Truth
+from gridsim.links.link_faults import HEALTHY, LinkFaults
+from gridsim.physics.truth import Truth
+from gridsim.records.record import AgentRecord, EpochRecord
 
 PROGRESS_EVERY_S = 0.1
 
@@ -67,7 +69,13 @@ class Driver:
                 self.progress(grid.epoch, grid.slot, self._agent_states())
 
     def finish(self) -> EpochRecord:
-        return EpochRecord.of(self.grid, self.lag_s)
+        grid, agents = self.grid, []
+        for link in grid.links:
+            journal, mode = link.end_epoch(), link.converter.setting.mode
+            counts = link.late, link.missed
+            agents.append(AgentRecord(link.live, link.absence, mode, *counts, link.report, journal))
+        lag_s = np.array(self.lag_s or [0.0] * len(grid.lengths_s))
+        return EpochRecord(grid.world.course(), lag_s, sorted(grid.late_slots), agents)
 
     def play_epoch(
         self,

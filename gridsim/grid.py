@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.link import Link
-from gridsim.link_faults import LinkFaults
-from gridsim.sensors import Sensed
-from gridsim.streams import LINK_STREAM, stream
-from gridsim.truth import Truth
-from gridsim.world import World
+from gridsim.links.link import Link
+from gridsim.links.link_faults import LinkFaults
+from gridsim.physics.sensors import Sensed
+from gridsim.physics.streams import LINK_STREAM, stream
+from gridsim.physics.truth import Truth
+from gridsim.physics.world import World
 from powertalk.plan import Plan
 from powertalk.readings import READING
 from powertalk.signals import OPENING_SLOT, SetPoint

@@ -16,11 +16,11 @@ import zmq
 
 from gridsim.driver import Driver
 from gridsim.grid import Grid
-from gridsim.link_faults import LinkFaults
-from gridsim.record import EpochRecord
-from gridsim.survey import survey
-from gridsim.switchboard import Switchboard
-from gridsim.truth import Truth
+from gridsim.links.link_faults import LinkFaults
+from gridsim.physics.truth import Truth
+from gridsim.records.record import EpochRecord
+from gridsim.transport.survey import survey
+from gridsim.transport.switchboard import Switchboard
 from powertalk.errors import PowertalkError
 from powertalk.lifeline import exit_with_launcher
 from powertalk.plan import Plan

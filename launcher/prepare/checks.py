@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridsim.plant import Plant
-from gridsim.regime import Regime
+from gridsim.physics.plant import Plant
+from gridsim.physics.regime import Regime
 from launcher.prepare.classes import class_problems
 from launcher.prepare.planning import make_plan
 from launcher.prepare.public import site_of

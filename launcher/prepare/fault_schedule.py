@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.link_faults import LinkFaults
-from gridsim.truth import Truth
+from gridsim.links.link_faults import LinkFaults
+from gridsim.physics.truth import Truth
 from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Fault
 from powertalk.balance import Network

@@ -3,8 +3,8 @@
 import dataclasses
 from dataclasses import dataclass
 
-from gridsim.plant import Plant
-from gridsim.regime import Regime
+from gridsim.physics.plant import Plant
+from gridsim.physics.regime import Regime
 from launcher.prepare.planning import plain_droop_v
 from launcher.prepare.public import site_of
 from launcher.prepare.truths import Truths

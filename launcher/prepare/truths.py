@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridsim.truth import Motion, Storage, Truth, Watts
+from gridsim.physics.truth import Motion, Storage, Truth, Watts
 from launcher.scenario.schema import Scenario
 from launcher.scenario.timeline import Timeline
 from powertalk.arrays import Floats

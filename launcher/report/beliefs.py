@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
 from launcher.report.packing import short
 
 Pair = tuple[int, int]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.report.beliefs import Beliefs
 from launcher.report.layout import positions

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.course import Course
+from gridsim.records.course import Course
 from launcher.yardsticks.optimum import least_totals
 from launcher.yardsticks.prices import HOUR_S, batteries, der_prices, running_cost
 from launcher.yardsticks.stretches import Stretch

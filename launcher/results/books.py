@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridsim.record import EpochRecord
+from gridsim.records.record import EpochRecord
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.results.accounts import AGENTS, accounts_of
 from launcher.results.epoch import epoch_result, timing

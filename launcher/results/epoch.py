@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.course import Course
-from gridsim.record import AgentRecord, EpochRecord
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
+from gridsim.records.course import Course
+from gridsim.records.record import AgentRecord, EpochRecord
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.results.accounts import AGENTS, SLACK, Account, outside_band_s
 from launcher.results.true_values import named, true_values

@@ -12,7 +12,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from gridsim.record import EpochRecord
+from gridsim.records.record import EpochRecord
 from launcher.prepare.bundles import file_names
 from launcher.results import traces
 from launcher.scenario.save import archive_scenario

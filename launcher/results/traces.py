@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from pydantic_core import to_json
 
-from gridsim.journal import Journal
-from gridsim.record import EpochRecord
+from gridsim.records.journal import Journal
+from gridsim.records.record import EpochRecord
 from powertalk.plan import Plan
 from powertalk.readings import READING
 from powertalk.signals import Charge, Measurement, SetPoint

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.course import Course
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
+from gridsim.records.course import Course
 from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats
 from powertalk.balance import Network

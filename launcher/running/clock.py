@@ -4,7 +4,7 @@ import itertools
 from collections.abc import AsyncIterator
 from typing import Any
 
-from gridsim.record import EpochRecord
+from gridsim.records.record import EpochRecord
 from launcher.prepare.fault_schedule import FaultSchedule, Moment
 from launcher.results.books import Books
 from launcher.running.engines.base import Engine

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.course import Course
 from gridsim.grid import Outgoing
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
+from gridsim.records.course import Course
 from launcher.prepare.bundles import make_bundles
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.prepare.truths import Truths

@@ -9,12 +9,12 @@ from agents.estimate import Finding
 from agents.interfaces import Context
 from agents.paper.method import PaperMethod
 from agents.paper.transceiver import talk_references_v
-from gridsim.batch import IdealPlants, States
-from gridsim.course import Course
-from gridsim.plant import Plant, State
-from gridsim.regime import Regime
-from gridsim.streams import NOISE_STREAM, stream
-from gridsim.truth import Truth
+from gridsim.physics.batch import IdealPlants, States
+from gridsim.physics.plant import Plant, State
+from gridsim.physics.regime import Regime
+from gridsim.physics.streams import NOISE_STREAM, stream
+from gridsim.physics.truth import Truth
+from gridsim.records.course import Course
 from launcher.studies.trial import Block, Trial
 from powertalk.arrays import Floats
 from powertalk.balance import DENSE_BUSES

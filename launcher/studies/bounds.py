@@ -9,7 +9,7 @@ from agents.paper.jsise import covariance, sensitivity, weighted_products
 from agents.paper.method import assumed_noise_v
 from agents.paper.scope import Scope
 from agents.paper.transceiver import Copy, demodulate, measure_swings
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
 from launcher.studies.batched import train
 from launcher.studies.reduced import bus_numbers, true_theta
 from powertalk.arrays import Floats

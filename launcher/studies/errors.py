@@ -13,7 +13,7 @@ import numpy as np
 from agents.estimate import Estimate
 from agents.paper.jsise import Identified
 from agents.paper.scope import Scope
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
 from launcher.studies.bounds import Experiment, closed_form_bound
 from launcher.studies.play import is_ideal, play
 from launcher.studies.reduced import bus_numbers, reduce_to, true_theta

@@ -3,8 +3,8 @@
 import itertools
 from collections.abc import Iterator
 
-from gridsim.streams import stream
-from gridsim.truth import Truth
+from gridsim.physics.streams import stream
+from gridsim.physics.truth import Truth
 from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Scenario
 from launcher.scenario.setting_checks import profiles_in

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.paper.scope import Scope
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
 from powertalk.arrays import Floats, Indices
 from powertalk.site import Site
 

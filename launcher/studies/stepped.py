@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from agents.estimate import Finding
 from agents.paper.method import Conclusion
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
 from launcher.running.engines.in_process import Bench
 from launcher.studies.trial import Trial
 from powertalk.bundle import Bundle

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from agents.paper.method import Conclusion
-from gridsim.course import Course
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
+from gridsim.records.course import Course
 from launcher.yardsticks.stretches import Stretch
 from powertalk.balance import Loads
 from powertalk.plan import Plan

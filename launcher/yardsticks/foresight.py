@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from gridsim.course import Course
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
+from gridsim.records.course import Course
 from launcher.yardsticks.periods import Periods
 from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats

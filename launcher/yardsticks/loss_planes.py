@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint
 
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
 from launcher.yardsticks.certificate import impedance
 from launcher.yardsticks.problem import Summer
 from powertalk.arrays import Floats, Indices

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridsim.course import Course
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
+from gridsim.records.course import Course
 from launcher.yardsticks.certificate import lower_bound
 from launcher.yardsticks.interior import solve
 from launcher.yardsticks.prices import batteries, der_cost, der_prices

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.course import Course
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
+from gridsim.records.course import Course
 from launcher.yardsticks.prices import batteries
 from launcher.yardsticks.steps import Steps
 from launcher.yardsticks.stretches import Stretch

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
 from launcher.yardsticks.optimum import backup_reach_w
 from launcher.yardsticks.prices import der_prices
 from launcher.yardsticks.steps import Steps

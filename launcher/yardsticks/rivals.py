@@ -4,9 +4,9 @@ import dataclasses
 import itertools
 from abc import ABC, abstractmethod
 
-from gridsim.course import Course
-from gridsim.truth import Truth
-from gridsim.world import World
+from gridsim.physics.truth import Truth
+from gridsim.physics.world import World
+from gridsim.records.course import Course
 from launcher.yardsticks.stretches import Stretch
 from powertalk.merit_droop import merit_line, rival_site
 from powertalk.plan import LONG_SLOTS, Plan

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridsim.course import Course
+from gridsim.records.course import Course
 from launcher.yardsticks.prices import batteries
 from powertalk.arrays import Floats, Indices
 from powertalk.site import Site

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.course import Course
-from gridsim.truth import Truth, Watts
+from gridsim.physics.truth import Truth, Watts
+from gridsim.records.course import Course
 from launcher.prepare.fault_schedule import FaultSchedule
 from powertalk.arrays import Floats, Indices
 

@@ -18,7 +18,7 @@ from agents.api import (
 from agents.dispatch.dispatcher import KEPT_FAILURES
 from agents.operation import Operation
 from benchmarks.grids import grid_data
-from gridsim.plant import Plant, Regime
+from gridsim.physics.plant import Plant, Regime
 from launcher.api import build_scenario
 from launcher.prepare.planning import make_plan
 from launcher.prepare.truths import Truths

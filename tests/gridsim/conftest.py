@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gridsim.plant import Plant
-from gridsim.regime import Regime
+from gridsim.physics.plant import Plant
+from gridsim.physics.regime import Regime
 from launcher.api import build_scenario
 from launcher.prepare.public import site_of
 from launcher.prepare.truths import Truths

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gridsim.batteries import RESUME_SHARE
-from gridsim.course import Course
+from gridsim.physics.batteries import RESUME_SHARE
+from gridsim.records.course import Course
 from powertalk.merit_droop import merit_line
 from powertalk.signals import Charge, SetPoint
 from tests.gridsim.test_world import any_setting

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-import gridsim.circuit
-from gridsim.circuit import Circuit
-from gridsim.powerflow import Devices, solve_power_flow
+import gridsim.solver.circuit
+from gridsim.solver.circuit import Circuit
+from gridsim.solver.powerflow import Devices, solve_power_flow
 from powertalk.balance import Loads, Network
 from powertalk.errors import CollapseError
 
@@ -64,7 +64,9 @@ def carefully(network, loads, devices, case):
 @pytest.fixture
 def unaided(monkeypatch):
     """At 20 ms a step, an overload that went to the careful solver would stall a run."""
-    monkeypatch.setattr(gridsim.circuit, "solve_power_flow", lambda *_: pytest.fail("undecided"))
+    monkeypatch.setattr(
+        gridsim.solver.circuit, "solve_power_flow", lambda *_: pytest.fail("undecided")
+    )
 
 
 def test_every_bus_balances_and_the_careful_solver_agrees(unaided):

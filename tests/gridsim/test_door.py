@@ -5,7 +5,7 @@ import sys
 
 FLOOD = """
 import time, zmq
-from gridsim.doorman import Door
+from gridsim.transport.doorman import Door
 grid_public, grid_secret = zmq.curve_keypair()
 public, secret = zmq.curve_keypair()
 door = Door(grid_secret.decode(), [public.decode()], print)

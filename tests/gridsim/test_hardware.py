@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gridsim.converters import Errors
-from gridsim.streams import NOISE_STREAM, stream
+from gridsim.physics.converters import Errors
+from gridsim.physics.streams import NOISE_STREAM, stream
 from powertalk.signals import SetPoint
 from tests.gridsim.worlds import Bench, pair
 

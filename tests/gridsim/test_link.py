@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.grids import grid
-from gridsim.link import BACKLOG, LAPSE_S, REPEAT_S, Link
-from gridsim.link_faults import HEALTHY, LinkFaults
+from gridsim.links.link import BACKLOG, LAPSE_S, REPEAT_S, Link
+from gridsim.links.link_faults import HEALTHY, LinkFaults
 from launcher.prepare.planning import make_plan
 from powertalk import readings
 from powertalk.readings import READING, RECORD

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gridsim.plant import Plant
-from gridsim.regime import Regime
+from gridsim.physics.plant import Plant
+from gridsim.physics.regime import Regime
 from powertalk.signals import SetPoint
 from tests.gridsim.worlds import Bench, pair
 

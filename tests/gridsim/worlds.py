@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gridsim.sensors import Sensed
-from gridsim.truth import Truth
-from gridsim.world import World
+from gridsim.physics.sensors import Sensed
+from gridsim.physics.truth import Truth
+from gridsim.physics.world import World
 from launcher.api import build_scenario
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.prepare.planning import make_plan

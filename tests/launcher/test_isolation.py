@@ -14,8 +14,8 @@ import pytest
 import zmq
 
 from benchmarks.grids import grid
-from gridsim.doorman import VANISHED_S
-from gridsim.link import LAPSE_S
+from gridsim.links.link import LAPSE_S
+from gridsim.transport.doorman import VANISHED_S
 from launcher.api import Run
 from launcher.prepare.fleet import Fleet, RemoteAgent
 from launcher.prepare.planning import make_plan

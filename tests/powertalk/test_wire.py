@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridsim.link import BACKLOG
+from gridsim.links.link import BACKLOG
 from powertalk import wire
 from powertalk.readings import RECORD
 from powertalk.signals import SetPoint

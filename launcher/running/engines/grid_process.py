@@ -6,8 +6,8 @@ from typing import Any
 
 import msgpack
 
-from gridsim.record import EpochRecord
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
+from gridsim.records.record import EpochRecord
 from launcher.running.engines.child import Child
 from powertalk.errors import PowertalkError
 

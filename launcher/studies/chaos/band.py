@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
 from launcher.prepare.fault_schedule import FaultSchedule
 from powertalk.arrays import Indices
 from powertalk.balance import Loads

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.grids import grid, grid_data, random_grid
-from gridsim.batch import IdealPlants
-from gridsim.plant import Plant
-from gridsim.regime import Regime
+from gridsim.physics.batch import IdealPlants
+from gridsim.physics.plant import Plant
+from gridsim.physics.regime import Regime
 from launcher.api import build_scenario, load_scenario
 from launcher.prepare.planning import make_plan
 from launcher.prepare.truths import Truths

@@ -8,10 +8,10 @@ from functools import partial
 import msgpack
 import zmq
 
-from gridsim.complaints import Complaints
-from gridsim.doorman import Door
 from gridsim.grid import Grid, Outgoing
-from gridsim.seats import Seats
+from gridsim.transport.complaints import Complaints
+from gridsim.transport.doorman import Door
+from gridsim.transport.seats import Seats
 from powertalk import readings, wire
 from powertalk.signals import OPENING_SLOT
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.streams import HARDWARE_STREAM, stream
+from gridsim.physics.streams import HARDWARE_STREAM, stream
 from powertalk.arrays import Floats, Mask
 from powertalk.signals import SetPoint, TwoSided
 from powertalk.site import Site

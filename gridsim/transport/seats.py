@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import zmq
 
-from gridsim.complaints import Complaints
-from gridsim.doorman import Door
 from gridsim.grid import Grid
+from gridsim.transport.complaints import Complaints
+from gridsim.transport.doorman import Door
 from powertalk import wire
 
 log = logging.getLogger("grid")

@@ -4,7 +4,7 @@ import itertools
 import time
 from collections.abc import Iterable
 
-from gridsim.switchboard import Switchboard
+from gridsim.transport.switchboard import Switchboard
 from powertalk.wire import encode
 
 PROBES = 100

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
 from powertalk.arrays import Floats
 from powertalk.plan import Plan
 from powertalk.site import Site

@@ -8,15 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridsim.batteries import Batteries
-from gridsim.converters import Converters, Errors
-from gridsim.course import Course
-from gridsim.logbook import Played, course_of
-from gridsim.plant import Plant, States
-from gridsim.regime import Regime
-from gridsim.sensors import Sensed, Sensors
-from gridsim.steps import Steps
-from gridsim.truth import Truth
+from gridsim.physics.batteries import Batteries
+from gridsim.physics.converters import Converters, Errors
+from gridsim.physics.logbook import Played, course_of
+from gridsim.physics.plant import Plant, States
+from gridsim.physics.regime import Regime
+from gridsim.physics.sensors import Sensed, Sensors
+from gridsim.physics.steps import Steps
+from gridsim.physics.truth import Truth
+from gridsim.records.course import Course
 from powertalk.arrays import Floats
 from powertalk.hardware import IDEAL
 from powertalk.plan import Plan

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.batteries import Batteries
-from gridsim.circuit import Circuit, Islands
-from gridsim.converters import Converters
-from gridsim.droop_lines import DroopLines
-from gridsim.powerflow import Devices, is_short_of_supply, solve_power_flow
-from gridsim.regime import Regime
-from gridsim.steps import Conditions
-from gridsim.truth import Truth
+from gridsim.physics.batteries import Batteries
+from gridsim.physics.converters import Converters
+from gridsim.physics.droop_lines import DroopLines
+from gridsim.physics.regime import Regime
+from gridsim.physics.steps import Conditions
+from gridsim.physics.truth import Truth
+from gridsim.solver.circuit import Circuit, Islands
+from gridsim.solver.powerflow import Devices, is_short_of_supply, solve_power_flow
 from powertalk.arrays import Floats, Mask
 from powertalk.errors import CollapseError
 from powertalk.signals import SetPoint

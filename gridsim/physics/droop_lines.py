@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from gridsim.powerflow import BOLD_STEP, TOLERANCE
-from gridsim.truth import Truth
+from gridsim.physics.truth import Truth
+from gridsim.solver.powerflow import BOLD_STEP, TOLERANCE
 from powertalk.arrays import Floats, Mask, sum_at
 from powertalk.balance import Solve
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.truth import Storage
+from gridsim.physics.truth import Storage
 from powertalk.arrays import Floats, Mask
 from powertalk.site import Battery, Site
 

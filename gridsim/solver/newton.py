@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.powerflow import BOLD_STEP, HIGHEST, LOWEST, TOLERANCE, Devices
-from gridsim.star_mesh import StarMesh
+from gridsim.solver.powerflow import BOLD_STEP, HIGHEST, LOWEST, TOLERANCE, Devices
+from gridsim.solver.star_mesh import StarMesh
 from powertalk.arrays import Floats, Mask, sum_at
 from powertalk.balance import Loads
 

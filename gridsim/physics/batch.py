@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.plant import Plant
-from gridsim.powerflow import TOLERANCE
-from gridsim.regime import Regime
-from gridsim.truth import Truth
+from gridsim.physics.plant import Plant
+from gridsim.physics.regime import Regime
+from gridsim.physics.truth import Truth
+from gridsim.solver.powerflow import TOLERANCE
 from powertalk.arrays import Floats, Mask
 from powertalk.balance import DENSE_BUSES
 from powertalk.plan import Plan

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.converters import Errors
-from gridsim.logbook import Played
-from gridsim.steps import Steps
-from gridsim.streams import NOISE_STREAM, RIPPLE_STREAM, stream
+from gridsim.physics.converters import Errors
+from gridsim.physics.logbook import Played
+from gridsim.physics.steps import Steps
+from gridsim.physics.streams import NOISE_STREAM, RIPPLE_STREAM, stream
 from powertalk.arrays import Floats, Indices, Mask
 from powertalk.hardware import RIPPLE_HARMONIC
 from powertalk.plan import Plan

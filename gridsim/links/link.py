@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.journal import Exchange, Journal
-from gridsim.link_faults import HEALTHY, LinkFaults
-from gridsim.sequencer import Sequencer
+from gridsim.links.link_faults import HEALTHY, LinkFaults
+from gridsim.links.sequencer import Sequencer
+from gridsim.records.journal import Exchange, Journal
 from powertalk import readings
 from powertalk.plan import Plan
 from powertalk.readings import RECORD

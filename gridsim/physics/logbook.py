@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.course import Course
-from gridsim.steps import Steps
-from gridsim.truth import Truth
+from gridsim.physics.steps import Steps
+from gridsim.physics.truth import Truth
+from gridsim.records.course import Course
 from powertalk.arrays import Floats, Indices, Mask
 
 

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.course import Course
-from gridsim.grid import Grid
-from gridsim.journal import Journal
+from gridsim.records.course import Course
+from gridsim.records.journal import Journal
 from powertalk.arrays import Floats
 
 
@@ -29,16 +28,6 @@ class EpochRecord:
     """How long after its deadline each slot began; zero in lockstep."""
     late_slots: list[int]
     agents: list[AgentRecord]
-
-    @classmethod
-    def of(cls, grid: Grid, lag_s: list[float]) -> "EpochRecord":
-        agents = []
-        for link in grid.links:
-            journal, mode = link.end_epoch(), link.converter.setting.mode
-            counts = link.late, link.missed
-            agents.append(AgentRecord(link.live, link.absence, mode, *counts, link.report, journal))
-        lag = np.array(lag_s or [0.0] * len(grid.lengths_s))
-        return cls(grid.world.course(), lag, sorted(grid.late_slots), agents)
 
     def to_wire(self) -> list[Any]:
         agents = [(*agent[:-1], agent.journal.to_wire()) for agent in self.agents]

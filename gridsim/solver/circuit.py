@@ -4,9 +4,9 @@ import contextlib
 
 import numpy as np
 
-from gridsim.newton import settle_by_newton
-from gridsim.powerflow import Devices, is_short_of_supply, solve_power_flow
-from gridsim.star_mesh import StarMesh, TooMeshedError
+from gridsim.solver.newton import settle_by_newton
+from gridsim.solver.powerflow import Devices, is_short_of_supply, solve_power_flow
+from gridsim.solver.star_mesh import StarMesh, TooMeshedError
 from powertalk.arrays import Floats, Indices
 from powertalk.balance import Loads, Network
 from powertalk.errors import CollapseError

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.streams import JITTER_STREAM, stream
-from gridsim.truth import Truth
+from gridsim.physics.streams import JITTER_STREAM, stream
+from gridsim.physics.truth import Truth
 from powertalk.arrays import Floats, Indices, Mask
 from powertalk.balance import Loads
 

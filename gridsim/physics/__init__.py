@@ -1,0 +1,1 @@
+"""The true grid through time: loads, converters, batteries, the backup and sensors."""

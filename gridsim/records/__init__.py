@@ -1,0 +1,1 @@
+"""What the grid hands the launcher after each epoch."""

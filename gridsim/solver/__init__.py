@@ -1,0 +1,1 @@
+"""Steady states of a network with droop sources, limits and loads."""
