@@ -19,8 +19,8 @@ from gridsim.grid import Grid
 from gridsim.links.link_faults import LinkFaults
 from gridsim.physics.truth import Truth
 from gridsim.records.record import EpochRecord
+from gridsim.transport.router import Router
 from gridsim.transport.survey import survey
-from gridsim.transport.switchboard import Switchboard
 from powertalk.errors import PowertalkError
 from powertalk.lifeline import exit_with_launcher
 from powertalk.plan import Plan
@@ -45,25 +45,25 @@ def main() -> None:
 def _serve(commands: "_Commands") -> None:
     _, plan, seed, settings = commands.next()
     grid = Grid(Plan.from_dict(plan), int(seed))
-    board = Switchboard(grid, tell=_tell, **settings)
-    driver = Driver(grid, board, partial(_tell, "progress"))
-    log.info("pid %d, listening on %s", os.getpid(), board.endpoint)
-    _tell("done", board.endpoint)
-    while (command := commands.next(board)) != ["stop"]:
-        result = _obey(driver, board, command)
+    router = Router(grid, tell=_tell, **settings)
+    driver = Driver(grid, router, partial(_tell, "progress"))
+    log.info("pid %d, listening on %s", os.getpid(), router.endpoint)
+    _tell("done", router.endpoint)
+    while (command := commands.next(router)) != ["stop"]:
+        result = _obey(driver, router, command)
         if isinstance(result, EpochRecord):
             _tell("record", result.to_wire())
         else:
             _tell("done", result)
-    board.close()
+    router.close()
     log.info("the run has ended")
     _tell("done", None)
 
 
-def _obey(driver: Driver, board: Switchboard, command: list[Any]) -> object:
+def _obey(driver: Driver, router: Router, command: list[Any]) -> object:
     match command:
         case ["survey", ders]:
-            return survey(board, ders)
+            return survey(router, ders)
         case ["play_epoch", epoch, truth, links, starts]:
             return driver.play_epoch(epoch, Truth.from_dict(truth), _faults(links), starts)
         case ["begin", epoch, truth, links, starts]:
@@ -97,18 +97,18 @@ class _Commands:
         self.chunks.append(chunk)
         os.write(self.button, b".")
 
-    def next(self, board: Switchboard | None = None) -> list[Any]:
+    def next(self, router: Router | None = None) -> list[Any]:
         """The next command. Agents are served while it is awaited."""
         poller = zmq.Poller()
         poller.register(self.bell, zmq.POLLIN)
-        if board:
-            poller.register(board.socket, zmq.POLLIN)
+        if router:
+            poller.register(router.socket, zmq.POLLIN)
         while (command := next(self.unpacker, None)) is None:
             if self.bell in dict(poller.poll()):
                 os.read(self.bell, 1)
                 self.unpacker.feed(self.chunks.popleft())
-            elif board:
-                board.receive()
+            elif router:
+                router.receive()
         return list(command)
 
 

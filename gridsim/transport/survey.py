@@ -4,7 +4,7 @@ import itertools
 import time
 from collections.abc import Iterable
 
-from gridsim.transport.switchboard import Switchboard
+from gridsim.transport.router import Router
 from powertalk.wire import encode
 
 PROBES = 100
@@ -15,35 +15,35 @@ PROBING_S = 5.0
 PING_EVERY_S = 1.0
 
 
-def survey(board: Switchboard, ders: list[int]) -> list[tuple[list[float], float | None]]:
+def survey(router: Router, ders: list[int]) -> list[tuple[list[float], float | None]]:
     """Each agent's round trips, all probed at once as in a slot, and its time to estimate."""
     numbers = itertools.count()
     round_trips_s: dict[int, list[float]] = {der: [] for der in ders}
     stop = time.monotonic() + PROBING_S
     for _ in range(PROBES):
-        answers = _ask(board, ders, "probe", next(numbers), PROBE_TIMEOUT_S)
+        answers = _ask(router, ders, "probe", next(numbers), PROBE_TIMEOUT_S)
         for der in ders:
             round_trips_s[der].append(answers.get(der, (PROBE_TIMEOUT_S, 0.0))[0])
         if time.monotonic() > stop:
             break
-    answers = _ask(board, ders, "rehearse", next(numbers), REHEARSAL_TIMEOUT_S)
+    answers = _ask(router, ders, "rehearse", next(numbers), REHEARSAL_TIMEOUT_S)
     return [(round_trips_s[der], answers[der][1] if der in answers else None) for der in ders]
 
 
 def _ask(
-    board: Switchboard, ders: Iterable[int], name: str, number: int, timeout_s: float
+    router: Router, ders: Iterable[int], name: str, number: int, timeout_s: float
 ) -> dict[int, tuple[float, float]]:
     """By DER, the seconds until its echo came and the seconds that it says it worked."""
     started = pinged = time.monotonic()
     answers = {}
-    waiting = {der for der in ders if board.seats.send(der, encode(name, number))}
+    waiting = {der for der in ders if router.connections.send(der, encode(name, number))}
     while waiting and (now := time.monotonic()) < started + timeout_s:
-        board.serve_one(min(now + PING_EVERY_S, started + timeout_s))
+        router.serve_one(min(now + PING_EVERY_S, started + timeout_s))
         if now > pinged + PING_EVERY_S:
             pinged = now
-            waiting = {der for der in waiting if board.seats.send(der, encode("ping"))}
+            waiting = {der for der in waiting if router.connections.send(der, encode("ping"))}
         for der in list(waiting):
-            echo = board.seats.of[der].echo
+            echo = router.connections.of[der].echo
             if echo and echo.number == number:
                 answers[der] = (time.monotonic() - started, echo.busy_s)
                 waiting.remove(der)

@@ -1,4 +1,4 @@
-"""The grid's guards, tried by the test itself in the seat of DER 2."""
+"""The grid's guards, tried by the test itself in the place of DER 2."""
 
 import contextlib
 import math
@@ -15,7 +15,7 @@ import zmq
 
 from benchmarks.grids import grid
 from gridsim.links.link import LAPSE_S
-from gridsim.transport.doorman import VANISHED_S
+from gridsim.transport.auth import VANISHED_S
 from launcher.api import Run
 from launcher.prepare.fleet import Fleet, RemoteAgent
 from launcher.prepare.planning import make_plan
@@ -33,7 +33,7 @@ def keypair():
     return [key.decode() for key in zmq.curve_keypair()]
 
 
-class Seat:
+class StandIn:
     """A run that waits for DER 2, and that DER's keys."""
 
     def __init__(self, launch, folder, *arguments):
@@ -78,71 +78,71 @@ class Seat:
 
 
 @pytest.fixture
-def seat(launch, tmp_path):
-    seat = Seat(launch, tmp_path)
-    yield seat
-    seat.context.destroy()
+def stand_in(launch, tmp_path):
+    stand_in = StandIn(launch, tmp_path)
+    yield stand_in
+    stand_in.context.destroy()
 
 
-def test_only_the_right_key_id_plan_and_protocol_join_and_only_once(seat):
-    stranger = seat.dial(keypair())
+def test_only_the_right_key_id_plan_and_protocol_join_and_only_once(stand_in):
+    stranger = stand_in.dial(keypair())
     stranger.send(wire.encode("hello", wire.PROTOCOL, "2", PLAN.hash, "x", 1, []))
-    until(lambda: "refused an unknown key" in seat.running.log("grid"))
+    until(lambda: "refused an unknown key" in stand_in.running.log("grid"))
     assert not stranger.poll(0)
-    socket = seat.dial()
-    assert "not that of DER '1'" in seat.greet(socket, der="1")[1]
-    assert "stale" in seat.greet(socket, plan="0" * 64)[1]
-    assert "protocol 99" in seat.greet(socket, protocol=99)[1]
-    assert "routing id" in seat.greet(seat.dial(route=b"1"))[1]
+    socket = stand_in.dial()
+    assert "not that of DER '1'" in stand_in.greet(socket, der="1")[1]
+    assert "stale" in stand_in.greet(socket, plan="0" * 64)[1]
+    assert "protocol 99" in stand_in.greet(socket, protocol=99)[1]
+    assert "routing id" in stand_in.greet(stand_in.dial(route=b"1"))[1]
 
-    assert seat.greet(socket)[0] == "welcome"
-    assert "duplicate id" in seat.greet(seat.dial(), instance="second")[1]
-    seat.play(socket)
-    seat.assert_the_others_did_well()
-    assert "duplicate id" in seat.running.log("grid")
+    assert stand_in.greet(socket)[0] == "welcome"
+    assert "duplicate id" in stand_in.greet(stand_in.dial(), instance="second")[1]
+    stand_in.play(socket)
+    stand_in.assert_the_others_did_well()
+    assert "duplicate id" in stand_in.running.log("grid")
 
 
 def test_an_agent_that_was_told_to_die_cannot_take_its_successors_seat(launch, tmp_path):
-    seat = Seat(launch, tmp_path, "--fault", "restart,der=2", "--epochs", "2")
-    dying = seat.dial()
-    seat.greet(dying)
-    seat.play(dying, last="kill")
+    stand_in = StandIn(launch, tmp_path, "--fault", "restart,der=2", "--epochs", "2")
+    dying = stand_in.dial()
+    stand_in.greet(dying)
+    stand_in.play(dying, last="kill")
     # Held still, the launcher tends to hear of the successor before it has asked for one.
-    seat.running.process.send_signal(signal.SIGSTOP)
-    assert seat.greet(dying) == ["kill"]
-    successor = seat.dial()
-    assert seat.greet(successor, instance="second")[0] == "welcome"
-    seat.running.process.send_signal(signal.SIGCONT)
-    assert len(seat.play(successor)) == 1 + len(PLAN.slot_lengths_s(1))
-    seat.context.destroy()
+    stand_in.running.process.send_signal(signal.SIGSTOP)
+    assert stand_in.greet(dying) == ["kill"]
+    successor = stand_in.dial()
+    assert stand_in.greet(successor, instance="second")[0] == "welcome"
+    stand_in.running.process.send_signal(signal.SIGCONT)
+    assert len(stand_in.play(successor)) == 1 + len(PLAN.slot_lengths_s(1))
+    stand_in.context.destroy()
 
 
-def test_an_agent_reads_and_sets_its_own_bus_alone(seat):
-    posers = [seat.dial(route=name) for name in (b"1", b"3", b"0", b"der=1")]
+def test_an_agent_reads_and_sets_its_own_bus_alone(stand_in):
+    posers = [stand_in.dial(route=name) for name in (b"1", b"3", b"0", b"der=1")]
 
     def pose(tick):
         for poser in posers:
             poser.send(wire.encode("set", tick, "off", 0.0, 0.0, 0.0))
 
-    socket = seat.dial()
-    seat.greet(socket)
-    heard_v = seat.play(socket, pose)
-    seat.assert_the_others_did_well()
+    socket = stand_in.dial()
+    stand_in.greet(socket)
+    heard_v = stand_in.play(socket, pose)
+    stand_in.assert_the_others_did_well()
     assert not any(poser.poll(0) for poser in posers)
-    trace = Run(seat.running.out).trace()
+    trace = Run(stand_in.running.out).trace()
     assert heard_v[1:] == pytest.approx(trace["voltage_v.2"], abs=6 * PLAN.noise_v)
     assert heard_v[1:] != pytest.approx(trace["voltage_v.1"], abs=6 * PLAN.noise_v)
 
 
-def test_a_scheduled_agent_gets_its_own_reading_of_every_slot_in_a_few_batches(seat):
-    socket, batches = seat.dial(), []
-    assert seat.greet(socket, instance="first" + wire.SCHEDULES)[1].endswith(wire.SCHEDULES)
+def test_a_scheduled_agent_gets_its_own_reading_of_every_slot_in_a_few_batches(stand_in):
+    socket, batches = stand_in.dial(), []
+    assert stand_in.greet(socket, instance="first" + wire.SCHEDULES)[1].endswith(wire.SCHEDULES)
     while (message := wire.decode_from_grid(socket.recv())) != ["stop"]:
         if isinstance(message, wire.Batch):
             batches.append(message.measurements)
             socket.send(wire.encode_answer(message.tick, [PLAN.plain_droop] * 1000))
-    seat.assert_the_others_did_well()
-    trace, heard = Run(seat.running.out).trace(), [each for batch in batches for each in batch]
+    stand_in.assert_the_others_did_well()
+    trace, heard = Run(stand_in.running.out).trace(), [each for batch in batches for each in batch]
     assert [batch[-1].slot for batch in batches] == [*PLAN.checkpoints(0), trace["slot"][-1]]
     assert [each.slot for each in heard[1:]] == list(trace["slot"])
     heard_v = [each.voltage_v for each in heard[1:]]
@@ -150,9 +150,9 @@ def test_a_scheduled_agent_gets_its_own_reading_of_every_slot_in_a_few_batches(s
 
 
 def test_in_real_time_a_schedule_ends_with_its_agents_connection(launch, tmp_path):
-    seat = Seat(launch, tmp_path, "--clock", "realtime", "--idle", "0")
-    socket = seat.dial()
-    seat.greet(socket, instance="first" + wire.SCHEDULES)
+    stand_in = StandIn(launch, tmp_path, "--clock", "realtime", "--idle", "0")
+    socket = stand_in.dial()
+    stand_in.greet(socket, instance="first" + wire.SCHEDULES)
     slot = -1
     while slot < 20:
         match wire.decode_from_grid(socket.recv()):
@@ -161,27 +161,31 @@ def test_in_real_time_a_schedule_ends_with_its_agents_connection(launch, tmp_pat
                 socket.send(wire.encode_answer(tick, [SetPoint.off()] * 1000))
             case ["probe" | "rehearse", number]:
                 socket.send(wire.encode("echo", number, 0.0))
-    seat.context.destroy()
-    assert seat.running.finish()[0] == 0
-    off = np.flatnonzero(Run(seat.running.out).trace()["power_w.2"][: PLAN.training_slots(0)] == 0)
+    stand_in.context.destroy()
+    assert stand_in.running.finish()[0] == 0
+    off = np.flatnonzero(
+        Run(stand_in.running.out).trace()["power_w.2"][: PLAN.training_slots(0)] == 0
+    )
     assert slot in off
     assert off[-1] < slot + LAPSE_S / PLAN.slot_s < PLAN.training_slots(0)
 
 
 def test_a_local_agent_beside_a_fleet_survives_a_long_pause(launch, tmp_path):
     """The grid waits for this test, and so the pause lasts longer than a host may vanish for."""
-    seat = Seat(launch, tmp_path, "--fault", "pause,der=1,slot=30,slots=5", "--patience", "60")
-    socket = seat.dial()
-    seat.greet(socket)
-    seat.play(socket, lambda tick: time.sleep((VANISHED_S + 1.5) * (tick == 34)))
-    seat.context.destroy()
-    assert seat.running.finish()[0] == 0
-    paused = Run(seat.running.out).epochs[0]["agents"]["1"]
+    stand_in = StandIn(
+        launch, tmp_path, "--fault", "pause,der=1,slot=30,slots=5", "--patience", "60"
+    )
+    socket = stand_in.dial()
+    stand_in.greet(socket)
+    stand_in.play(socket, lambda tick: time.sleep((VANISHED_S + 1.5) * (tick == 34)))
+    stand_in.context.destroy()
+    assert stand_in.running.finish()[0] == 0
+    paused = Run(stand_in.running.out).epochs[0]["agents"]["1"]
     assert (paused["status"], paused["missed_slots"]) == ("ok", 5)
 
 
-def test_bad_messages_and_a_flood_stop_nobody(seat):
-    done, flood = threading.Event(), seat.dial()
+def test_bad_messages_and_a_flood_stop_nobody(stand_in):
+    done, flood = threading.Event(), stand_in.dial()
 
     def pour():
         flood.sndtimeo = 100
@@ -196,28 +200,28 @@ def test_bad_messages_and_a_flood_stop_nobody(seat):
         socket.send(wire.encode("set", tick + 5, "off", 0.0, 0.0, 0.0))
         socket.send_multipart([b"two", b"frames"])
 
-    giant, socket = seat.dial(), seat.dial()
+    giant, socket = stand_in.dial(), stand_in.dial()
     giant.send(bytes(wire.MAX_MESSAGE_BYTES + 1))
     flooder = threading.Thread(target=pour)
     flooder.start()
     try:
-        seat.greet(socket)
-        seat.play(socket, babble)
+        stand_in.greet(socket)
+        stand_in.play(socket, babble)
     finally:
         done.set()
         flooder.join()
-    seat.assert_the_others_did_well()
-    log = seat.running.log("grid")
+    stand_in.assert_the_others_did_well()
+    log = stand_in.running.log("grid")
     assert all(words in log for words in ("not msgpack", "no converter can", "several frames"))
     assert len(log.splitlines()) < 50
 
 
-def test_the_minimal_agent_of_the_docs_takes_part(seat, tmp_path):
+def test_the_minimal_agent_of_the_docs_takes_part(stand_in, tmp_path):
     (source,) = code_blocks("docs/protocol.md", "python")
     assert "powertalk" not in source
-    Bundle("2", PLAN, seat.credentials).save(tmp_path / "bundle.json")
+    Bundle("2", PLAN, stand_in.credentials).save(tmp_path / "bundle.json")
     subprocess.run([sys.executable, "-c", source, tmp_path / "bundle.json"], timeout=90, check=True)
-    seat.assert_the_others_did_well()
-    theirs = Run(seat.running.out).epochs[0]["agents"]["2"]
+    stand_in.assert_the_others_did_well()
+    theirs = Run(stand_in.running.out).epochs[0]["agents"]["2"]
     assert (theirs["status"], theirs["missed_slots"]) == ("ok", 0)
     assert theirs["notes"][0].endswith(" V")

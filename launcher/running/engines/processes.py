@@ -12,8 +12,8 @@ from typing import Any
 import zmq
 
 from agents.confinement import is_confined
+from gridsim.transport.router import WINDOW_PATIENCE
 from gridsim.transport.survey import PROBING_S, REHEARSAL_TIMEOUT_S
-from gridsim.transport.switchboard import WINDOW_PATIENCE
 from launcher.prepare.classes import unbuilt
 from launcher.prepare.pace import fleet_pace
 from launcher.results.folder import RunFolder

@@ -5,20 +5,20 @@ import sys
 
 FLOOD = """
 import time, zmq
-from gridsim.transport.doorman import Door
+from gridsim.transport.auth import Listener
 grid_public, grid_secret = zmq.curve_keypair()
 public, secret = zmq.curve_keypair()
-door = Door(grid_secret.decode(), [public.decode()], print)
-door.open("tcp://127.0.0.1:0")
+listener = Listener(grid_secret.decode(), [public.decode()], print)
+listener.open("tcp://127.0.0.1:0")
 with zmq.Context() as context, context.socket(zmq.DEALER) as peer:
     peer.curve_serverkey, peer.curve_publickey, peer.curve_secretkey = grid_public, public, secret
-    peer.connect(door.socket.last_endpoint)
+    peer.connect(listener.socket.last_endpoint)
     for _ in range(150):
         peer.send(b"x")
 time.sleep(2.5)
-door.socket.rcvtimeo = 10_000
-assert [door.socket.recv_multipart()[1] for _ in range(100)] == [b"x"] * 100
-door.close()
+listener.socket.rcvtimeo = 10_000
+assert [listener.socket.recv_multipart()[1] for _ in range(100)] == [b"x"] * 100
+listener.close()
 """
 
 

@@ -23,14 +23,14 @@ BIND_HINTS: dict[int, str] = {
 }
 
 
-class Door:
+class Listener:
     """A ROUTER that admits `public_keys` alone. A message has its key's index as its `User-Id`."""
 
     def __init__(
         self, secret_key: str, public_keys: Sequence[str], complain: Callable[[str], None]
     ) -> None:
         context = zmq.Context()
-        _start_doorman(context, public_keys, complain)
+        _start_authenticator(context, public_keys, complain)
         self.socket = router = context.socket(zmq.ROUTER)
         router.curve_server, router.curve_secretkey = True, secret_key.encode()
         router.router_mandatory, router.linger = True, 500
@@ -78,7 +78,7 @@ class Door:
         return self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 
-def _start_doorman(
+def _start_authenticator(
     context: zmq.Context[zmq.Socket[bytes]], keys: Sequence[str], complain: Callable[[str], None]
 ) -> None:
     """pyzmq's own authenticator would do, but it loads asyncio and so slows every launch."""

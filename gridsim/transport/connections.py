@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import zmq
 
 from gridsim.grid import Grid
+from gridsim.transport.auth import Listener
 from gridsim.transport.complaints import Complaints
-from gridsim.transport.doorman import Door
 from powertalk import wire
 
 log = logging.getLogger("grid")
@@ -18,7 +18,7 @@ _SEND_MORE, _SEND_NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
 
 
 @dataclass
-class Seat:
+class Connection:
     """The agent that speaks for one DER."""
 
     route: bytes = b""
@@ -32,13 +32,13 @@ class Seat:
     echo: wire.Echo | None = None
 
 
-class Seats:
+class Connections:
     def __init__(
-        self, grid: Grid, door: Door, complaints: Complaints, tell: Callable[..., None]
+        self, grid: Grid, listener: Listener, complaints: Complaints, tell: Callable[..., None]
     ) -> None:
-        self.grid, self.door, self.complain, self.tell = grid, door, complaints.make, tell
-        self.socket = door.socket
-        self.of = [Seat() for _ in grid.links]
+        self.grid, self.listener, self.complain, self.tell = grid, listener, complaints.make, tell
+        self.socket = listener.socket
+        self.of = [Connection() for _ in grid.links]
         self.run = secrets.token_hex(8) + wire.SCHEDULES
         self.dismissed: set[str] = set()
         """Processes that were told to die. A last hello of theirs may still be on its way."""
@@ -58,15 +58,15 @@ class Seats:
 
     def notice_hang_ups(self) -> None:
         """A schedule ends with its agent's connection, and not only when the next send fails."""
-        for descriptor in self.door.hang_ups():
-            for seat, link in zip(self.of, self.grid.links, strict=True):
-                if seat.descriptor == descriptor:
-                    seat.descriptor = -1
+        for descriptor in self.listener.hang_ups():
+            for connection, link in zip(self.of, self.grid.links, strict=True):
+                if connection.descriptor == descriptor:
+                    connection.descriptor = -1
                     link.drop_schedule()
 
     def dismiss(self, der: int) -> None:
         self.dismissed.add(self.of[der].instance)
-        self.of[der] = Seat()
+        self.of[der] = Connection()
         self.tell("dismissed", der)
 
     def greet(
@@ -82,22 +82,26 @@ class Seats:
             return
         # A new connection may have the descriptor of one that has closed.
         self.notice_hang_ups()
-        seat, link = self.of[der], self.grid.links[der]
-        if hello.instance != seat.instance:
+        connection, link = self.of[der], self.grid.links[der]
+        if hello.instance != connection.instance:
             link.cut("its process was restarted")
             link.life += 1
             link.protocol = 2 if hello.instance.endswith(wire.SCHEDULES) else 1
         if not link.connected:
             log.info("DER %r joined, pid %d, protocol %d", hello.der_id, hello.pid, link.protocol)
             self.tell("joined", der, hello.pid, hello.confinement, link.protocol)
-        if route != seat.route:
+        if route != connection.route:
             link.unanswered.clear()
-            self.of[der] = seat = Seat(route, hello.instance)
-        seat.instance, seat.descriptor, link.connected = hello.instance, descriptor, True
+            self.of[der] = connection = Connection(route, hello.instance)
+        connection.instance, connection.descriptor, link.connected = (
+            hello.instance,
+            descriptor,
+            True,
+        )
         self._reply(route, wire.encode("welcome", self.run))
 
     def _refusal(self, der: int, route: bytes, hello: wire.Hello | wire.OtherProtocol) -> str:
-        plan, seat = self.grid.plan, self.of[der]
+        plan, connection = self.grid.plan, self.of[der]
         if isinstance(hello, wire.OtherProtocol):
             return (
                 f"the agent's hello is of protocol {hello.version}, and the grid takes only that "
@@ -114,7 +118,7 @@ class Seats:
             # ZeroMQ gives an id to one connection at a time, so its earlier owner has gone.
             if taken.route == route and other != der:
                 self._lose(other)
-        rival = hello.instance != seat.instance and route != seat.route
+        rival = hello.instance != connection.instance and route != connection.route
         if rival and self.send(der, wire.encode("ping")):
             return "a duplicate id: another agent is already connected as this DER"
         return ""

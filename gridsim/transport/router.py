@@ -9,9 +9,9 @@ import msgpack
 import zmq
 
 from gridsim.grid import Grid, Outgoing
+from gridsim.transport.auth import Listener
 from gridsim.transport.complaints import Complaints
-from gridsim.transport.doorman import Door
-from gridsim.transport.seats import Seats
+from gridsim.transport.connections import Connections
 from powertalk import readings, wire
 from powertalk.signals import OPENING_SLOT
 
@@ -25,7 +25,7 @@ CHANCES = 2
 LONGEST_POLL_S = 1000
 
 
-class Switchboard:
+class Router:
     def __init__(
         self,
         grid: Grid,
@@ -39,22 +39,22 @@ class Switchboard:
         self.grid, self.remote, self.patience_s, self.tell = grid, remote, patience_s, tell
         complaints = Complaints(grid.plan.site.der_ids, tell)
         self.complain = complaints.make
-        self.door = Door(secret_key, public_keys, partial(self.complain, None))
-        self.endpoint = self.door.open(fleet_endpoint)
-        self.socket = self.door.socket
+        self.listener = Listener(secret_key, public_keys, partial(self.complain, None))
+        self.endpoint = self.listener.open(fleet_endpoint)
+        self.socket = self.listener.socket
         self.socket.rcvtimeo = CHECK_EVERY_MS
-        self.seats = Seats(grid, self.door, complaints, tell)
+        self.connections = Connections(grid, self.listener, complaints, tell)
         self.awaited: set[int] = set()
         self.pack = msgpack.Packer().pack
 
     def exchange(self, outgoing: Outgoing) -> None:
-        grid, seats = self.grid, self.seats
+        grid, connections = self.grid, self.connections
         if grid.slot == OPENING_SLOT:
-            seats.notice_hang_ups()
+            connections.notice_hang_ups()
         self.awaited.clear()
         # Packed first: sent in one burst, they wake ZeroMQ's own thread less often.
         for der, frame in [(der, self._frame(der, batch)) for der, batch in outgoing]:
-            if seats.send(der, frame) and not seats.of[der].lagging:
+            if connections.send(der, frame) and not connections.of[der].lagging:
                 self.awaited.add(der)
         if not grid.realtime:
             self._wait_in_lockstep()
@@ -65,21 +65,21 @@ class Switchboard:
         # Polling counts whole milliseconds; sleep the rest.
         time.sleep(max(deadline - time.monotonic(), 0))
         # A grid that is behind still takes the answers that have come, but no flood of them.
-        for _ in range(2 * len(self.seats.of)):
+        for _ in range(2 * len(self.connections.of)):
             if not self.socket.poll(0):
                 break
             self.receive()
-        self.seats.notice_hang_ups()
+        self.connections.notice_hang_ups()
 
     def dismiss(self, der: int) -> None:
         if der in self.remote:
-            self.seats.send(der, wire.encode("kill"))
-        self.seats.dismiss(der)
+            self.connections.send(der, wire.encode("kill"))
+        self.connections.dismiss(der)
 
     def close(self) -> None:
-        for der in range(len(self.seats.of)):
-            self.seats.send(der, wire.encode("stop"))
-        self.door.close()
+        for der in range(len(self.connections.of)):
+            self.connections.send(der, wire.encode("stop"))
+        self.listener.close()
 
     def serve_one(self, deadline: float) -> bool:
         """Handle a message, if one comes before the deadline."""
@@ -102,20 +102,20 @@ class Switchboard:
         except wire.WireError as error:
             self.complain(der, f"ignored {error}")
             return
-        seat = self.seats.of[der]
-        if type(message) is wire.Answer and route == seat.route:
+        connection = self.connections.of[der]
+        if type(message) is wire.Answer and route == connection.route:
             self._take(der, message)
         elif isinstance(message, wire.Hello | wire.OtherProtocol):
-            self.seats.greet(der, route, int(frame.get(zmq.SRCFD)), message)
+            self.connections.greet(der, route, int(frame.get(zmq.SRCFD)), message)
         elif isinstance(message, wire.Unbuilt):
             if not self.grid.links[der].connected:
                 self.tell("unbuilt", der, message.cause)
-        elif route != seat.route:
+        elif route != connection.route:
             self.complain(der, "ignored a message from a connection that was not welcomed")
         elif isinstance(message, wire.Report):
             self.grid.take_report(der, *message)
         elif isinstance(message, wire.Echo):
-            seat.echo = message
+            connection.echo = message
 
     def _frame(self, der: int, batch: bytes) -> bytes:
         if self.grid.links[der].protocol > 1:
@@ -125,7 +125,7 @@ class Switchboard:
         return frame
 
     def _take(self, der: int, answer: wire.Answer) -> None:
-        grid, seat = self.grid, self.seats.of[der]
+        grid, connection = self.grid, self.connections.of[der]
         # An answer that is here before its slot is played is in time, however late the grid is.
         now_s = min(time.monotonic(), grid.next_s) if grid.realtime else grid.now_s
         if not grid.links[der].accept(*answer, now_s):
@@ -133,30 +133,30 @@ class Switchboard:
             return
         if answer.tick == grid.tick:
             self.awaited.discard(der)
-        if seat.lagging:
-            seat.lagging = seat.stalls >= (grid.epoch, CHANCES)
+        if connection.lagging:
+            connection.lagging = connection.stalls >= (grid.epoch, CHANCES)
 
     def _wait_in_lockstep(self) -> None:
         grid, patience_s = self.grid, self._present_patience_s()
         give_up = time.monotonic() + patience_s
-        if len(self.awaited) < len(self.seats.of) and self.socket.poll(0):
+        if len(self.awaited) < len(self.connections.of) and self.socket.poll(0):
             self.receive()
         while self.awaited and time.monotonic() < give_up:
             try:
                 self.receive()
             except zmq.Again:
                 for der in list(self.awaited):
-                    self.seats.send(der, wire.encode("ping"))
+                    self.connections.send(der, wire.encode("ping"))
                 self.awaited = {der for der in self.awaited if grid.links[der].live}
         for der in self.awaited:
-            seat = self.seats.of[der]
-            earlier = seat.stalls[1] if seat.stalls[0] == grid.epoch else 0
-            seat.lagging, seat.stalls = True, (grid.epoch, earlier + 1)
+            connection = self.connections.of[der]
+            earlier = connection.stalls[1] if connection.stalls[0] == grid.epoch else 0
+            connection.lagging, connection.stalls = True, (grid.epoch, earlier + 1)
             grid.links[der].drop_schedule()
             self.complain(der, f"no answer in {patience_s:g} s; going on without it")
 
     def _present_patience_s(self) -> float:
-        grid, crowd = self.grid, max(1, len(self.seats.of) / 6)
+        grid, crowd = self.grid, max(1, len(self.connections.of) / 6)
         if grid.slot >= grid.window_slot:
             return self.patience_s * WINDOW_PATIENCE * crowd
         if grid.slot == OPENING_SLOT:
