@@ -71,11 +71,13 @@ class Driver:
     def finish(self) -> EpochRecord:
         grid, agents = self.grid, []
         for link in grid.links:
-            journal, mode = link.end_epoch(), link.converter.setting.mode
+            messages, mode = link.end_epoch(), link.converter.setting.mode
             counts = link.late, link.missed
-            agents.append(AgentRecord(link.live, link.absence, mode, *counts, link.report, journal))
+            agents.append(
+                AgentRecord(link.live, link.absence, mode, *counts, link.report, messages)
+            )
         lag_s = np.array(self.lag_s or [0.0] * len(grid.lengths_s))
-        return EpochRecord(grid.world.course(), lag_s, sorted(grid.late_slots), agents)
+        return EpochRecord(grid.world.trajectory(), lag_s, sorted(grid.late_slots), agents)
 
     def play_epoch(
         self,

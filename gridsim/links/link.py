@@ -16,7 +16,7 @@ import numpy as np
 
 from gridsim.links.link_faults import HEALTHY, LinkFaults
 from gridsim.links.sequencer import Sequencer
-from gridsim.records.journal import Exchange, Journal
+from gridsim.records.message_log import Exchange, MessageLog
 from powertalk import readings
 from powertalk.plan import Plan
 from powertalk.readings import RECORD
@@ -59,7 +59,7 @@ class Link:
         self.life = 0
         """Counts the agent's starts."""
         self.protocol = 1
-        self.journal = Journal()
+        self.messages = MessageLog()
         self.latest = bytes(RECORD.size)
         """The readings last taken, of which a stuck sensor repeats the final voltage."""
         self.unsent = bytearray()
@@ -87,12 +87,12 @@ class Link:
         self.drop_schedule()
         self.converter.begin_epoch()
 
-    def end_epoch(self) -> Journal:
+    def end_epoch(self) -> MessageLog:
         """What has been answered since the last call. Answers still to come go in the next."""
         for answer in self.in_flight:
             self._count_late(answer)
-        journal, self.journal = self.journal, Journal()
-        return journal
+        messages, self.messages = self.messages, MessageLog()
+        return messages
 
     def change_faults(self, faults: LinkFaults) -> None:
         if faults.paused:
@@ -177,7 +177,7 @@ class Link:
             return False
         if batch:
             exchange = Exchange(self.life, self.protocol, count, len(set_points) - count)
-            self.journal.enter(exchange, batch, set_points)
+            self.messages.enter(exchange, batch, set_points)
             self.unanswered = {t: each for t, each in self.unanswered.items() if t > tick}
         self.answered = tick, count
         travel_s = self._faults_at(tick).travel_s(self.rng) if self.hampered else 0.0

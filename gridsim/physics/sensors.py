@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsim.physics.converters import Errors
-from gridsim.physics.logbook import Played
+from gridsim.physics.solved_steps import SolvedSteps
 from gridsim.physics.steps import Steps
 from gridsim.physics.streams import NOISE_STREAM, RIPPLE_STREAM, stream
 from powertalk.arrays import Floats, Indices, Mask
@@ -74,14 +74,14 @@ class Sensors:
             start_s = epoch * site.epoch_s + np.append(steps.slot_start_s, -opening_s)
             self._ripple = self._mean_ripple(start_s + self._opens_s)[:, None]
 
-    def read_opening(self, before: Played, capacity_w: Floats, soc: Floats) -> Sensed:
+    def read_opening(self, before: SolvedSteps, capacity_w: Floats, soc: Floats) -> Sensed:
         """The last state of `before` has stood for long."""
         true = self._at_terminals(before.voltage_v[-1:], before.power_w[-1:])
         self._target, self._remainder = true[0], np.zeros_like(true[0])
         readings = self._readings(slice(-1, None), true, capacity_w)
         return Sensed(*readings, capacity_w, before.limited[-1:], soc)
 
-    def read(self, played: Played, slots: slice, soc: Floats) -> Sensed:
+    def read(self, played: SolvedSteps, slots: slice, soc: Floats) -> Sensed:
         """`played` has all the steps of these slots."""
         mean = self._at_terminals(played.voltage_v, played.power_w)
         capacity_w, limited = played.capacity_w, played.limited

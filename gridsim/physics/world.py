@@ -10,13 +10,13 @@ import numpy as np
 
 from gridsim.physics.batteries import Batteries
 from gridsim.physics.converters import Converters, Errors
-from gridsim.physics.logbook import Played, course_of
 from gridsim.physics.plant import Plant, States
 from gridsim.physics.regime import Regime
 from gridsim.physics.sensors import Sensed, Sensors
+from gridsim.physics.solved_steps import SolvedSteps, trajectory_of
 from gridsim.physics.steps import Steps
 from gridsim.physics.truth import Truth
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from powertalk.arrays import Floats
 from powertalk.hardware import IDEAL
 from powertalk.plan import Plan
@@ -39,7 +39,7 @@ class World:
         self.converters, self.sensors = Converters(plan.site, errors), Sensors(plan, seed, errors)
         self.batteries: Batteries | None = None
         self.slot = OPENING_SLOT
-        self._log: list[tuple[Truth, Played]] = []
+        self._log: list[tuple[Truth, SolvedSteps]] = []
 
     def begin_epoch(self, epoch: int, truth: Truth, settings: Sequence[SetPoint]) -> Sensed:
         """The opening's readings, under the `settings` that the converters still hold."""
@@ -65,7 +65,7 @@ class World:
 
     def play(self, settings: Sequence[Sequence[SetPoint]]) -> Sensed:
         """The next slots, each with a setting for every DER. How they are batched is not felt."""
-        played = Played.joined(self._run(self.converters.curves(settings), len(settings)))
+        played = SolvedSteps.joined(self._run(self.converters.curves(settings), len(settings)))
         soc = played.stored_wh / self.batteries.full_wh if self.batteries else played.stored_wh
         return self.sensors.read(played, slice(self.slot + 1 - len(settings), self.slot + 1), soc)
 
@@ -73,9 +73,9 @@ class World:
         """Play slots on one setting for each DER, for controllers that need no readings."""
         self._run(self._curves(settings), slots)
 
-    def course(self) -> Course:
+    def trajectory(self) -> Trajectory:
         """Of the epoch's slots, once all are played."""
-        return course_of(self.steps, self._log)
+        return trajectory_of(self.steps, self._log)
 
     @property
     def soc(self) -> Floats:
@@ -97,7 +97,7 @@ class World:
     def _curves(self, settings: Sequence[SetPoint]) -> Floats:
         return self.converters.curves([settings])
 
-    def _run(self, curves: Floats, slots: int) -> list[Played]:
+    def _run(self, curves: Floats, slots: int) -> list[SolvedSteps]:
         """`curves` has a row for each slot, or one for all."""
         steps, first_slot = self.steps, self.slot + 1
         step, end = steps.first[first_slot], steps.first[first_slot + slots]
@@ -120,7 +120,7 @@ class World:
         self.slot += slots
         return parts
 
-    def _settle(self, curves: Floats, span: slice) -> Played:
+    def _settle(self, curves: Floats, span: slice) -> SolvedSteps:
         """A step that repeats the one before it is not solved again."""
         steps, conditions = self.steps, self.steps.conditions(self.truth, span)
         if curves.shape[1] > 1 and (repeats := steps.repeats(span)).any():
@@ -134,9 +134,9 @@ class World:
         own[0], own[1] = conditions.capacity_w, np.nan
         times = steps.number[span], steps.offset_s[span], steps.length_s[span]
         voltage_v, power_w, backup_w, limited = states
-        return Played(*times, voltage_v, power_w, backup_w, limited, own[0], own[1])
+        return SolvedSteps(*times, voltage_v, power_w, backup_w, limited, own[0], own[1])
 
-    def _book(self, played: Played, done_s: float) -> tuple[int, float, Played]:
+    def _book(self, played: SolvedSteps, done_s: float) -> tuple[int, float, SolvedSteps]:
         """Keep what holds until a battery stops or resumes. The first step has run for `done_s`.
 
         Also returns the step to go on from, and how long that one has run.

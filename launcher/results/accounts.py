@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from launcher.yardsticks.optimum import least_totals
 from launcher.yardsticks.prices import HOUR_S, batteries, der_prices, running_cost
 from launcher.yardsticks.stretches import Stretch
@@ -38,30 +38,37 @@ class Account(NamedTuple):
 
 
 def accounts_of(
-    site: Site, stretches: Sequence[Stretch], courses: Mapping[str, Course], window_slot: int
+    site: Site,
+    stretches: Sequence[Stretch],
+    trajectories: Mapping[str, Trajectory],
+    window_slot: int,
 ) -> dict[str, Account]:
-    """`courses` has that of AGENTS, and those of the rivals."""
-    costs = {name: running_cost(site, k.power_w, k.backup_w) for name, k in courses.items()}
-    least = _least_totals(site, stretches, courses, costs, window_slot)
-    unserved_wh = {name: _unserved_wh(stretches, course) for name, course in courses.items()}
+    """`trajectories` has that of AGENTS, and those of the rivals."""
+    costs = {name: running_cost(site, k.power_w, k.backup_w) for name, k in trajectories.items()}
+    least = _least_totals(site, stretches, trajectories, costs, window_slot)
+    unserved_wh = {
+        name: _unserved_wh(stretches, trajectory) for name, trajectory in trajectories.items()
+    }
     accounts = {}
-    for name, course in courses.items():
-        length_s, epoch_s = course.length_s, site.epoch_s
-        operating_s = length_s * (course.slot > window_slot)
+    for name, trajectory in trajectories.items():
+        length_s, epoch_s = trajectory.length_s, site.epoch_s
+        operating_s = length_s * (trajectory.slot > window_slot)
         cost, least_total = costs[name], least[name]
         # A blackout must not pass for a saving beside those that kept the lights on.
         avoidable_wh = unserved_wh[name] - min(unserved_wh.values())
-        unserved_cost = avoidable_wh and _dearest(site, course) * avoidable_wh * HOUR_S / epoch_s
+        unserved_cost = (
+            avoidable_wh and _dearest(site, trajectory) * avoidable_wh * HOUR_S / epoch_s
+        )
         figures = (
             cost @ length_s / epoch_s + unserved_cost,
             least_total.sum() / epoch_s,
             unserved_cost,
             unserved_wh[name],
-            np.maximum(course.backup_w, 0) @ length_s / HOUR_S,
-            np.maximum(-course.backup_w, 0) @ length_s / HOUR_S,
-            outside_band_s(site, course),
-            course.voltage_v.min(),
-            course.voltage_v.max(),
+            np.maximum(trajectory.backup_w, 0) @ length_s / HOUR_S,
+            np.maximum(-trajectory.backup_w, 0) @ length_s / HOUR_S,
+            outside_band_s(site, trajectory),
+            trajectory.voltage_v.min(),
+            trajectory.voltage_v.max(),
             cost @ operating_s / operating_s.sum(),
             least_total[1] / operating_s.sum(),
         )
@@ -69,36 +76,38 @@ def accounts_of(
     return accounts
 
 
-def outside_band_s(site: Site, course: Course, rows: slice = slice(None)) -> float:
+def outside_band_s(site: Site, trajectory: Trajectory, rows: slice = slice(None)) -> float:
     """The time for which any bus was outside the band, or dark."""
-    voltage_v = course.voltage_v[rows]
+    voltage_v = trajectory.voltage_v[rows]
     outside = (voltage_v < site.min_v * (1 - SLACK)) | (voltage_v > site.max_v * (1 + SLACK))
-    return float(course.length_s[rows] @ outside.any(axis=1))
+    return float(trajectory.length_s[rows] @ outside.any(axis=1))
 
 
 def _least_totals(
     site: Site,
     stretches: Sequence[Stretch],
-    courses: Mapping[str, Course],
+    trajectories: Mapping[str, Trajectory],
     costs: Mapping[str, Floats],
     window_slot: int,
 ) -> dict[str, Floats]:
     """A rival shares the agents' optimum where it can, which saves solving it again."""
 
     def solved(names: list[str]) -> dict[str, Floats]:
-        totals = least_totals(site, stretches, [courses[name] for name in names], window_slot)
+        totals = least_totals(site, stretches, [trajectories[name] for name in names], window_slot)
         return dict(zip(names, totals, strict=True))
 
-    ours = courses[AGENTS]
-    least = solved([n for n, k in courses.items() if k is ours or not _same_task(site, k, ours)])
-    sharing = [name for name in courses if name not in least]
+    ours = trajectories[AGENTS]
+    least = solved(
+        [n for n, k in trajectories.items() if k is ours or not _same_task(site, k, ours)]
+    )
+    sharing = [name for name in trajectories if name not in least]
     # By going further out of the band than the agents did, a rival may undercut their optimum.
-    if below := [n for n in sharing if costs[n] @ courses[n].length_s < least[AGENTS].sum()]:
+    if below := [n for n in sharing if costs[n] @ trajectories[n].length_s < least[AGENTS].sum()]:
         least |= solved(below)
     return dict.fromkeys(sharing, least[AGENTS]) | least
 
 
-def _same_task(site: Site, one: Course, other: Course) -> bool:
+def _same_task(site: Site, one: Trajectory, other: Trajectory) -> bool:
     """Loads of constant power take the same watts from anyone, so one optimum serves all."""
     return (
         not batteries(site).any()
@@ -107,21 +116,21 @@ def _same_task(site: Site, one: Course, other: Course) -> bool:
     )
 
 
-def _unserved_wh(stretches: Sequence[Stretch], course: Course) -> float:
+def _unserved_wh(stretches: Sequence[Stretch], trajectory: Trajectory) -> float:
     """What the loads of dark islands would have taken at rated voltage."""
-    if course.voltage_v.all():
+    if trajectory.voltage_v.all():
         return 0.0
     unserved_wh = 0.0
     for stretch in stretches:
-        rows, firsts = stretch.rows(course), [buses[0] for buses in stretch.truth.islands]
-        dark = course.voltage_v[rows, firsts] == 0
-        unserved_w: Floats = np.maximum(stretch.island_demand_w(course), 0) * dark
-        unserved_wh += float(course.length_s[rows] @ unserved_w.sum(axis=1)) / HOUR_S
+        rows, firsts = stretch.rows(trajectory), [buses[0] for buses in stretch.truth.islands]
+        dark = trajectory.voltage_v[rows, firsts] == 0
+        unserved_w: Floats = np.maximum(stretch.island_demand_w(trajectory), 0) * dark
+        unserved_wh += float(trajectory.length_s[rows] @ unserved_w.sum(axis=1)) / HOUR_S
     return unserved_wh
 
 
-def _dearest(site: Site, course: Course) -> float:
+def _dearest(site: Site, trajectory: Trajectory) -> float:
     """The highest price of a watt on the site."""
     linear, quadratic = der_prices(site)
-    at_capacity = linear + 2 * quadratic * course.capacity_w.max(axis=0)
+    at_capacity = linear + 2 * quadratic * trajectory.capacity_w.max(axis=0)
     return max(0.0, *at_capacity.tolist(), 0.0 if site.backup_bus is None else site.backup_cost)

@@ -25,12 +25,12 @@ class Books:
     def enter(self, epoch: int, record: EpochRecord) -> dict[str, Any]:
         """That epoch of result.json."""
         plan, stretches = self.schedule.plan, stretches_of(self.schedule, epoch)
-        courses = {AGENTS: record.course}
-        courses |= {name: rival.play(epoch, stretches) for name, rival in self.rivals.items()}
+        trajectories = {AGENTS: record.trajectory}
+        trajectories |= {name: rival.play(epoch, stretches) for name, rival in self.rivals.items()}
         site = plan.site.at(epoch)
         if self.foresight:
-            self.foresight.note(site, stretches, courses)
-        accounts = accounts_of(site, stretches, courses, plan.training_slots(epoch))
+            self.foresight.note(site, stretches, trajectories)
+        accounts = accounts_of(site, stretches, trajectories, plan.training_slots(epoch))
         result = epoch_result(self.schedule, epoch, stretches, record, accounts)
         return result | {"timing": timing(record)} if self.realtime else result
 

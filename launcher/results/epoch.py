@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gridsim.physics.truth import Truth
-from gridsim.records.course import Course
 from gridsim.records.record import AgentRecord, EpochRecord
+from gridsim.records.trajectory import Trajectory
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.results.accounts import AGENTS, SLACK, Account, outside_band_s
 from launcher.results.true_values import named, true_values
@@ -29,9 +29,9 @@ def epoch_result(
     accounts: dict[str, Account],
 ) -> dict[str, Any]:
     plan, site, bus_ids = schedule.plan, schedule.plan.site.at(epoch), schedule.truths.bus_ids
-    course, window, ours = record.course, plan.training_slots(epoch), accounts[AGENTS]
-    split = int(np.searchsorted(course.slot, window + 1))
-    truth, reachable = true_values(site, bus_ids, stretches, course, window)
+    trajectory, window, ours = record.trajectory, plan.training_slots(epoch), accounts[AGENTS]
+    split = int(np.searchsorted(trajectory.slot, window + 1))
+    truth, reachable = true_values(site, bus_ids, stretches, trajectory, window)
     costs = {"cost": ours.operating_cost, "optimal_cost": ours.operating_optimal_cost}
     costs |= {f"{name}_cost": a.operating_cost for name, a in accounts.items() if name != AGENTS}
     return {
@@ -42,8 +42,8 @@ def epoch_result(
         },
         "training": _training(plan, epoch, record, slice(split)),
         "operation": costs
-        | _operation(site, course, slice(split, None))
-        | _last_step(site, bus_ids, stretches[-1].truth, course),
+        | _operation(site, trajectory, slice(split, None))
+        | _last_step(site, bus_ids, stretches[-1].truth, trajectory),
         "accounts": {name: account.to_dict() for name, account in accounts.items()},
         "rci": increase(ours.cost, ours.optimal_cost),
         "prices": _prices(site),
@@ -82,21 +82,21 @@ def _agent(agent: AgentRecord) -> dict[str, Any]:
 
 
 def _training(plan: Plan, epoch: int, record: EpochRecord, rows: slice) -> dict[str, Any]:
-    course, window = record.course, plan.training_slots(epoch)
-    slot, able = course.slot[rows], course.capacity_w[rows] > 0
-    share = course.power_w[rows][able] / course.capacity_w[rows][able]
+    trajectory, window = record.trajectory, plan.training_slots(epoch)
+    slot, able = trajectory.slot[rows], trajectory.capacity_w[rows] > 0
+    share = trajectory.power_w[rows][able] / trajectory.capacity_w[rows][able]
     least, most = _power_ranges(plan)[np.nonzero(able)[1]].T
     return {
         "slots": window,
         "duration_s": round(window * plan.slot_s, 9),
         "commissioning": plan.is_commissioning(epoch),
         "late_slots": sum(late < window for late in record.late_slots),
-        **_band(plan.site, course, rows),
+        **_band(plan.site, trajectory, rows),
         "min_share": float(share.min()) if share.size else 0.0,
         "max_share": float(share.max()) if share.size else 0.0,
         "in_power_range": bool(((share >= least - SLACK) & (share <= most + SLACK)).all()),
-        "saturated_slots": len(set(slot[course.limited[rows].any(axis=1)].tolist())),
-        "backup_slots": len(set(slot[course.backup_w[rows] != 0].tolist())),
+        "saturated_slots": len(set(slot[trajectory.limited[rows].any(axis=1)].tolist())),
+        "backup_slots": len(set(slot[trajectory.backup_w[rows] != 0].tolist())),
     }
 
 
@@ -107,37 +107,42 @@ def _power_ranges(plan: Plan) -> Floats:
     return ranges
 
 
-def _operation(site: Site, course: Course, rows: slice) -> dict[str, Any]:
-    share, backup_w = course.length_s[rows] / course.length_s[rows].sum(), course.backup_w[rows]
+def _operation(site: Site, trajectory: Trajectory, rows: slice) -> dict[str, Any]:
+    share, backup_w = (
+        trajectory.length_s[rows] / trajectory.length_s[rows].sum(),
+        trajectory.backup_w[rows],
+    )
     return {
-        "mean_power_w": named(site.der_ids, share @ course.power_w[rows]),
-        "mean_load_w": float(share @ course.load_w[rows].sum(axis=1)),
+        "mean_power_w": named(site.der_ids, share @ trajectory.power_w[rows]),
+        "mean_load_w": float(share @ trajectory.load_w[rows].sum(axis=1)),
         "import_w": float(share @ np.maximum(backup_w, 0)),
         "export_w": float(share @ np.maximum(-backup_w, 0)),
-        **_band(site, course, rows),
+        **_band(site, trajectory, rows),
     }
 
 
-def _last_step(site: Site, bus_ids: list[str], truth: Truth, course: Course) -> dict[str, Any]:
+def _last_step(
+    site: Site, bus_ids: list[str], truth: Truth, trajectory: Trajectory
+) -> dict[str, Any]:
     size_wh = named(site.der_ids, truth.storage.storage_wh) if truth.storage else {}
-    held_wh = named(site.der_ids, course.stored_wh[-1])
+    held_wh = named(site.der_ids, trajectory.stored_wh[-1])
     stored_wh = {der: held_wh[der] for der, size in size_wh.items() if size}
     return {
-        "voltage_v": named(bus_ids, course.voltage_v[-1]),
-        "power_w": named(site.der_ids, course.power_w[-1]),
-        "backup_w": float(course.backup_w[-1]),
-        "served_load_w": float(course.load_w[-1].sum()),
-        "loss_w": truth.network.loss_w(course.voltage_v[-1]),
+        "voltage_v": named(bus_ids, trajectory.voltage_v[-1]),
+        "power_w": named(site.der_ids, trajectory.power_w[-1]),
+        "backup_w": float(trajectory.backup_w[-1]),
+        "served_load_w": float(trajectory.load_w[-1].sum()),
+        "loss_w": truth.network.loss_w(trajectory.voltage_v[-1]),
         "stored_wh": stored_wh,
         "soc": {der: wh / size_wh[der] for der, wh in stored_wh.items()},
     }
 
 
-def _band(site: Site, course: Course, rows: slice) -> dict[str, Any]:
-    outside_s = outside_band_s(site, course, rows)
+def _band(site: Site, trajectory: Trajectory, rows: slice) -> dict[str, Any]:
+    outside_s = outside_band_s(site, trajectory, rows)
     return {
-        "min_v": float(course.voltage_v[rows].min()),
-        "max_v": float(course.voltage_v[rows].max()),
+        "min_v": float(trajectory.voltage_v[rows].min()),
+        "max_v": float(trajectory.voltage_v[rows].max()),
         "in_band": not outside_s,
         "outside_band_s": outside_s,
     }

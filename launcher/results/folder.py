@@ -22,10 +22,10 @@ from powertalk.errors import InputError, PowertalkError, Problem
 from powertalk.whole_files import replacing
 
 RESULT_FORMAT = 1
-RESULT, JOURNAL, TRACE = "result.json", "epochs.jsonl", "trace.csv"
+RESULT, EPOCH_LOG, TRACE = "result.json", "epochs.jsonl", "trace.csv"
 PROCESSES = "processes.json"
 #: Rewrites of result.json are this far apart, and further where they would take more than one
-#: part in this many of the run's time. The journal holds the epochs in between.
+#: part in this many of the run's time. The epoch log holds the epochs in between.
 LEAST_REWRITE_SPACING_S, REWRITE_SPACING = 0.25, 20
 
 
@@ -79,7 +79,7 @@ class RunFolder:
                 _append(folder / "measurements.csv", traces.heading(traces.MEASUREMENT_COLUMNS))
             columns = traces.trace_columns(self.plan, [bus.id for bus in scenario.buses])
             _append(self.path / TRACE, traces.heading(columns))
-            (self.path / JOURNAL).touch()
+            (self.path / EPOCH_LOG).touch()
             self._rewrite()
             self._begun_with = list(self.path.iterdir())
 
@@ -108,9 +108,9 @@ class RunFolder:
         with self._writing():
             _append(self.path / TRACE, traces.trace_rows(self.plan, result["epoch"], record))
             for name, agent in zip(self.names, record.agents, strict=True):
-                rows = traces.measurement_rows(agent.journal)
+                rows = traces.measurement_rows(agent.messages)
                 _append(self.path / "agents" / name / "measurements.csv", rows)
-            _append(self.path / JOURNAL, json.dumps(result, allow_nan=False) + "\n")
+            _append(self.path / EPOCH_LOG, json.dumps(result, allow_nan=False) + "\n")
             self.epochs, self.head["summary"] = self.epochs + 1, summary
         self.catch_up()
 
@@ -124,15 +124,18 @@ class RunFolder:
         self.head |= {"state": state, "error": error}
         with self._writing():
             self._rewrite()
-            (self.path / JOURNAL).unlink()
+            (self.path / EPOCH_LOG).unlink()
 
     def _rewrite(self) -> None:
-        """Streamed from the journal, so memory does not grow with the run; then swapped in."""
+        """Streamed from the epoch log, so memory does not grow with the run; then swapped in."""
         started = time.monotonic()
-        with replacing(self.path / RESULT) as result, (self.path / JOURNAL).open("rb") as journal:
+        with (
+            replacing(self.path / RESULT) as result,
+            (self.path / EPOCH_LOG).open("rb") as epoch_log,
+        ):
             head = json.dumps(self.head, indent=1, allow_nan=False).removesuffix("\n}")
             result.write(head.encode() + b',\n "epochs": [\n')
-            for number, line in enumerate(itertools.islice(journal, self.epochs)):
+            for number, line in enumerate(itertools.islice(epoch_log, self.epochs)):
                 result.write(b"," * bool(number) + line)
             result.write(b"]}\n")
         self.rewritten = self.epochs

@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.estimate import Estimate
 from launcher.results.columns import Column, series, table
-from launcher.results.folder import JOURNAL, RESULT, RESULT_FORMAT, TRACE
+from launcher.results.folder import EPOCH_LOG, RESULT, RESULT_FORMAT, TRACE
 from launcher.results.verdict import summary_of
 from launcher.scenario.load import load_scenario
 from launcher.scenario.schema import Scenario
@@ -30,15 +30,15 @@ class Run:
 
     @cached_property
     def result(self) -> dict[str, Any]:
-        """result.json, with any later epochs that a crash left in the journal."""
+        """result.json, with any later epochs that a crash left in the epoch log."""
         path = self.folder / RESULT
         result = _read_json(path)
         if result.get("format") != RESULT_FORMAT or not isinstance(result.get("epochs"), list):
             cause = "is not a result that this powertalk can read; a newer one may have written it"
             raise InputError(Problem(str(path), "format", cause))
-        journal = self.folder / JOURNAL
-        if journal.exists():
-            whole_lines = journal.read_text(encoding="utf-8").split("\n")[:-1]
+        epoch_log = self.folder / EPOCH_LOG
+        if epoch_log.exists():
+            whole_lines = epoch_log.read_text(encoding="utf-8").split("\n")[:-1]
             result["epochs"] += map(json.loads, whole_lines[len(result["epochs"]) :])
         return result
 

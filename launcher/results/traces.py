@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from pydantic_core import to_json
 
-from gridsim.records.journal import Journal
+from gridsim.records.message_log import MessageLog
 from gridsim.records.record import EpochRecord
 from powertalk.plan import Plan
 from powertalk.readings import READING
@@ -39,8 +39,10 @@ def trace_rows(plan: Plan, epoch: int, record: EpochRecord) -> str:
     """The true state in each slot."""
     lengths_s = np.array(plan.slot_lengths_s(epoch))
     time_s = epoch * plan.site.epoch_s + np.cumsum(lengths_s) - lengths_s
-    course = record.course
-    states = map(course.by_slot, (course.backup_w, course.voltage_v, course.power_w))
+    trajectory = record.trajectory
+    states = map(
+        trajectory.by_slot, (trajectory.backup_w, trajectory.voltage_v, trajectory.power_w)
+    )
     numbers = np.column_stack([time_s, lengths_s, 1000 * record.lag_s, *states])
     form, late = "%d,%d,%s,%d" + ",%.11g" * numbers.shape[1] + "\n", set(record.late_slots)
     return "".join(
@@ -49,26 +51,26 @@ def trace_rows(plan: Plan, epoch: int, record: EpochRecord) -> str:
     )
 
 
-def measurement_rows(journal: Journal) -> str:
+def measurement_rows(messages: MessageLog) -> str:
     """What one agent was told and what it answered, to the last bit, for replay.
 
     `ahead` is empty but in a batch's last row, where it counts the further set-points handed over.
     """
-    if not journal.exchanges:
+    if not messages.exchanges:
         return ""
-    records = np.frombuffer(journal.readings, READING)
+    records = np.frombuffer(messages.readings, READING)
     lives: list[int] = []
     endings: list[str] = []
-    for life, protocol, readings, ahead in journal.exchanges:
+    for life, protocol, readings, ahead in messages.exchanges:
         lives += [life] * readings
         endings += [f"{protocol},"] * (readings - 1) + [f"{protocol},{ahead}"]
-    cells = {answer: _cells(answer) for answer in set(journal.answers)}
+    cells = {answer: _cells(answer) for answer in set(messages.answers)}
     told = [records[name] for name in Measurement._fields]
     charges = [records[name].tolist() for name in Charge._fields]
     columns = [
         lives,
         *((column.view(np.uint8) if column.dtype == bool else column).tolist() for column in told),
-        map(cells.__getitem__, journal.answers),
+        map(cells.__getitem__, messages.answers),
         *([[",,"] * len(records)] if math.isnan(charges[0][0]) else charges),
         endings,
     ]

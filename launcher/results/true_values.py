@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridsim.physics.truth import Truth
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats
 from powertalk.balance import Network
@@ -18,22 +18,26 @@ FAINTEST_LINE = 1e-9
 
 
 def true_values(
-    site: Site, bus_ids: list[str], stretches: Sequence[Stretch], course: Course, window_slot: int
+    site: Site,
+    bus_ids: list[str],
+    stretches: Sequence[Stretch],
+    trajectory: Trajectory,
+    window_slot: int,
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The epoch's `truth`, and for each DER the demand on its own island.
 
     Values are means over the training, with the faults that were in force when it ended.
     """
-    training = slice(max(int(np.searchsorted(course.slot, window_slot)), 1))
+    training = slice(max(int(np.searchsorted(trajectory.slot, window_slot)), 1))
     earlier = [each for each in stretches if each.slots.start <= window_slot]
     truth = earlier[-1].truth
-    capacity_w, *loads_w = earlier[-1].mean_watts(course, training)
+    capacity_w, *loads_w = earlier[-1].mean_watts(trajectory, training)
     demand_w = np.sum(loads_w, axis=0)
     own_w = np.array([demand_w[buses].sum() for buses in truth.islands])[_island_of_ders(truth)]
-    by_step = [each.island_demand_w(course)[:, _island_of_ders(each.truth)] for each in earlier]
+    by_step = [each.island_demand_w(trajectory)[:, _island_of_ders(each.truth)] for each in earlier]
     own_by_step_w = np.vstack([np.vstack(by_step)[training], own_w])
     ranges_w = np.column_stack([own_by_step_w.min(axis=0), own_by_step_w.max(axis=0)])
-    totals_w = np.append(course.demand_w[training], demand_w.sum())
+    totals_w = np.append(trajectory.demand_w[training], demand_w.sum())
     whole = {
         "capacity_w": named(site.der_ids, capacity_w),
         "total_demand_w": float(demand_w.sum()),

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridsim.grid import Outgoing
 from gridsim.physics.truth import Truth
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from launcher.prepare.bundles import make_bundles
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.prepare.truths import Truths
@@ -107,8 +107,8 @@ def forecast(
         result = books.enter(epoch, record)
         ids = [plan.site.der_ids[der] for der in bench.estimators]
         result["agents"] = {der: result["agents"][der] for der in ids}
-        operating = record.course.slot > plan.training_slots(epoch)
-        window_v = _needed_window_v(plan.site, truths.at(epoch), record.course, operating)
+        operating = record.trajectory.slot > plan.training_slots(epoch)
+        window_v = _needed_window_v(plan.site, truths.at(epoch), record.trajectory, operating)
         forecasts.append(Forecast(result, *_stated_errors(result), window_v))
     return forecasts
 
@@ -158,16 +158,18 @@ def _stated_errors(epoch: dict[str, Any]) -> tuple[float | None, float | None]:
     return max(errors_w) / size_w, max(agent["total_demand_std_w"] for agent in stated) / demand_w
 
 
-def _needed_window_v(site: Site, truth: Truth, course: Course, rows: Mask) -> tuple[float, float]:
+def _needed_window_v(
+    site: Site, truth: Truth, trajectory: Trajectory, rows: Mask
+) -> tuple[float, float]:
     """Each of the backup's lines runs from its threshold to full power at the band's edge.
 
     At a share s of its power, that leaves `(1 - s) * |threshold - edge|` for the lines' drop.
     """
-    voltage_v = course.voltage_v[rows]
+    voltage_v = trajectory.voltage_v[rows]
     if truth.backup_bus is None or not truth.backup_capacity_w:
         return math.inf, -math.inf
     own_v = voltage_v[:, truth.backup_bus]
-    spare = np.maximum(1 - np.abs(course.backup_w[rows]) / truth.backup_capacity_w, 1e-9)
+    spare = np.maximum(1 - np.abs(trajectory.backup_w[rows]) / truth.backup_capacity_w, 1e-9)
     low_v, high_v = voltage_v.min(axis=1), voltage_v.max(axis=1)
     below_v = np.max((own_v - low_v) / spare, where=low_v < site.min_v, initial=0)
     above_v = np.max((high_v - own_v) / spare, where=high_v > site.max_v, initial=0)

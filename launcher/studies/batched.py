@@ -14,7 +14,7 @@ from gridsim.physics.plant import Plant, State
 from gridsim.physics.regime import Regime
 from gridsim.physics.streams import NOISE_STREAM, stream
 from gridsim.physics.truth import Truth
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from launcher.studies.trial import Block, Trial
 from powertalk.arrays import Floats
 from powertalk.balance import DENSE_BUSES
@@ -71,15 +71,15 @@ def _play(block: Block, training: PaperTraining, only: int | None) -> Iterator[T
             findings = [conclusion.finding for conclusion in conclusions.values()]
             held, slots = _operate(plan, truth, findings), len(lengths_s) - training.slots() - 1
             played = [np.append(a, [b] * slots, axis=0) for a, b in zip(played, held, strict=False)]
-        yield Trial(first + number, truth, _course(truth, lengths_s, *played), conclusions)
+        yield Trial(first + number, truth, _trajectory(truth, lengths_s, *played), conclusions)
 
 
-def _course(
+def _trajectory(
     truth: Truth, lengths_s: Floats, voltage_v: Floats, power_w: Floats, backup_w: Floats
-) -> Course:
+) -> Trajectory:
     """A step for each slot. Ideal plants have no limits, but count as limited in a collapse."""
     slots, shape = len(voltage_v), power_w.shape
-    return Course(
+    return Trajectory(
         slot=np.arange(slots),
         length_s=lengths_s[:slots],
         voltage_v=voltage_v,

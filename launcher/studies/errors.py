@@ -69,7 +69,7 @@ def _of_fit(trial: Trial, scope: Scope, found: Identified, kept: bool) -> Sample
     if not np.array_equal(scope.senders, np.flatnonzero(truth.capacity_w > 0)):
         return {}
     true = true_theta(scope, truth)
-    true_v = trial.course.voltage_v[
+    true_v = trial.trajectory.voltage_v[
         scope.slots[:, None], bus_numbers(scope.site, truth, scope.buses)
     ]
     fits = {"start": (found.start_theta, found.start_v)}

@@ -41,19 +41,19 @@ def score_costs(block: Block) -> Iterator[Sample]:
 def _with_optima(site: Site, window: int, trials: Iterator[Trial]) -> Iterator[tuple[Trial, float]]:
     """Trials share their network, so the optima of many are solved for at once."""
     for first in trials:
-        some = [first, *itertools.islice(trials, BATCH_NUMBERS // first.course.voltage_v.size)]
-        whole = Stretch(range(first.course.slot[-1] + 1), first.truth)
-        totals = least_totals(site, [whole], [trial.course for trial in some], window)
+        some = [first, *itertools.islice(trials, BATCH_NUMBERS // first.trajectory.voltage_v.size)]
+        whole = Stretch(range(first.trajectory.slot[-1] + 1), first.truth)
+        totals = least_totals(site, [whole], [trial.trajectory for trial in some], window)
         yield from zip(some, (totals.sum(axis=1) / site.epoch_s).tolist(), strict=True)
 
 
 def _increases(site: Site, window: int, trial: Trial, physical_least: float) -> Sample:
-    course, training = trial.course, trial.before(window)
-    time_share = course.length_s / site.epoch_s
-    cost_share = running_cost(site, course.power_w, course.backup_w) * time_share
+    trajectory, training = trial.trajectory, trial.before(window)
+    time_share = trajectory.length_s / site.epoch_s
+    cost_share = running_cost(site, trajectory.power_w, trajectory.backup_w) * time_share
     training_share, training_cost = time_share[training].sum(), cost_share[training].sum()
     # In the window every converter is back on its line, with no signal.
-    swing_w = course.power_w[training] - course.power_w[training.stop]
+    swing_w = trajectory.power_w[training] - trajectory.power_w[training.stop]
     penalty = time_share[training] @ (swing_w**2).sum(axis=1) / QRCI_UNIT_W
 
     accounts = {"physical": (cost_share.sum(), physical_least)}
@@ -75,17 +75,17 @@ def _increases(site: Site, window: int, trial: Trial, physical_least: float) -> 
 
 def _limits(plan: Plan, window: int, trial: Trial) -> dict[str, float]:
     """Nothing where a limit is broken with no signal on the line: training is not to blame."""
-    site, course, rows = plan.site, trial.course, trial.before(window + 1)
-    able = np.flatnonzero(course.capacity_w[rows].all(axis=0))
+    site, trajectory, rows = plan.site, trial.trajectory, trial.before(window + 1)
+    able = np.flatnonzero(trajectory.capacity_w[rows].all(axis=0))
     low, high = np.reshape([plan.power_range(der) for der in able.tolist()], (-1, 2)).T
-    share = course.power_w[rows, able] / course.capacity_w[rows, able]
-    voltage_v = course.voltage_v[rows]
+    share = trajectory.power_w[rows, able] / trajectory.capacity_w[rows, able]
+    voltage_v = trajectory.voltage_v[rows]
     in_band = (voltage_v >= site.min_v * (1 - SLACK)) & (voltage_v <= site.max_v * (1 + SLACK))
     kept = np.hstack([in_band, (share > low - SLACK) & (share < high + SLACK)])
     if not (window and share.size and kept[-1].all()):
         return {}
     return {
-        "breaches": float(course.limited[rows].any() or not kept.all()),
+        "breaches": float(trajectory.limited[rows].any() or not kept.all()),
         "min_v": voltage_v.min(),
         "max_v": voltage_v.max(),
         "min_share": share.min(),

@@ -15,6 +15,6 @@ def play_stepped(plan: Plan, seed: int, epochs: Iterable[tuple[int, Truth]]) -> 
     """One run without faults, which has these epochs, each with its number and its grid."""
     bench = Bench([Bundle(der, plan) for der in plan.site.der_ids], seed)
     for epoch, truth in epochs:
-        course = bench.driver.play_epoch(epoch, truth).course
+        trajectory = bench.driver.play_epoch(epoch, truth).trajectory
         findings = [agent.context.finding or Finding("fallback") for agent in bench.agents]
-        yield Trial(epoch, truth, course, dict(enumerate(map(Conclusion, findings))))
+        yield Trial(epoch, truth, trajectory, dict(enumerate(map(Conclusion, findings))))

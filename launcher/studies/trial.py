@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from agents.paper.method import Conclusion
 from gridsim.physics.truth import Truth
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from launcher.yardsticks.stretches import Stretch
 from powertalk.balance import Loads
 from powertalk.plan import Plan
@@ -31,18 +31,18 @@ class Trial(NamedTuple):
     epoch: int
     """The number that it was played under."""
     truth: Truth
-    course: Course
+    trajectory: Trajectory
     """It may end with the window slot, if only the training was asked for."""
     conclusions: dict[int, Conclusion]
     """By DER."""
 
     def before(self, slot: int) -> slice:
-        """The steps of the course in the slots before this one."""
-        return slice(int(self.course.slot.searchsorted(slot)))
+        """The steps of the trajectory in the slots before this one."""
+        return slice(int(self.trajectory.slot.searchsorted(slot)))
 
     def mean_truth(self, window: int) -> Truth:
         """A still grid, with the mean capacities and loads of the training before that slot."""
         stretch = Stretch(range(window), self.truth)
-        capacity_w, *loads_w = stretch.mean_watts(self.course, self.before(window))
+        capacity_w, *loads_w = stretch.mean_watts(self.trajectory, self.before(window))
         loads = Loads(self.truth.loads.rated_v, *loads_w)
         return dataclasses.replace(self.truth, capacity_w=capacity_w, loads=loads, motion=None)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from gridsim.physics.truth import Truth
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from launcher.yardsticks.periods import Periods
 from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats
@@ -40,7 +40,9 @@ class Foresight:
         self._start_wh: dict[str, Floats] = {}
         self._grids: dict[bytes, Truth] = {}
 
-    def note(self, site: Site, stretches: Sequence[Stretch], courses: Mapping[str, Course]) -> None:
+    def note(
+        self, site: Site, stretches: Sequence[Stretch], trajectories: Mapping[str, Trajectory]
+    ) -> None:
         """The next epoch, at the prices of `site`."""
         if len(self._open) == self.horizon_epochs:
             self._solved.append(self._solve_horizon(self._open))
@@ -48,8 +50,8 @@ class Foresight:
             self._open = []
         parts = [(site, self._grid(stretch.truth), stretch) for stretch in stretches]
         self._open.append({
-            name: [Periods.of(*part, course, self.steps) for part in parts]
-            for name, course in courses.items()
+            name: [Periods.of(*part, trajectory, self.steps) for part in parts]
+            for name, trajectory in trajectories.items()
         })  # fmt: skip
 
     def solve(self, epochs: int) -> Foreseen | None:

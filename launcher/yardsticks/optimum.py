@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridsim.physics.truth import Truth
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from launcher.yardsticks.certificate import lower_bound
 from launcher.yardsticks.interior import solve
 from launcher.yardsticks.prices import batteries, der_cost, der_prices
@@ -22,19 +22,19 @@ MOST_STEPS, MOST_BUS_STEPS = 200, 10_000
 
 
 def least_totals(
-    site: Site, stretches: Sequence[Stretch], courses: Sequence[Course], window_slot: int
+    site: Site, stretches: Sequence[Stretch], trajectories: Sequence[Trajectory], window_slot: int
 ) -> Floats:
-    """(courses, 2): the least cost times its seconds, in training and in operation."""
-    totals = np.zeros(2 * len(courses))
+    """(trajectories, 2): the least cost times its seconds, in training and in operation."""
+    totals = np.zeros(2 * len(trajectories))
     for stretch in stretches:
         most = min(MOST_STEPS, MOST_BUS_STEPS // stretch.truth.network.buses)
         parts, places = [], []
-        for number, course in enumerate(courses):
-            rows = stretch.rows(course)
-            operating = course.slot[rows] > window_slot
+        for number, trajectory in enumerate(trajectories):
+            rows = stretch.rows(trajectory)
+            operating = trajectory.slot[rows] > window_slot
             # Where export earns more than import costs, the optimum is not convex across the two.
-            exporting = (course.backup_w[rows] < 0) & (site.backup_cost < -site.export_cost)
-            part, kind = Steps.of(site, course, rows).merged(operating + 2 * exporting, most)
+            exporting = (trajectory.backup_w[rows] < 0) & (site.backup_cost < -site.export_cost)
+            part, kind = Steps.of(site, trajectory, rows).merged(operating + 2 * exporting, most)
             parts.append(part)
             places.append(2 * number + kind % 2)
         steps = Steps.joined(parts)

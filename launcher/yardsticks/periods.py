@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsim.physics.truth import Truth
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from launcher.yardsticks.prices import batteries
 from launcher.yardsticks.steps import Steps
 from launcher.yardsticks.stretches import Stretch
@@ -28,18 +28,20 @@ class Periods(NamedTuple):
     """(periods, batteries): what the run itself held at the end of each."""
 
     @classmethod
-    def of(cls, site: Site, grid: Truth, stretch: Stretch, course: Course, most: int) -> "Periods":
+    def of(
+        cls, site: Site, grid: Truth, stretch: Stretch, trajectory: Trajectory, most: int
+    ) -> "Periods":
         """In at most `most` steps."""
-        rows, storage, battery = stretch.rows(course), stretch.truth.storage, batteries(site)
+        rows, storage, battery = stretch.rows(trajectory), stretch.truth.storage, batteries(site)
         assert storage
-        steps = Steps.of(site, course, rows)
+        steps = Steps.of(site, trajectory, rows)
         steps = dataclasses.replace(
             steps,
             low_w=np.minimum(-storage.charge_w, steps.low_w),
-            high_w=np.maximum(course.capacity_w[rows], steps.high_w),
+            high_w=np.maximum(trajectory.capacity_w[rows], steps.high_w),
         )
         middle_s = np.cumsum(steps.length_s) - steps.length_s / 2
         period_s = site.epoch_s / max(most // STEPS_PER_PERIOD, 1)
         _, period, counts = np.unique(middle_s // period_s, return_inverse=True, return_counts=True)
-        stored_wh = course.stored_wh[rows][np.cumsum(counts) - 1][:, battery]
+        stored_wh = trajectory.stored_wh[rows][np.cumsum(counts) - 1][:, battery]
         return cls(site, grid, *steps.merged(period, most), stored_wh)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 from gridsim.physics.truth import Truth
 from gridsim.physics.world import World
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from launcher.yardsticks.stretches import Stretch
 from powertalk.merit_droop import merit_line, rival_site
 from powertalk.plan import LONG_SLOTS, Plan
@@ -32,7 +32,7 @@ class Rival(ABC):
     @abstractmethod
     def lines(self, epoch: int, truth: Truth) -> list[SetPoint]: ...
 
-    def play(self, epoch: int, stretches: list[Stretch]) -> Course:
+    def play(self, epoch: int, stretches: list[Stretch]) -> Trajectory:
         world, slots = self.world, stretches[-1].slots.stop
         for stretch in stretches:
             start, stop, truth = stretch.slots.start, stretch.slots.stop, stretch.truth
@@ -44,7 +44,7 @@ class Rival(ABC):
             renewals = range(max(slots - LONG_SLOTS + 1, start + 1), stop) if truth.storage else ()
             for first, end in itertools.pairwise([start, *renewals, stop]):
                 world.hold(self.lines(epoch, truth), end - first)
-        return world.course()
+        return world.trajectory()
 
 
 class MeritDroop(Rival):

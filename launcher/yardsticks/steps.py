@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from launcher.yardsticks.prices import batteries
 from powertalk.arrays import Floats, Indices
 from powertalk.site import Site
@@ -35,17 +35,21 @@ class Steps:
     """The lowest and the highest voltage, squared: the optimum is convex in those."""
 
     @classmethod
-    def of(cls, site: Site, course: Course, rows: slice) -> "Steps":
+    def of(cls, site: Site, trajectory: Trajectory, rows: slice) -> "Steps":
         """A battery's limits are what it did."""
-        power_w, voltage_v, battery = course.power_w[rows], course.voltage_v[rows], batteries(site)
+        power_w, voltage_v, battery = (
+            trajectory.power_w[rows],
+            trajectory.voltage_v[rows],
+            batteries(site),
+        )
         low_v = voltage_v.min(axis=1, initial=site.min_v, where=voltage_v > 0)
         return cls(
-            course.length_s[rows],
-            course.load_w[rows],
+            trajectory.length_s[rows],
+            trajectory.load_w[rows],
             power_w,
-            course.backup_w[rows],
+            trajectory.backup_w[rows],
             np.where(battery, power_w, np.minimum(power_w, 0)),
-            np.where(battery, power_w, np.maximum(power_w, course.capacity_w[rows])),
+            np.where(battery, power_w, np.maximum(power_w, trajectory.capacity_w[rows])),
             np.column_stack([low_v, voltage_v.max(axis=1, initial=site.max_v)]) ** 2,
         )
 

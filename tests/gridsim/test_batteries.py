@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gridsim.physics.batteries import RESUME_SHARE
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from powertalk.merit_droop import merit_line
 from powertalk.signals import Charge, SetPoint
 from tests.gridsim.test_world import any_setting
@@ -36,8 +36,8 @@ def on_utility(**battery):
     ],
 )
 def test_each_kind_of_set_point(setting, power_w, limited):
-    sensed, course = on_utility().hold(setting)
-    assert course.power_w[:, 0] == pytest.approx(power_w, abs=0.5)
+    sensed, trajectory = on_utility().hold(setting)
+    assert trajectory.power_w[:, 0] == pytest.approx(power_w, abs=0.5)
     assert (sensed.limited == limited).all()
 
 
@@ -50,9 +50,11 @@ def test_each_kind_of_set_point(setting, power_w, limited):
 )
 def test_it_stops_at_the_moment_it_fills_or_empties(battery, power_w, stop_s, soc):
     bench = on_utility(**battery)
-    sensed, course = bench.hold(SetPoint.constant_power(power_w))
-    assert course.length_s[course.power_w[:, 0] != 0].sum() == pytest.approx(stop_s, rel=1e-9)
-    assert course.length_s.sum() == pytest.approx(300, rel=1e-12)
+    sensed, trajectory = bench.hold(SetPoint.constant_power(power_w))
+    assert trajectory.length_s[trajectory.power_w[:, 0] != 0].sum() == pytest.approx(
+        stop_s, rel=1e-9
+    )
+    assert trajectory.length_s.sum() == pytest.approx(300, rel=1e-12)
     assert (sensed.soc[-1, 0], sensed.capacity_w[-1, 0]) == (soc, 1000)
     assert (sensed.limited[0, 0], sensed.limited[-1, 0]) == (False, True)
     assert bench.world.charge(0, soc) == Charge(soc, 1000, 600)
@@ -65,37 +67,37 @@ def test_it_stops_at_the_moment_it_fills_or_empties(battery, power_w, stop_s, so
 def test_a_full_battery_waits_for_some_room_before_it_charges_again():
     bench = on_utility(soc=1.0)
     rows = [[SetPoint.constant_power(300 if slot % 2 else -300)] for slot in range(bench.slots())]
-    _, course = bench.play(rows)
-    first_charge = np.argmax(course.power_w[:, 0] < 0)
+    _, trajectory = bench.play(rows)
+    first_charge = np.argmax(trajectory.power_w[:, 0] < 0)
     assert first_charge > 10
-    assert course.stored_wh[first_charge - 1, 0] <= 1000 * (1 - RESUME_SHARE)
+    assert trajectory.stored_wh[first_charge - 1, 0] <= 1000 * (1 - RESUME_SHARE)
 
 
 def test_one_that_starts_below_its_reserve_only_charges():
-    _, course = on_utility(soc=0.1, reserve=0.2).hold(SetPoint.constant_power(500))
-    assert not course.power_w.any()
-    assert (course.stored_wh == 100).all()
+    _, trajectory = on_utility(soc=0.1, reserve=0.2).hold(SetPoint.constant_power(500))
+    assert not trajectory.power_w.any()
+    assert (trajectory.stored_wh == 100).all()
 
 
 def test_one_that_may_not_discharge_can_still_charge():
-    _, course = on_utility(capacity_w=0).hold(SetPoint.constant_power(-900))
-    assert (course.power_w == -600).all()
+    _, trajectory = on_utility(capacity_w=0).hold(SetPoint.constant_power(-900))
+    assert (trajectory.power_w == -600).all()
 
 
 def test_a_trip_stops_charging_too():
     trip = {"kind": "trip", "der": "d0", "epoch": 0, "slot": 9}
-    _, course = Bench(pair(ders=[BATTERY], fault=[trip], **STIFF)).hold(
+    _, trajectory = Bench(pair(ders=[BATTERY], fault=[trip], **STIFF)).hold(
         SetPoint.constant_power(-200)
     )
-    assert np.array_equal(course.power_w[:, 0], -200 * (course.slot < 9))
+    assert np.array_equal(trajectory.power_w[:, 0], -200 * (trajectory.slot < 9))
 
 
 def test_an_island_goes_dark_when_its_battery_is_empty():
-    _, course = Bench(pair(ders=[BATTERY | {"soc": 0.01}])).hold(SetPoint.droop(405, 10))
-    lit = course.voltage_v.all(axis=1)
-    assert course.length_s[lit] @ course.power_w[lit, 0] / 3600 == pytest.approx(9)
-    assert not course.voltage_v[-1].any()
-    assert course.demand_w[-1] == 500
+    _, trajectory = Bench(pair(ders=[BATTERY | {"soc": 0.01}])).hold(SetPoint.droop(405, 10))
+    lit = trajectory.voltage_v.all(axis=1)
+    assert trajectory.length_s[lit] @ trajectory.power_w[lit, 0] / 3600 == pytest.approx(9)
+    assert not trajectory.voltage_v[-1].any()
+    assert trajectory.demand_w[-1] == 500
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -110,12 +112,14 @@ def test_energy_balances_over_a_day_and_charge_keeps_its_limits(random_mesh, see
     network = bench.schedule.truth((0, 0)).network
     for epoch in range(24):
         rows = [[any_setting(rng, der < 2) for der in range(3)] for _ in range(7)]
-        _, course = bench.play([rows[slot % 7] for slot in range(bench.slots(epoch))], epoch)
-        hours, stored_wh = course.length_s / 3600, course.stored_wh[:, :2]
-        own_w = course.power_w[:, :2]
+        _, trajectory = bench.play([rows[slot % 7] for slot in range(bench.slots(epoch))], epoch)
+        hours, stored_wh = trajectory.length_s / 3600, trajectory.stored_wh[:, :2]
+        own_w = trajectory.power_w[:, :2]
         lost_w = np.where(own_w > 0, efficiency**-0.5 - 1, efficiency**0.5 - 1) * own_w
-        taken_w = course.load_w.sum(1) + lost_w.sum(1) + [*map(network.loss_w, course.voltage_v)]
-        supplied_wh += hours @ (course.power_w[:, 2] + course.backup_w - taken_w)
+        taken_w = (
+            trajectory.load_w.sum(1) + lost_w.sum(1) + [*map(network.loss_w, trajectory.voltage_v)]
+        )
+        supplied_wh += hours @ (trajectory.power_w[:, 2] + trajectory.backup_w - taken_w)
         throughput_wh += hours @ np.abs(own_w).sum(axis=1)
         assert ((stored_wh >= reserve * size_wh) & (stored_wh <= size_wh)).all()
         assert hours.sum() == pytest.approx(1, rel=1e-12)
@@ -147,12 +151,14 @@ def island_of_homes(rng, homes):
 def test_an_island_on_merit_order_lines_keeps_its_books_through_a_day(seed):
     bench = Bench(island_of_homes(np.random.default_rng(seed), 2 + seed) | {"seed": seed}, seed)
     site, truth = bench.plan.site, bench.schedule.truth((0, 0))
-    soc, courses = truth.storage.soc, []
+    soc, trajectories = truth.storage.soc, []
     for epoch in range(24):
-        _, course = bench.hold(*(merit_line(site, *own) for own in enumerate(soc)), epoch=epoch)
+        _, trajectory = bench.hold(*(merit_line(site, *own) for own in enumerate(soc)), epoch=epoch)
         soc = bench.world.soc
-        courses.append(vars(course))
-    day = Course(**{name: np.concatenate([each[name] for each in courses]) for name in courses[0]})
+        trajectories.append(vars(trajectory))
+    day = Trajectory(
+        **{name: np.concatenate([each[name] for each in trajectories]) for name in trajectories[0]}
+    )
     hours, own_w, size_wh = day.length_s / 3600, day.power_w[:, 1::2], truth.storage_wh[1::2]
     stored_wh, throughput_wh = day.stored_wh[:, 1::2], hours @ np.abs(own_w).sum(axis=1)
     taken_w = day.load_w.sum(axis=1) + np.apply_along_axis(truth.network.loss_w, 1, day.voltage_v)

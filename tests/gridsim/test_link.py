@@ -99,7 +99,7 @@ def test_a_schedule_is_replaced_from_the_first_slot_that_has_yet_to_begin(rig):
     assert rig.play(2) == watts(1, 2)
     assert rig.answer(watts(10, 20, 30), tick=0)
     assert rig.play(2) == watts(30, 30)
-    assert rig.link.journal.answers == watts(1)
+    assert rig.link.messages.answers == watts(1)
 
 
 @pytest.mark.parametrize("end", ["cut", "pause"])

@@ -46,25 +46,27 @@ def test_batching_leaves_no_trace(random_mesh, seed, keys):
         else [SetPoint.droop(405 + rng.uniform(), 15) for _ in ders]
         for slot in range(slots)
     ]
-    sensed, course = Bench(data).play(rows)
+    sensed, trajectory = Bench(data).play(rows)
     for cuts in (range(slots), rng.integers(slots, size=20).tolist()):
-        cut_sensed, cut_course = Bench(data).play(rows, cuts=cuts)
-        np.testing.assert_equal(vars(cut_course), vars(course))
+        cut_sensed, cut_trajectory = Bench(data).play(rows, cuts=cuts)
+        np.testing.assert_equal(vars(cut_trajectory), vars(trajectory))
         np.testing.assert_equal(cut_sensed, sensed)
 
 
 def test_loads_and_capacities_follow_their_profiles_through_training_and_operation(tmp_path):
     values_w = np.random.default_rng(0).integers(200, 900, 700)
     bench = Bench(following(tmp_path, values_w))
-    sensed, course = bench.hold(DROOP, epoch=1)
-    middle_s = 30 + np.cumsum(course.length_s) - course.length_s / 2
+    sensed, trajectory = bench.hold(DROOP, epoch=1)
+    middle_s = 30 + np.cumsum(trajectory.length_s) - trajectory.length_s / 2
     expected_w = values_w[(10 * middle_s).astype(int)]
-    assert course.load_w[:, 1] == pytest.approx(expected_w)
-    assert course.demand_w == pytest.approx(expected_w)
-    assert course.capacity_w[:, 0] == pytest.approx(3 * expected_w)
-    assert np.bincount(course.slot, course.length_s) == pytest.approx(bench.plan.slot_lengths_s(1))
+    assert trajectory.load_w[:, 1] == pytest.approx(expected_w)
+    assert trajectory.demand_w == pytest.approx(expected_w)
+    assert trajectory.capacity_w[:, 0] == pytest.approx(3 * expected_w)
+    assert np.bincount(trajectory.slot, trajectory.length_s) == pytest.approx(
+        bench.plan.slot_lengths_s(1)
+    )
     # A long slot reads its mean voltage, and the capacity at its end.
-    mean_v = course.by_slot(course.voltage_v)[-3:, 0]
+    mean_v = trajectory.by_slot(trajectory.voltage_v)[-3:, 0]
     assert sensed.voltage_v[-3:, 0] == pytest.approx(mean_v, abs=2e-3)
     assert sensed.capacity_w[-1, 0] == pytest.approx(3 * values_w[599])
 
@@ -77,21 +79,21 @@ def test_faults_strike_a_moving_grid_at_their_slots(tmp_path):
         {"kind": "load_step", "bus": "a", "load_w": 100, "epoch": 0, "slot": 7, "slots": 20},
         {"kind": "trip", "der": "d0", "epoch": 0, "slot": 30},
     ]
-    _, course = Bench(data).hold(DROOP)
-    stepped = (course.slot >= 7) & (course.slot < 27)
-    assert course.load_w[:, 0] == pytest.approx(100 * stepped, rel=0.05)
-    assert course.load_w[:, 1] == pytest.approx(healthy.load_w[:, 1])
-    assert np.array_equal(course.power_w[:, 0] == 0, course.slot >= 30)
+    _, trajectory = Bench(data).hold(DROOP)
+    stepped = (trajectory.slot >= 7) & (trajectory.slot < 27)
+    assert trajectory.load_w[:, 0] == pytest.approx(100 * stepped, rel=0.05)
+    assert trajectory.load_w[:, 1] == pytest.approx(healthy.load_w[:, 1])
+    assert np.array_equal(trajectory.power_w[:, 0] == 0, trajectory.slot >= 30)
 
 
 def test_jitter_has_its_size_and_is_the_same_whatever_the_converters_do():
     data = pair(field={"load_jitter": 0.02}, ders=[{}] * 3)
-    _, course = Bench(data).hold(*[DROOP] * 3)
+    _, trajectory = Bench(data).hold(*[DROOP] * 3)
     _, rival = Bench(data, trains=False).hold(*[SetPoint.droop(410, 2)] * 3)
     _, reseeded = Bench(data, seed=2).hold(*[DROOP] * 3)
-    assert course.demand_w.std() == pytest.approx(10, rel=0.25)
-    assert np.array_equal(rival.demand_w, course.demand_w)
-    assert not np.isin(reseeded.demand_w, course.demand_w).any()
+    assert trajectory.demand_w.std() == pytest.approx(10, rel=0.25)
+    assert np.array_equal(rival.demand_w, trajectory.demand_w)
+    assert not np.isin(reseeded.demand_w, trajectory.demand_w).any()
 
 
 def test_holding_a_setting_is_playing_it():
@@ -100,7 +102,7 @@ def test_holding_a_setting_is_playing_it():
     bench = Bench(data)
     bench.world.begin_epoch(0, bench.schedule.truth((0, 0)), [DROOP, DROOP])
     bench.world.hold([DROOP, DROOP], bench.slots())
-    np.testing.assert_equal(vars(bench.world.course()), vars(played))
+    np.testing.assert_equal(vars(bench.world.trajectory()), vars(played))
 
 
 def test_each_der_has_its_own_range_in_training_and_none_in_operation():
@@ -108,9 +110,9 @@ def test_each_der_has_its_own_range_in_training_and_none_in_operation():
     bench = Bench(pair(3000, ders, backup={"bus": "a"}))
     window = bench.plan.training_slots(0)
     for reference_v, trained_w, operated_w in ((415, [1000, 1100], 1000), (380, [0, -200], 0)):
-        sensed, course = bench.hold(*[SetPoint.droop(reference_v, 1)] * 2)
-        assert course.power_w[window] == pytest.approx(trained_w)
-        assert course.power_w[window + 1] == pytest.approx([operated_w] * 2)
+        sensed, trajectory = bench.hold(*[SetPoint.droop(reference_v, 1)] * 2)
+        assert trajectory.power_w[window] == pytest.approx(trained_w)
+        assert trajectory.power_w[window + 1] == pytest.approx([operated_w] * 2)
         assert sensed.limited.all()
 
 
@@ -118,9 +120,9 @@ def test_an_epoch_with_no_training_is_all_operation():
     keys = {"training": {"train_every": 3}, "dispatch": {"dead_band_v": 0.25}, "epochs": 3}
     bench = Bench(pair(ders=[{}, {}], backup={"bus": "a"}, **keys))
     assert bench.plan.training_slots(1) == 0
-    _, course = bench.hold(SetPoint.droop(412, 1), SetPoint.droop(390, 1), epoch=1)
-    assert (course.power_w == [1000, 0]).all()
-    assert course.voltage_v[:, 0] == pytest.approx(400.25, abs=1e-3)
+    _, trajectory = bench.hold(SetPoint.droop(412, 1), SetPoint.droop(390, 1), epoch=1)
+    assert (trajectory.power_w == [1000, 0]).all()
+    assert trajectory.voltage_v[:, 0] == pytest.approx(400.25, abs=1e-3)
 
 
 def test_every_step_agrees_with_the_careful_solver(random_mesh):

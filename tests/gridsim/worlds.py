@@ -36,7 +36,7 @@ class Bench:
         return self.play([settings] * self.slots(epoch), epoch)
 
     def play(self, rows, epoch=0, cuts=()):
-        """An epoch's readings and course, played in batches that start at `cuts` and at faults."""
+        """An epoch's readings and trajectory, played in batches that start at `cuts` and at faults."""
         faults, parts = self.schedule.boundaries(epoch), []
         starts = sorted({*faults, *cuts})
         self.world.begin_epoch(epoch, self._sent_truth(epoch, 0), rows[0])
@@ -44,7 +44,7 @@ class Bench:
             if start in faults[1:]:
                 self.world.change_truth(self._sent_truth(epoch, start))
             parts.append(self.world.play(rows[start:end]))
-        return Sensed(*map(np.concatenate, zip(*parts, strict=True))), self.world.course()
+        return Sensed(*map(np.concatenate, zip(*parts, strict=True))), self.world.trajectory()
 
     def _sent_truth(self, epoch, slot):
         return Truth.from_dict(self.schedule.truth((epoch, slot)).to_dict())

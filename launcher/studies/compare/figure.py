@@ -30,7 +30,7 @@ def comparison_figure(
     colours = COLOURS | {name: FOR_USERS[n % len(FOR_USERS)] for n, name in enumerate(users)}
     figure, charts = panels(2, 3, width=4.6, height=3.6)
     _draw_means(charts[:3], standings, colours)
-    _draw_courses(charts[3:], epochs, epoch_s, colours, batteries)
+    _draw_trajectories(charts[3:], epochs, epoch_s, colours, batteries)
     for axes in charts:
         axes.locator_params(axis="x", nbins=5)
     handles, labels = charts[3].get_legend_handles_labels()
@@ -59,10 +59,10 @@ def _draw_means(charts: list[Axes], standings: Standings, colours: dict[str, Any
     charts[2].set_xlim(-0.03, 1.03)
 
 
-def _draw_courses(
+def _draw_trajectories(
     charts: list[Axes], epochs: list[Row], epoch_s: float, colours: dict[str, Any], batteries: bool
 ) -> None:
-    """With batteries the optimum spans the run and has no course, so `auto` is the baseline."""
+    """With batteries the optimum spans the run and has no series, so `auto` is the baseline."""
 
     def by_seed(name: str, key: str) -> Floats:
         rows = [row for row in epochs if row["controller"] == name]

@@ -37,9 +37,9 @@ def test_rci_and_qrci_follow_the_papers_formulas():
     block = one_trial(backup=None)
     (trial,), (sample,) = play(block), score_costs(block)
     least = 2000 * 3 + 400 * 5
-    power_w, share = trial.course.power_w[:597], 0.02 / 300
+    power_w, share = trial.trajectory.power_w[:597], 0.02 / 300
     rci = share * (power_w @ [3, 3, 5, 5, 8, 11]).sum() / least + (1 - 597 * share) - 1
-    squares_kw = (((power_w - trial.course.power_w[597]) / 1000) ** 2).sum()
+    squares_kw = (((power_w - trial.trajectory.power_w[597]) / 1000) ** 2).sum()
     assert sample["rci_lossless"][0] == pytest.approx(rci)
     assert sample["rci_training"][0] == pytest.approx(rci)
     assert sample["qrci_lossless"][0] == pytest.approx(rci + share / (least / 1000) * squares_kw)

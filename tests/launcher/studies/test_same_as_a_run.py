@@ -53,7 +53,7 @@ def test_trials_give_the_numbers_of_a_run(name):
     block = block_of(scenario, *((0, len(epochs)) if "auto" in name else (1, len(epochs) + 1)))
     for epoch, trial, sample in zip(epochs, play(block), score_costs(block), strict=True):
         assert sample["rci_physical"][0] == pytest.approx(epoch["rci"], rel=1e-6)
-        training_v = trial.course.voltage_v[trial.before(epoch["training"]["slots"] + 1)]
+        training_v = trial.trajectory.voltage_v[trial.before(epoch["training"]["slots"] + 1)]
         assert training_v.min() == pytest.approx(epoch["training"]["min_v"], abs=1e-6)
         for agent, (finding, _) in zip(
             epoch["agents"].values(), trial.conclusions.values(), strict=True

@@ -52,7 +52,7 @@ def awkward_grid(rng, batteries=False):
 
 
 def played_at_random(data, rng):
-    """Each epoch's site, stretches, course and window slot."""
+    """Each epoch's site, stretches, trajectory and window slot."""
     bench = Bench(data)
 
     def lines():
@@ -64,10 +64,12 @@ def played_at_random(data, rng):
         yield bench.plan.site.at(epoch), stretches, bench.play(rows, epoch)[1], window
 
 
-def paid(site, course):
+def paid(site, trajectory):
     """By step, from the scenario's own words."""
-    cost = np.where(course.backup_w > 0, site.backup_cost, -site.export_cost) * course.backup_w
-    for plate, power_w in zip(site.ders, course.power_w.T, strict=True):
+    cost = (
+        np.where(trajectory.backup_w > 0, site.backup_cost, -site.export_cost) * trajectory.backup_w
+    )
+    for plate, power_w in zip(site.ders, trajectory.power_w.T, strict=True):
         billed_w = np.maximum(power_w, 0) if plate.battery else power_w
         cost = cost + plate.cost * billed_w + plate.cost_quadratic * billed_w**2
     return cost

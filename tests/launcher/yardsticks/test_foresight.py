@@ -19,8 +19,8 @@ EXPORT_PRICE, WEAR = -0.03, 0.02
 def foreseen(epochs):
     epochs = list(epochs)
     seer = foresight.Foresight(epochs[0][0], len(epochs))
-    for site, stretches, course, _ in epochs:
-        seer.note(site, stretches, {"run": course})
+    for site, stretches, trajectory, _ in epochs:
+        seer.note(site, stretches, {"run": trajectory})
     return seer.solve(len(epochs))
 
 
@@ -46,8 +46,8 @@ def day(tmp_path, battery, r_ohm=None, prices=PRICE):
     }
     bench = Bench(data, trains=False)
     for epoch in range(8):
-        _, course = bench.hold(SetPoint.droop(402, 2), SetPoint.off(), epoch=epoch)
-        yield bench.plan.site.at(epoch), stretches_of(bench.schedule, epoch), course, 0
+        _, trajectory = bench.hold(SetPoint.droop(402, 2), SetPoint.off(), epoch=epoch)
+        yield bench.plan.site.at(epoch), stretches_of(bench.schedule, epoch), trajectory, 0
 
 
 def by_dynamic_programming(size_wh, start_wh, reserve_wh, charge_w, one_way, hours=slice(None)):
@@ -94,7 +94,9 @@ def test_at_positive_prices_its_losses_are_nearly_those_of_the_true_network(tmp_
     battery, prices = {"storage_wh": 1200}, np.abs(PRICE)
     lossless = foreseen(day(tmp_path, battery, prices=prices)).without_batteries
     epochs = list(day(tmp_path, battery, r_ohm=10, prices=prices))
-    exact = sum(least_totals(site, parts, [course], 0).sum() for site, parts, course, _ in epochs)
+    exact = sum(
+        least_totals(site, parts, [trajectory], 0).sum() for site, parts, trajectory, _ in epochs
+    )
     assert exact / 3600 > lossless + 1
     lost = foreseen(epochs).without_batteries - lossless
     assert lost == pytest.approx(exact / 3600 - lossless, rel=1e-3)
@@ -106,5 +108,8 @@ def test_no_run_beats_it(monkeypatch, horizon_powers):
     for seed in range(12):
         rng = np.random.default_rng(seed)
         epochs = list(played_at_random(awkward_grid(rng, batteries=True), rng))
-        cost = sum(paid(site, course) @ course.length_s for site, _, course, _ in epochs) / 300
+        cost = (
+            sum(paid(site, trajectory) @ trajectory.length_s for site, _, trajectory, _ in epochs)
+            / 300
+        )
         assert foreseen(epochs).optimal_cost["run"] <= cost + 1e-3, seed

@@ -21,20 +21,23 @@ def test_no_run_beats_its_optimum_in_any_step_or_epoch():
     for seed in range(40):
         rng = np.random.default_rng(seed)
         data = awkward_grid(rng, batteries=seed % 4 == 0) | {"epochs": 1}
-        ((site, stretches, course, window),) = played_at_random(data, rng)
-        cost, rounding = paid(site, course), 1e-6 * (1 + np.abs(course.load_w).sum(axis=1).max())
+        ((site, stretches, trajectory, window),) = played_at_random(data, rng)
+        cost, rounding = (
+            paid(site, trajectory),
+            1e-6 * (1 + np.abs(trajectory.load_w).sum(axis=1).max()),
+        )
         rows = slice(window - 3, None)
-        least = least_cost(site, stretches[-1].truth, Steps.of(site, course, rows))
+        least = least_cost(site, stretches[-1].truth, Steps.of(site, trajectory, rows))
         assert (least <= cost[rows] + rounding).all(), seed
-        total = least_totals(site, stretches, [course], window).sum()
-        assert total <= (cost + rounding) @ course.length_s, seed
-        fed_v = course.voltage_v[course.voltage_v > 0]
+        total = least_totals(site, stretches, [trajectory], window).sum()
+        assert total <= (cost + rounding) @ trajectory.length_s, seed
+        fed_v = trajectory.voltage_v[trajectory.voltage_v > 0]
         met.update(
-            dark=int(not course.voltage_v.all()),
+            dark=int(not trajectory.voltage_v.all()),
             sag=int((fed_v < site.min_v).any()),
             swell=int((fed_v > site.max_v).any()),
-            excursion=int((course.power_w > course.capacity_w).any()),
-            export=int((course.backup_w < 0).any()),
+            excursion=int((trajectory.power_w > trajectory.capacity_w).any()),
+            export=int((trajectory.backup_w < 0).any()),
             earning=int(total < 0),
             islands=int(len(stretches[-1].truth.islands) > 1),
         )
@@ -86,9 +89,9 @@ def surplus(data):
 
 def last_step(data):
     bench = Bench(data, trains=False)
-    _, course = bench.hold(*[bench.plan.plain_droop] * len(data["der"]))
+    _, trajectory = bench.hold(*[bench.plan.plain_droop] * len(data["der"]))
     site = bench.plan.site
-    return site, bench.schedule.truth((0, 0)), Steps.of(site, course, slice(-1, None))
+    return site, bench.schedule.truth((0, 0)), Steps.of(site, trajectory, slice(-1, None))
 
 
 @pytest.mark.parametrize("change", [len, quadratic, deficit, export, surplus])
@@ -150,8 +153,8 @@ def test_it_is_tight_where_lines_and_units_differ_by_many_orders(monkeypatch):
 
 def test_merging_steps_lowers_the_optimum_by_very_little():
     bench = Bench(grid_data(field={"step_s": 1, "switching": 0.7, "load_jitter": 0.01}))
-    _, course = bench.hold(*[bench.plan.plain_droop] * 6)
+    _, trajectory = bench.hold(*[bench.plan.plain_droop] * 6)
     site, stretches = bench.plan.site, stretches_of(bench.schedule, 0)
-    each = least_cost(site, stretches[0].truth, Steps.of(site, course, slice(None)))
-    merged = least_totals(site, stretches, [course], bench.plan.training_slots(0)).sum()
-    assert 0 <= 1 - merged / (each @ course.length_s) < 1e-4
+    each = least_cost(site, stretches[0].truth, Steps.of(site, trajectory, slice(None)))
+    merged = least_totals(site, stretches, [trajectory], bench.plan.training_slots(0)).sum()
+    assert 0 <= 1 - merged / (each @ trajectory.length_s) < 1e-4

@@ -18,7 +18,7 @@ class Exchange(NamedTuple):
 
 
 @dataclass(eq=False)
-class Journal:
+class MessageLog:
     readings: bytearray = field(default_factory=bytearray)
     answers: list[SetPoint] = field(default_factory=list)
     """For each reading, the set-point of the next slot."""
@@ -33,7 +33,7 @@ class Journal:
         return [self.readings, *tabulate(self.answers), self.exchanges]
 
     @classmethod
-    def from_wire(cls, data: list[Any]) -> "Journal":
+    def from_wire(cls, data: list[Any]) -> "MessageLog":
         readings, values, order, exchanges = data
         table = list(map(SetPoint.from_values, values))
         return cls(readings, [table[n] for n in order], list(map(Exchange._make, exchanges)))

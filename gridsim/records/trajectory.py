@@ -9,7 +9,7 @@ from powertalk.arrays import Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Trajectory:
     """Arrays have a row for each step: a stretch of one slot in which nothing changes."""
 
     slot: Indices
@@ -40,5 +40,5 @@ class Course:
         return [(array.dtype.str, array.shape, array.tobytes()) for array in arrays]
 
     @classmethod
-    def from_wire(cls, data: list[Any]) -> "Course":
+    def from_wire(cls, data: list[Any]) -> "Trajectory":
         return cls(*(np.frombuffer(raw, kind).reshape(shape) for kind, shape, raw in data))

@@ -1,4 +1,4 @@
-"""The steps of an epoch as they are played, and the `Course` that they make."""
+"""The steps of an epoch as they are played, and the `Trajectory` that they make."""
 
 import itertools
 from collections.abc import Iterable
@@ -9,11 +9,11 @@ import numpy as np
 
 from gridsim.physics.steps import Steps
 from gridsim.physics.truth import Truth
-from gridsim.records.course import Course
+from gridsim.records.trajectory import Trajectory
 from powertalk.arrays import Floats, Indices, Mask
 
 
-class Played(NamedTuple):
+class SolvedSteps(NamedTuple):
     """Arrays have a row for each step. One in which a battery stopped has a row for each part."""
 
     step: Indices
@@ -28,28 +28,28 @@ class Played(NamedTuple):
     stored_wh: Floats
 
     @classmethod
-    def joined(cls, parts: Iterable["Played"]) -> "Played":
+    def joined(cls, parts: Iterable["SolvedSteps"]) -> "SolvedSteps":
         first, *others = parts
         return cls(*map(np.concatenate, zip(first, *others, strict=True))) if others else first
 
-    def cut(self, length_s: Floats, stored_wh: Floats) -> "Played":
+    def cut(self, length_s: Floats, stored_wh: Floats) -> "SolvedSteps":
         """The first steps, with these lengths and charges."""
         first = self._replace(length_s=length_s, stored_wh=stored_wh)
         # Copies, as a view would keep the steps that are dropped in memory.
-        return Played._make(each[: len(length_s)].copy() for each in first)
+        return SolvedSteps._make(each[: len(length_s)].copy() for each in first)
 
 
-def course_of(steps: Steps, log: list[tuple[Truth, Played]]) -> Course:
+def trajectory_of(steps: Steps, log: list[tuple[Truth, SolvedSteps]]) -> Trajectory:
     """`log` has what was played, each with the truth that was in force."""
     parts, load_w, demand_w = [], [], []
     for truth, entries in itertools.groupby(log, itemgetter(0)):
-        part = Played.joined(played for _, played in entries)
+        part = SolvedSteps.joined(played for _, played in entries)
         loads = steps.conditions(truth, part.step).loads
         parts.append(part)
         load_w.append(loads.current_a(np.where(part.voltage_v, part.voltage_v, 1)) * part.voltage_v)
         demand_w.append(np.full(len(part.step), loads.total_w))
-    whole = Played.joined(parts)
-    return Course(
+    whole = SolvedSteps.joined(parts)
+    return Trajectory(
         steps.slot[whole.step],
         whole.length_s,
         whole.voltage_v,
