@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 from agents.dispatch.blocks import Blocks, Ramp, supply_curve
-from agents.dispatch.diary import Diary
 from agents.dispatch.grid import EstimatedGrid
+from agents.dispatch.load_history import LoadHistory
+from agents.dispatch.merit_curves import MeritCurves
 from agents.dispatch.placement import place
-from agents.dispatch.prospect import Prospect
 from agents.estimate import Estimate
 from agents.interfaces import Context
 from powertalk.battery_lines import charging_line
@@ -30,7 +30,7 @@ class Move(NamedTuple):
 class Dispatcher:
     def __init__(self, context: Context) -> None:
         self.context, self.own = context, context.index
-        self.diary = Diary(context.plan.site.epoch_s)
+        self.history = LoadHistory(context.plan.site.epoch_s)
         self.moves: dict[int, Move] = {}
         """By the number of the line."""
         self.placed_for: EstimatedGrid | None = None
@@ -39,15 +39,15 @@ class Dispatcher:
         """Whether each of a battery's lines stands in the idle window, so follows the load."""
 
     def placed(self, estimate: Estimate) -> SetPoint:
-        prospect = self._prospect(estimate.capacity_w[self.context.der_id])
-        grid = EstimatedGrid(prospect.ladder.site, estimate)
+        merit = self._merit_curves(estimate.capacity_w[self.context.der_id])
+        grid = EstimatedGrid(merit.ladder.site, estimate)
         if not (self.placed_for and grid.resembles(self.placed_for)):
-            self._place(prospect, grid)
-        return self._set_point(prospect)
+            self._place(merit, grid)
+        return self._set_point(merit)
 
     def unplaced(self) -> SetPoint:
         """The last placed lines where they still serve, and else the merit-order lines."""
-        return self._set_point(self._prospect())
+        return self._set_point(self._merit_curves())
 
     def count_failure(self) -> None:
         self.placed_for = None
@@ -63,10 +63,10 @@ class Dispatcher:
         if measurement.slot > plan.training_slots(measurement.epoch) + SHORT_SLOTS:
             given = measurement.voltage_v * measurement.current_a / measurement.capacity_w
             high = measurement.voltage_v > sum(plan.site.idle_v) / 2
-            self.diary.note(measurement.epoch, given, self.following[int(given < 0)], high)
+            self.history.note(measurement.epoch, given, self.following[int(given < 0)], high)
 
-    def _place(self, prospect: Prospect, grid: EstimatedGrid) -> None:
-        blocks = supply_curve(prospect.ladder, grid, prospect.battery_lines)
+    def _place(self, merit: MeritCurves, grid: EstimatedGrid) -> None:
+        blocks = supply_curve(merit.ladder, grid, merit.battery_lines)
         own = {
             int(block.low_w < 0): number
             for number, block in enumerate(blocks)
@@ -75,32 +75,32 @@ class Dispatcher:
         self.moves, self.placed_for = {}, None
         if not (own and grid.is_whole):
             return
-        placement = place(prospect.ladder, grid, Blocks.of(blocks))
+        placement = place(merit.ladder, grid, Blocks.of(blocks))
         if placement.keeps_band:
             self.placed_for = grid
         else:
             self.context.note("no dispatch keeps the estimated grid inside the band")
         self.failures_left = KEPT_FAILURES if placement.ages_well else 0
-        for line, ramp in enumerate(prospect.ramps):
+        for line, ramp in enumerate(merit.ramps):
             if line in own:
                 start_v, ramp_v = placement.ramp(own[line])
-                self.moves[line] = Move(prospect.places_v[line], start_v - ramp.start_v, ramp_v)
+                self.moves[line] = Move(merit.places_v[line], start_v - ramp.start_v, ramp_v)
 
-    def _prospect(self, capacity_w: float | None = None) -> Prospect:
+    def _merit_curves(self, capacity_w: float | None = None) -> MeritCurves:
         site = self.context.plan.site
         unmeasured = Measurement(0, OPENING_SLOT, site.rated_v, 0.0, capacity_w or 0.0, False, True)
-        return Prospect(site, self.own, self.context.measurement or unmeasured, self.diary)
+        return MeritCurves(site, self.own, self.context.measurement or unmeasured, self.history)
 
-    def _set_point(self, prospect: Prospect) -> SetPoint:
-        site, ramps, places_v = prospect.ladder.site, list(prospect.ramps), prospect.places_v
+    def _set_point(self, merit: MeritCurves) -> SetPoint:
+        site, ramps, places_v = merit.ladder.site, list(merit.ramps), merit.places_v
         for line, (place_v, shift_v, ramp_v) in self.moves.items():
             if line < len(ramps) and place_v == places_v[line]:
                 ramps[line] = Ramp(min(ramps[line].start_v + shift_v, site.max_v), ramp_v)
         if len(ramps) == 1:
             return droop_line(site, *ramps[0])
-        (giving, taking), (low_v, high_v) = ramps, prospect.ladder.window_v
+        (giving, taking), (low_v, high_v) = ramps, merit.ladder.window_v
         self.following = (low_v < places_v[0] <= high_v, low_v < places_v[1] <= high_v)
-        below_v, above_v = prospect.split_v
+        below_v, above_v = merit.split_v
         return SetPoint.two_sided(
             SetPoint.droop(min(giving.start_v, below_v), giving.ramp_v),
             charging_line(max(taking.start_v - taking.ramp_v, above_v), taking.ramp_v),
@@ -111,11 +111,11 @@ class Dispatcher:
         return {
             "moves": [[line, *move] for line, move in self.moves.items()],
             "failures_left": self.failures_left,
-            "diary": self.diary.memory() if is_battery else None,
+            "diary": self.history.memory() if is_battery else None,
         }
 
     def restore(self, memory: dict[str, Any]) -> None:
         self.moves = {line: Move(*rest) for line, *rest in memory["moves"]}
         self.failures_left = memory["failures_left"]
         if memory["diary"]:
-            self.diary.restore(memory["diary"])
+            self.history.restore(memory["diary"])

@@ -6,7 +6,7 @@ which the last watt-hour is worth just w then follows backwards in time:
 
     store(t, w) = clip(store(t + 1, w) + drawn(t, w), 0, size)
 
-Read the other way, this gives w for today's store. The value is its mean over the diary's days.
+Read the other way, this gives w for today's store. The value is its mean over the history's days.
 """
 
 import math
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.diary import DAY_S, ON_RECORD, Diary
+from agents.dispatch.load_history import DAY_S, ON_RECORD, LoadHistory
 from powertalk.arrays import Floats
 from powertalk.battery_lines import everyday_split
 from powertalk.ladder import Ladder
@@ -27,14 +27,14 @@ IMPATIENCE = 0.002
 #: It counts on this share of its charging power, as the backup may sag or the price change.
 SURE_CHARGING = 0.8
 #: Among several batteries, the value falls from empty to full by this share of its range over
-#: the days. Their diaries differ a little, and would otherwise lead to very different charges.
+#: the days. Their histories differ a little, and would otherwise lead to very different charges.
 FLEET_TILT = 0.5
 #: At most this many values of w are tried.
 VALUES = 48
 
 
 class Outlook(NamedTuple):
-    """The public prices of the coming day, for each of the diary's periods after this epoch."""
+    """The public prices of the coming day, for each of the history's periods after this epoch."""
 
     epoch: int
     buy: Floats
@@ -43,9 +43,9 @@ class Outlook(NamedTuple):
     """What a watt of surplus costs to store: the export that is lost, or the cheapest generator."""
 
     @classmethod
-    def after(cls, ladder: Ladder, diary: Diary, epoch: int) -> "Outlook":
+    def after(cls, ladder: Ladder, history: LoadHistory, epoch: int) -> "Outlook":
         site = ladder.site
-        steps = np.arange(diary.periods) * diary.period_s / diary.epoch_s
+        steps = np.arange(history.periods) * history.period_s / history.epoch_s
         epochs = (epoch + 1 + steps.astype(int)).tolist()
 
         def prices(tariff: Tariff, fixed: float) -> Floats:
@@ -70,21 +70,21 @@ def charge_price(
     ladder: Ladder,
     plate: Nameplate,
     outlook: Outlook,
-    diary: Diary,
+    history: LoadHistory,
     charge: Charge,
     capacity_w: float,
 ) -> float:
     """The most that this battery should pay for a watt now."""
     sheet = plate.battery or Battery()
     one_way, size_wh = math.sqrt(sheet.efficiency), (1 - sheet.reserve) * charge.storage_wh
-    needs, weights = diary.days(outlook.epoch)
+    needs, weights = history.days(outlook.epoch)
     values, drawn_w = _drawn_w(
         outlook, needs.T * capacity_w, plate.cost, one_way, capacity_w, charge.charge_w
     )
 
     # The day after is taken to be the same again, so that the horizon's end does not matter.
     store_wh = np.zeros(drawn_w.shape[1:])
-    for period_wh in [*drawn_w[::-1] * diary.period_s / HOUR_S] * 2:
+    for period_wh in [*drawn_w[::-1] * history.period_s / HOUR_S] * 2:
         store_wh = np.minimum(np.maximum(store_wh + period_wh, 0), size_wh)
 
     def price_at(stored_wh: float) -> float:
@@ -95,7 +95,7 @@ def charge_price(
 
     # A choice holds for the whole epoch, so it must still be right halfway through.
     stored_wh = (charge.soc - sheet.reserve) * charge.storage_wh
-    half_h = diary.epoch_s / HOUR_S / 2
+    half_h = history.epoch_s / HOUR_S / 2
     price, idling = price_at(stored_wh), ladder.import_price - IMPATIENCE * ladder.price_scale
     if price > ladder.import_price:
         return max(price_at(stored_wh + charge.charge_w * one_way * half_h), idling)

@@ -5,7 +5,7 @@ import asyncio
 import numpy as np
 import pytest
 
-from agents.dispatch.diary import Diary
+from agents.dispatch.load_history import LoadHistory
 from benchmarks.grids import grid_data
 from launcher.api import build_scenario
 from launcher.running.runner import simulate_run
@@ -91,11 +91,11 @@ def test_equal_batteries_on_an_island_draw_level_inside_the_band(tmp_path):
 
 
 def test_the_diary_expects_the_kind_of_day_that_today_began_as_and_survives_a_restart():
-    diary, restarted = Diary(3600), Diary(3600)
+    history, restarted = LoadHistory(3600), LoadHistory(3600)
     for hour in range(4 * 24 + 11):
         sunny = hour // 24 % 2 == 0 and 8 <= hour % 24 < 16
-        diary.note(hour, -0.5 if sunny else 0.3, True, sunny)
-    restarted.restore(diary.memory())
+        history.note(hour, -0.5 if sunny else 0.3, True, sunny)
+    restarted.restore(history.memory())
     days, weights = restarted.days(4 * 24 + 10)
     assert np.average(days[:, 0], weights=weights) < -0.4
     assert days[-1, 0] > 0, "a dark day is never ruled out"

@@ -156,7 +156,7 @@ class Learner:
         """A silent droop looks like the loads' conductance, so the mix is learnt when all talk."""
         model, before = fit.models[-1], self.known.load_mix if self.known else LoadMix()
         demand_w, part = estimate.total_demand_w, model.layout.conductances
-        if len(model.layout.mute_node) or demand_w < model.prior.scale_w / 2:
+        if len(model.layout.silent_node) or demand_w < model.prior.scale_w / 2:
             return before._replace(std=max(before.std, 2 * MIX_DRIFT))
         mix = estimate.load_conductance_s * model.rated_v**2 / demand_w
         std = math.sqrt(abs(fit.latest_covariance[part, part].sum())) / demand_w

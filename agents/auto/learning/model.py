@@ -83,13 +83,15 @@ class EpochModel:
     def solve(self, network: Network, unknowns: Floats) -> Solution:
         layout, offset_v = self.layout, unknowns[self.layout.offsets]
         droop_s = self.slope * np.exp(unknowns[layout.capacities])
-        mute_s = sum_at(layout.mute_node, self.slope * unknowns[layout.mutes], self.nodes)
+        silent_s = sum_at(
+            layout.silent_node, self.slope * unknowns[layout.silent_capacities], self.nodes
+        )
         load_s = unknowns[layout.conductances] / self.rated_v**2
         inputs = self.inputs.copy()
         inputs[:, -1] -= self.sender_sensor @ offset_v
         current_a = (self.placement * droop_s) @ inputs
-        current_a[:, -1] += mute_s * self.rest_offset_v - unknowns[layout.demands] / self.rated_v
-        shunt_s = self.placement @ droop_s + mute_s + load_s
+        current_a[:, -1] += silent_s * self.rest_offset_v - unknowns[layout.demands] / self.rated_v
+        shunt_s = self.placement @ droop_s + silent_s + load_s
         impedance: Floats = np.linalg.inv(network.laplacian + np.diag(shunt_s))
         response = impedance @ current_a
         predicted = response[self.row_node, self.row_column] + self.row_sensor @ offset_v
@@ -110,17 +112,17 @@ class EpochModel:
 
     def by_unknowns(self, solution: Solution, unknowns: Floats) -> Floats:
         """Derivative of the weighted predictions by the epoch's unknowns."""
-        mute_node, weight = self.layout.mute_node, self.weight[:, None]
+        silent_node, weight = self.layout.silent_node, self.weight[:, None]
         felt = solution.impedance[self.row_node] * weight
         by_reference = felt[:, self.sender_node] * np.exp(unknowns[self.layout.capacities])
         by_reference *= self.slope
         response = solution.response.T[self.row_column]
-        mute_drive = self.resting * self.rest_offset_v - response[:, mute_node]
+        silent_drive = self.resting * self.rest_offset_v - response[:, silent_node]
         return np.hstack([
             by_reference * (solution.inputs.T[self.row_column] - response[:, self.sender_node]),
             felt * self.resting / -self.rated_v,
             felt * response / -self.rated_v**2,
-            felt[:, mute_node] * mute_drive * self.slope,
+            felt[:, silent_node] * silent_drive * self.slope,
             self.row_sensor * weight - self.resting * by_reference @ self.sender_sensor,
         ])  # fmt: skip
 

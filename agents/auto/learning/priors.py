@@ -12,7 +12,7 @@ from powertalk.site import Site
 
 #: The grid's scale is its rough demand, but at least this share of its capacity.
 LEAST_SCALE = 0.15
-#: One bus's demand, in scales. It matters only where the readings are mute.
+#: One bus's demand, in scales. It matters only where the readings say nothing.
 BUS_PRIOR = 0.5
 #: A faint bus's demand cannot be told from its neighbours', so it is taken as the average bus's,
 #: give or take this share of that.
@@ -23,7 +23,7 @@ CLEAR = 5e-4
 UNKNOWN_CAPACITY_PRIOR, EXACT_CAPACITY_PRIOR = 3.0, 1e-5
 #: No bus's silent capacity is negative, so none is much more than the whole of it: this many times.
 #: That whole is itself in doubt by the second share of all capacity.
-MUTE_PRIOR, MUTE_FLOOR = 1.5, 0.03
+SILENT_PRIOR, SILENT_FLOOR = 1.5, 0.03
 #: However little is heard, it is taken for at least this share of the grid's droop.
 LEAST_HEARD = 0.05
 
@@ -39,7 +39,7 @@ class Layout(NamedTuple):
     """Whom the unknowns belong to, and where each kind lies in their vector."""
 
     senders: Indices
-    mute_node: Indices
+    silent_node: Indices
     sensors: Indices
     off_the_map: bool
     """A silent DER is at a bus that has never been heard from."""
@@ -48,22 +48,22 @@ class Layout(NamedTuple):
     demands: slice
     conductances: slice
     """For each bus, its loads' conductance, in watts at rated voltage."""
-    mutes: slice
-    """For each of `mute_node`, the capacity that may sit there silently on plain droop."""
+    silent_capacities: slice
+    """For each of `silent_node`, the capacity that may sit there silently on plain droop."""
     offsets: slice
     """For each of `sensors`, how many volts too high it reads."""
 
     @classmethod
     def of(cls, site: Site, own: int, hearing: Hearing, node_of_der: Indices) -> "Layout":
         nodes, others = int(node_of_der.max()) + 1, np.arange(len(site.ders)) != own
-        silent_node = node_of_der[~hearing.heard & others]
-        off_the_map = bool((silent_node < 0).any())
+        node_of_silent = node_of_der[~hearing.heard & others]
+        off_the_map = bool((node_of_silent < 0).any())
         # A DER off the map is felt through whichever buses are next to it.
-        mute_node = np.arange(nodes) if off_the_map else np.unique(silent_node)
+        silent_node = np.arange(nodes) if off_the_map else np.unique(node_of_silent)
         senders = np.flatnonzero(hearing.heard)
         sensors = np.flatnonzero((hearing.heard | ~others) & (offset_std_v(site) > 0))
-        edges = np.cumsum([0, len(senders), nodes, nodes, len(mute_node), len(sensors)]).tolist()
-        return cls(senders, mute_node, sensors, off_the_map, *map(slice, edges, edges[1:]))
+        edges = np.cumsum([0, len(senders), nodes, nodes, len(silent_node), len(sensors)]).tolist()
+        return cls(senders, silent_node, sensors, off_the_map, *map(slice, edges, edges[1:]))
 
 
 class Prior(NamedTuple):
@@ -88,12 +88,14 @@ def priors(
     load_mix: LoadMix,
 ) -> Prior:
     """A capacity that was sent enters here, as a tight prior."""
-    site, senders, mutes = plan.site, layout.senders, len(layout.mute_node)
+    site, senders, silent_nodes = plan.site, layout.senders, len(layout.silent_node)
     nodes = layout.demands.stop - layout.demands.start
     log_start, log_mean, log_std = _log_capacities(hearing, senders)
     heard_w = np.exp(log_start).sum()
     # The gains sum to the share of the grid's droop that wiggles.
-    all_w = heard_w / (min(max(hearing.gain.mean[senders].sum(), LEAST_HEARD), 1) if mutes else 1)
+    all_w = heard_w / (
+        min(max(hearing.gain.mean[senders].sum(), LEAST_HEARD), 1) if silent_nodes else 1
+    )
     drop_v = plan.reference_v - hearing.voltage_v.mean[own]
     demand_w = all_w * plan.plain_droop.slope * drop_v * site.rated_v
     scale_w = max(abs(demand_w), LEAST_SCALE * all_w)
@@ -102,14 +104,14 @@ def priors(
     clear[node_of_der[hearing.voltage_v.std < CLEAR * site.rated_v]] = True
     others = np.concatenate([
         np.repeat([demand_w / nodes, load_mix.mean * demand_w / nodes], nodes),
-        np.full(mutes, (all_w - heard_w) / max(mutes, 1)),
+        np.full(silent_nodes, (all_w - heard_w) / max(silent_nodes, 1)),
         np.zeros(len(layout.sensors)),
     ])  # fmt: skip
     std = np.concatenate([
         log_std,
         np.where(clear, BUS_PRIOR, FAINT_BUS_PRIOR / nodes) * scale_w,
         np.full(nodes, BUS_PRIOR * scale_w),
-        np.full(mutes, MUTE_PRIOR * (all_w - heard_w) + MUTE_FLOOR * all_w),
+        np.full(silent_nodes, SILENT_PRIOR * (all_w - heard_w) + SILENT_FLOOR * all_w),
         offset_std_v(site)[layout.sensors],
     ])  # fmt: skip
     information = np.diag(std**-2.0)

@@ -50,7 +50,7 @@ class Sceptic:
         hearing, unaided = hearings[-1], len(hearings) == 1
         if before and unaided:
             yield "the lines have changed; learning them again"
-        if len(fit.models[-1].layout.mute_node):
+        if len(fit.models[-1].layout.silent_node):
             yield self._pinned(fit)
             yield may_hide_backup(self.plan, hearing, estimate)
             yield self._fading(fit)
@@ -134,6 +134,6 @@ class Sceptic:
             moved = np.abs(hearing.log_capacity.mean - last.log_capacity.mean)
             gone &= hearing.received & (moved < CONSTANT + 3 * hearing.log_capacity.std)
         was_w = np.exp(last.log_capacity.mean) * last.received
-        left_w = fit.unknowns[-1][model.layout.mutes].sum()
+        left_w = fit.unknowns[-1][model.layout.silent_capacities].sum()
         gone &= was_w[gone].sum() > max(SUDDEN * was_w.sum(), 2 * left_w)
         return gone

@@ -27,32 +27,32 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
     """`proven` marks the nodes whose lines have been tested enough to be sure of their wiring."""
     model, unknowns, covariance = fit.models[-1], fit.unknowns[-1], fit.latest_covariance
     layout, hearing = model.layout, model.hearing
-    if (deficit_w := unknowns[layout.mutes].sum()) < 0:
+    if (deficit_w := unknowns[layout.silent_capacities].sum()) < 0:
         # No capacity is negative: move to the likeliest values that have none.
-        with_mutes = covariance[:, layout.mutes].sum(axis=1)
-        unknowns = unknowns - deficit_w * with_mutes / with_mutes[layout.mutes].sum()
+        with_silent = covariance[:, layout.silent_capacities].sum(axis=1)
+        unknowns = unknowns - deficit_w * with_silent / with_silent[layout.silent_capacities].sum()
     buses = [site.nodes[node] for node in nodes]
     std = np.sqrt(np.abs(np.diag(covariance)))
 
     def total_std(part: slice) -> float:
         return math.sqrt(abs(covariance[part, part].sum()))
 
-    mute_w = float(unknowns[layout.mutes].sum())
-    unseen = _unseen_share(fit, mute_w)
+    silent_w = float(unknowns[layout.silent_capacities].sum())
+    unseen = _unseen_share(fit, silent_w)
     capacity_w, capacity_std_w = _capacities_w(site, fit, std[layout.capacities])
     capacity_w[own], capacity_std_w[own] = np.fmax(capacity_w[own], 0), 0.0
-    unheard, mute_std_w = np.isnan(capacity_w), total_std(layout.mutes)
-    if mute_w < 2 * mute_std_w or unheard.sum() == 1:
+    unheard, silent_std_w = np.isnan(capacity_w), total_std(layout.silent_capacities)
+    if silent_w < 2 * silent_std_w or unheard.sum() == 1:
         # With several silent and some capacity among them, there is no telling whose it is.
-        capacity_w[unheard] = mute_w if mute_w >= 2 * mute_std_w else 0.0
-        capacity_std_w[unheard] = math.hypot(mute_std_w, unseen * mute_w)
+        capacity_w[unheard] = silent_w if silent_w >= 2 * silent_std_w else 0.0
+        capacity_std_w[unheard] = math.hypot(silent_std_w, unseen * silent_w)
 
     heard_w = capacity_w[model.senders]
-    undispatched_w = sum_at(layout.mute_node, unknowns[layout.mutes], len(nodes))
+    undispatched_w = sum_at(layout.silent_node, unknowns[layout.silent_capacities], len(nodes))
     undispatched_w = undispatched_w + model.placement @ (heard_w * ~hearing.steady[model.senders])
 
     demand_w = unknowns[layout.demands]
-    unseen *= abs(mute_w) / (heard_w.sum() + abs(mute_w))
+    unseen *= abs(silent_w) / (heard_w.sum() + abs(silent_w))
     # Loads are taken as linear from the snapshot's voltage to the rated one; constant power is not.
     curvature = float(np.mean((fit.solutions[-1].response[:, -1] / site.rated_v) ** 2))
     model_error = math.hypot(curvature, REDUCED_GRID_ERROR * site.reduced, unseen)
@@ -151,11 +151,11 @@ def _behind_faint_senders_w(fit: Fit, proven: Mask) -> float:
     return float(share * np.maximum(most_w - fitted_w, 0)[unplaced].sum() / 2)
 
 
-def _unseen_share(fit: Fit, mute_w: float) -> float:
+def _unseen_share(fit: Fit, silent_w: float) -> float:
     """A converter off the map feeds this share of its own bus's load, which no line then shows."""
     model, conductance_s = fit.models[-1], fit.network.conductance_s
-    if not model.layout.off_the_map or mute_w <= 0:
+    if not model.layout.off_the_map or silent_w <= 0:
         return 0.0
-    droop_s = model.slope * mute_w
+    droop_s = model.slope * silent_w
     usual_s = float(np.median(conductance_s)) if len(conductance_s) else USUAL_STIFFNESS * droop_s
     return droop_s / (droop_s + UNSEEN_LINES * usual_s)

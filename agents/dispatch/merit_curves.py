@@ -1,7 +1,7 @@
 """What a DER knows of an epoch without any estimate: the prices, and its own readings."""
 
 from agents.dispatch.blocks import Ramp, battery_ramps
-from agents.dispatch.diary import Diary
+from agents.dispatch.load_history import LoadHistory
 from agents.dispatch.stored_energy import Outlook, charge_price, fleet_split
 from powertalk.battery_lines import BatteryLines, battery_lines, price_by_charge
 from powertalk.ladder import Ladder
@@ -10,24 +10,26 @@ from powertalk.signals import Measurement
 from powertalk.site import Nameplate, Site
 
 
-class Prospect:
+class MeritCurves:
     """The epoch's ladder, and this DER's lines on it before an estimate moves them.
 
     A generator has one line. A battery has two: discharging, then charging.
     """
 
-    def __init__(self, site: Site, own: int, measurement: Measurement, diary: Diary) -> None:
+    def __init__(
+        self, site: Site, own: int, measurement: Measurement, history: LoadHistory
+    ) -> None:
         self.ladder = ladder = Ladder(site.at(measurement.epoch))
         plate, charge = ladder.site.ders[own], measurement.charge
         self._split: float | None = None
         self._price: float | None = None
         if ladder.batteries and site.backup_bus is not None:
-            outlook = Outlook.after(ladder, diary, measurement.epoch)
+            outlook = Outlook.after(ladder, history, measurement.epoch)
             if outlook.is_worth_planning(ladder):
                 self._split = fleet_split(ladder, outlook)
                 if charge:
                     self._price = charge_price(
-                        ladder, plate, outlook, diary, charge, measurement.capacity_w
+                        ladder, plate, outlook, history, charge, measurement.capacity_w
                     )
         if plate.battery:
             lines = self.battery_lines(plate, charge.soc if charge else 0.5)

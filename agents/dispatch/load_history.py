@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from powertalk.arrays import Floats
 
 DAY_S = 86_400
-#: The diary has an entry for each period of this length, or for each epoch if that is longer.
+#: The history has an entry for each period of this length, or for each epoch if that is longer.
 PERIOD_S = 900
 DAYS = 7
 #: A day with no surplus at all counts as this many days on record, so that one is never ruled out.
@@ -26,7 +26,7 @@ USUAL_WEIGHT, MOST_WEIGHT = 0.02, 0.2
 IDLE = 0.01
 
 
-class Diary:
+class LoadHistory:
     """The *need* is what the battery would give to keep the backup idle, as a share of capacity.
 
     It is seen while the battery follows the load. While the backup does, only its sign is seen, and
