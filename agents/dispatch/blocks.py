@@ -58,7 +58,7 @@ class Block(NamedTuple):
     """Its agent will place its line. A silent unit stays on its merit-order line."""
 
 
-class Blocks(NamedTuple):
+class SupplyCurve(NamedTuple):
     """`Block`, by columns."""
 
     der: Indices
@@ -76,7 +76,7 @@ class Blocks(NamedTuple):
     free: Mask
 
     @classmethod
-    def of(cls, blocks: list[Block]) -> "Blocks":
+    def of(cls, blocks: list[Block]) -> "SupplyCurve":
         return cls(*map(np.array, zip(*blocks, strict=True)))
 
     @property

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.blocks import Blocks, Ramp
+from agents.dispatch.blocks import Ramp, SupplyCurve
 from agents.dispatch.grid import EstimatedGrid
-from agents.dispatch.snapshot import Snapshot, dispatched
+from agents.dispatch.operating_point import OperatingPoint, dispatched
 from agents.dispatch.spacing import Straying
 from powertalk.arrays import Floats
 from powertalk.ladder import Ladder
@@ -37,26 +37,28 @@ class Placement(NamedTuple):
         return Ramp(float(self.start_v[block]), float(self.ramp_v[block]))
 
 
-def place(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks) -> Placement:
+def place(ladder: Ladder, grid: EstimatedGrid, blocks: SupplyCurve) -> Placement:
     """The lines are spaced for loads that move, then pinned to be exact for loads that do not."""
     straying = Straying(ladder, grid, blocks)
     shift_v = straying.least()
     spaced = lines = blocks._replace(start_v=blocks.start_v + shift_v)
-    snapshot = dispatched(ladder, grid, spaced, straying.snapshot_level_v(shift_v))
-    if snapshot:
-        lines = _pinned(ladder, grid, spaced, snapshot)
+    point = dispatched(ladder, grid, spaced, straying.snapshot_level_v(shift_v))
+    if point:
+        lines = _pinned(ladder, grid, spaced, point)
     middle_shift_v = lines.start_v - blocks.start_v - (lines.ramp_v - blocks.ramp_v) / 2
     later, merit = straying.later_cost(middle_shift_v), straying.later_cost(0 * shift_v)
     is_narrow = ladder.site.training_idle_v != ladder.site.idle_v
     ages_well = is_narrow or later <= LATER_SHARE * merit
-    return Placement(lines.start_v, lines.ramp_v, snapshot is not None, ages_well)
+    return Placement(lines.start_v, lines.ramp_v, point is not None, ages_well)
 
 
-def _pinned(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks, snapshot: Snapshot) -> Blocks:
+def _pinned(
+    ladder: Ladder, grid: EstimatedGrid, blocks: SupplyCurve, point: OperatingPoint
+) -> SupplyCurve:
     """The nearest lines that give each block its planned power at its planned voltage."""
-    site, share, marginal = ladder.site, snapshot.share, snapshot.marginal
-    seen_v = snapshot.seen_v(blocks)
-    doubt_v = _doubt_v(ladder, grid, snapshot)[blocks.bus]
+    site, share, marginal = ladder.site, point.share, point.marginal
+    seen_v = point.seen_v(blocks)
+    doubt_v = _doubt_v(ladder, grid, point)[blocks.bus]
     with np.errstate(divide="ignore", invalid="ignore"):
         room_v = np.fmin((blocks.top_v - seen_v) / share, (seen_v - blocks.bottom_v) / (1 - share))
     ramp_v = np.minimum(blocks.ramp_v + DOUBT_RAMP * doubt_v * marginal, np.abs(room_v))
@@ -78,10 +80,10 @@ def _pinned(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks, snapshot: Snaps
     )
 
 
-def _doubt_v(ladder: Ladder, grid: EstimatedGrid, snapshot: Snapshot) -> Floats:
+def _doubt_v(ladder: Ladder, grid: EstimatedGrid, point: OperatingPoint) -> Floats:
     """By bus: the error against the backup's voltage that its idle window cannot take up."""
     if ladder.site.backup_bus is None:
         return np.zeros(grid.buses)
     low_v, high_v = ladder.window_v
-    error_v = DEVIATIONS * grid.level_std_v(snapshot.voltage_v)
+    error_v = DEVIATIONS * grid.level_std_v(point.voltage_v)
     return np.maximum(error_v - (high_v - low_v) / 2, 0.0)

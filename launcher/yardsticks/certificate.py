@@ -8,7 +8,7 @@ lower bound. At the optimum's own prices and voltages the bound is the optimum.
 
 import numpy as np
 
-from launcher.yardsticks.problem import Problem, Solution
+from launcher.yardsticks.dispatch_problem import DispatchProblem, Solution
 from powertalk.arrays import Floats
 from powertalk.balance import Network, Solve
 
@@ -18,7 +18,7 @@ GROUND = 1e6
 ROUNDING = 1e-7
 
 
-def lower_bound(problem: Problem, guess: Solution) -> Floats:
+def lower_bound(problem: DispatchProblem, guess: Solution) -> Floats:
     """For each step."""
     dearest = np.abs(problem.cost).max(axis=1, keepdims=True)
     price = guess.price
@@ -37,7 +37,7 @@ def impedance(network: Network, ground: int) -> Solve:
     return lambda current_a: solve(current_a.T).T
 
 
-def _lossless_bound(problem: Problem) -> Floats:
+def _lossless_bound(problem: DispatchProblem) -> Floats:
     """One price for all buses gives a bound too. It stands in if the guess is poor.
 
     The units' own prices are tried, and zero, which is exact where power is free.
@@ -48,7 +48,7 @@ def _lossless_bound(problem: Problem) -> Floats:
     return bound
 
 
-def _dual_value(problem: Problem, guess: Solution) -> Floats:
+def _dual_value(problem: DispatchProblem, guess: Solution) -> Floats:
     slope = problem.sending_slope(guess.voltage_v, guess.price)
     tangent = slope * np.where(slope > 0, problem.low_v, problem.high_v) ** 2
     reduced = problem.cost - guess.price[:, problem.bus]
@@ -61,7 +61,7 @@ def _dual_value(problem: Problem, guess: Solution) -> Floats:
     return value
 
 
-def _least(problem: Problem, cost: Floats) -> Floats:
+def _least(problem: DispatchProblem, cost: Floats) -> Floats:
     """Each unit's least `cost * p + quadratic * p**2` within its limits."""
     best_w = np.where(cost > 0, problem.low_w, problem.high_w)
     np.divide(-cost, 2 * problem.quadratic, out=best_w, where=problem.quadratic > 0)
@@ -70,7 +70,7 @@ def _least(problem: Problem, cost: Floats) -> Floats:
     return least
 
 
-def _reward_for_losses(problem: Problem, guess: Solution) -> tuple[Floats, Floats]:
+def _reward_for_losses(problem: DispatchProblem, guess: Solution) -> tuple[Floats, Floats]:
     """The most by which negative prices take `price @ P` below its tangent.
 
     That is `fixed + per_w @ |p - guessed p|`. With u the voltages as shares of the guessed ones,

@@ -1,4 +1,4 @@
-"""Solving a `Problem` by Mehrotra's predictor-corrector, with all its steps in each numpy call.
+"""Solving a `DispatchProblem` by Mehrotra's predictor-corrector, with all its steps in each numpy call.
 
 The answer is not trusted: `certificate.py` makes a bound of it, however far it got.
 """
@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from launcher.yardsticks.problem import Problem, Solution, Summer
+from launcher.yardsticks.dispatch_problem import DispatchProblem, Solution, Summer
 from powertalk.arrays import Floats
 
 MAX_ITERATIONS = 50
@@ -27,7 +27,7 @@ DENSE_BUSES = 40
 Solve = Callable[[Floats], Floats]
 
 
-def solve(problem: Problem) -> Solution:
+def solve(problem: DispatchProblem) -> Solution:
     search = _Search(problem)
     with np.errstate(all="ignore"):
         for _ in range(MAX_ITERATIONS):
@@ -48,7 +48,7 @@ class _Search:
 
     SIDE = np.array([1.0, -1.0])[:, None, None]
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: DispatchProblem) -> None:
         self.problem, self.units = problem, len(problem.bus)
         flat = np.ones_like(problem.load_w)
         range_w = (problem.high_w - problem.low_w).sum(axis=1, keepdims=True)
@@ -121,7 +121,7 @@ class _Matrix:
     more power each bus's units give for a higher price.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: DispatchProblem) -> None:
         self.problem = problem
         buses, near, far = problem.network.buses, problem.near, problem.far
         own = np.arange(buses)

@@ -17,7 +17,7 @@ from scipy.optimize import LinearConstraint
 
 from gridsim.physics.truth import Truth
 from launcher.yardsticks.certificate import impedance
-from launcher.yardsticks.problem import Summer
+from launcher.yardsticks.dispatch_problem import Summer
 from powertalk.arrays import Floats, Indices
 from powertalk.balance import Solve
 

@@ -8,10 +8,10 @@ import numpy as np
 from gridsim.physics.truth import Truth
 from gridsim.records.trajectory import Trajectory
 from launcher.yardsticks.certificate import lower_bound
+from launcher.yardsticks.deliveries import Deliveries
+from launcher.yardsticks.dispatch_problem import DispatchProblem
 from launcher.yardsticks.interior import solve
 from launcher.yardsticks.prices import batteries, der_cost, der_prices
-from launcher.yardsticks.problem import Problem
-from launcher.yardsticks.steps import Steps
 from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats, Indices, sum_at
 from powertalk.site import Site
@@ -34,16 +34,18 @@ def least_totals(
             operating = trajectory.slot[rows] > window_slot
             # Where export earns more than import costs, the optimum is not convex across the two.
             exporting = (trajectory.backup_w[rows] < 0) & (site.backup_cost < -site.export_cost)
-            part, kind = Steps.of(site, trajectory, rows).merged(operating + 2 * exporting, most)
+            part, kind = Deliveries.of(site, trajectory, rows).merged(
+                operating + 2 * exporting, most
+            )
             parts.append(part)
             places.append(2 * number + kind % 2)
-        steps = Steps.joined(parts)
+        steps = Deliveries.joined(parts)
         least = least_cost(site, stretch.truth, steps) * steps.length_s
         totals += sum_at(np.concatenate(places), least, len(totals))
     return totals.reshape(-1, 2)
 
 
-def least_cost(site: Site, truth: Truth, steps: Steps) -> Floats:
+def least_cost(site: Site, truth: Truth, steps: Deliveries) -> Floats:
     """A lower bound for each step, on the network of `truth`. Batteries do what they did."""
     cost = der_cost(site, steps.power_w * batteries(site))
     for buses, ders, part in truth.parts():
@@ -59,9 +61,11 @@ def backup_reach_w(island: Truth, others_w: Floats, low_v: Floats, high_v: Float
     return reach_w
 
 
-def _problem(site: Site, island: Truth, steps: Steps, buses: Indices, ders: Indices) -> Problem:
+def _problem(
+    site: Site, island: Truth, steps: Deliveries, buses: Indices, ders: Indices
+) -> DispatchProblem:
     linear, quadratic = (np.where(batteries(site), 0, price)[ders] for price in der_prices(site))
-    return Problem(
+    return DispatchProblem(
         island.network,
         island.der_bus,
         quadratic,
@@ -73,7 +77,7 @@ def _problem(site: Site, island: Truth, steps: Steps, buses: Indices, ders: Indi
     )
 
 
-def _with_backup(site: Site, island: Truth, problem: Problem) -> list[Problem]:
+def _with_backup(site: Site, island: Truth, problem: DispatchProblem) -> list[DispatchProblem]:
     """The backup is two more units: what it gives, and what it takes.
 
     Where export earns more than import costs, those two would trade with each other. The backup's

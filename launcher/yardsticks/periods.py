@@ -7,8 +7,8 @@ import numpy as np
 
 from gridsim.physics.truth import Truth
 from gridsim.records.trajectory import Trajectory
+from launcher.yardsticks.deliveries import Deliveries
 from launcher.yardsticks.prices import batteries
-from launcher.yardsticks.steps import Steps
 from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats, Indices
 from powertalk.site import Site
@@ -20,7 +20,7 @@ STEPS_PER_PERIOD = 4
 class Periods(NamedTuple):
     site: Site
     grid: Truth
-    steps: Steps
+    steps: Deliveries
     """Here a battery is free within its converter's limits."""
     period: Indices
     """Of each step, counted from 0."""
@@ -34,7 +34,7 @@ class Periods(NamedTuple):
         """In at most `most` steps."""
         rows, storage, battery = stretch.rows(trajectory), stretch.truth.storage, batteries(site)
         assert storage
-        steps = Steps.of(site, trajectory, rows)
+        steps = Deliveries.of(site, trajectory, rows)
         steps = dataclasses.replace(
             steps,
             low_w=np.minimum(-storage.charge_w, steps.low_w),

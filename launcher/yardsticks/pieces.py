@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsim.physics.truth import Truth
+from launcher.yardsticks.deliveries import Deliveries
 from launcher.yardsticks.optimum import backup_reach_w
 from launcher.yardsticks.prices import der_prices
-from launcher.yardsticks.steps import Steps
 from powertalk.arrays import Floats, Indices, Mask
 from powertalk.site import Nameplate, Site
 
@@ -32,7 +32,7 @@ class Pieces(NamedTuple):
 
     @classmethod
     def of(
-        cls, sites: Sequence[Site], site_of_step: Indices, grid: Truth, steps: Steps
+        cls, sites: Sequence[Site], site_of_step: Indices, grid: Truth, steps: Deliveries
     ) -> "Pieces":
         linear = np.array([der_prices(site)[0] for site in sites])[site_of_step]
         pieces = [

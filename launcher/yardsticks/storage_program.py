@@ -15,12 +15,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from launcher.yardsticks.deliveries import Deliveries
+from launcher.yardsticks.dispatch_problem import Summer
 from launcher.yardsticks.loss_planes import Island
 from launcher.yardsticks.periods import Periods
 from launcher.yardsticks.pieces import Pieces
 from launcher.yardsticks.prices import HOUR_S, batteries
-from launcher.yardsticks.problem import Summer
-from launcher.yardsticks.steps import Steps
 from powertalk.arrays import Floats
 
 #: Planes are added under the losses until the bound gains less than this share of what is traded,
@@ -62,7 +62,7 @@ class _Program:
     def __init__(self, run: Sequence[Periods], with_batteries: bool) -> None:
         self.run, self.site, storage = run, run[0].site, run[0].grid.storage
         assert storage
-        self.steps = Steps.joined([part.steps for part in run])
+        self.steps = Deliveries.joined([part.steps for part in run])
         self.part = np.repeat(np.arange(len(run)), [len(part.period) for part in run])
         """Of each step."""
         pieces = Pieces.of([part.site for part in run], self.part, run[0].grid, self.steps)

@@ -35,7 +35,7 @@ PROVING_SOUNDINGS = 5
 MIX_DRIFT = 0.15
 
 
-class Account(NamedTuple):
+class Explanation(NamedTuple):
     """A fit of the latest training, and the trainings that its lines agree with."""
 
     fit: Fit
@@ -74,8 +74,8 @@ class Learner:
         doubt = self.sceptic.first_doubt(before, hearings, fit, estimate)
         return Finding("degraded" if doubt else "ok", doubt, estimate)
 
-    def _explain(self, hearing: Hearing, nodes: Indices, disturbed: bool) -> Account:
-        """The simplest account of this training.
+    def _explain(self, hearing: Hearing, nodes: Indices, disturbed: bool) -> Explanation:
+        """The simplest explanation of this training.
 
         The remembered lines hold; or a disturbance is to blame, which is no excuse twice
         running; or other lines fit the past as well, and memory was just incomplete; or the lines
@@ -88,16 +88,16 @@ class Learner:
         if len(nodes) == len(known.nodes):
             fit = self._on_known_lines(known, hearing)
             if fit.passes and not self._worth_searching(known, hearing):
-                return Account(fit, hearings)
+                return Explanation(fit, hearings)
             if not fit.passes and disturbed and not known.excused:
                 fit = self._on_known_lines(known, hearing.blurred(DISTURBANCE))
-                return Account(fit, hearings, excused=True)
+                return Explanation(fit, hearings, excused=True)
         fit = self._search(hearings, nodes)
         if fit.passes and fit.latest_passes:
-            return Account(fit, hearings)
+            return Explanation(fit, hearings)
         return self._afresh(hearing, nodes, disturbed)
 
-    def _afresh(self, hearing: Hearing, nodes: Indices, disturbed: bool) -> Account:
+    def _afresh(self, hearing: Hearing, nodes: Indices, disturbed: bool) -> Explanation:
         """From this training alone. A poor fit is blamed on a disturbance, or on the slopes."""
         fit = self._search([hearing], nodes)
         if disturbed and not fit.passes:
@@ -109,7 +109,7 @@ class Learner:
             looser = self._search([doubted], nodes)
             if looser.passes and looser.chi_square < fit.chi_square - POOR_SLOPE_PRICE:
                 fit, hearing = looser, doubted
-        return Account(fit, (hearing,))
+        return Explanation(fit, (hearing,))
 
     def _worth_searching(self, known: GridMemory, hearing: Hearing) -> bool:
         """Lines that fit may still be miswired, until enough soundings have tested them."""

@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 from benchmarks.grids import grid_data, lattice, ring
 from launcher.yardsticks import interior, optimum
 from launcher.yardsticks.certificate import lower_bound
+from launcher.yardsticks.deliveries import Deliveries
 from launcher.yardsticks.optimum import least_cost, least_totals
-from launcher.yardsticks.steps import Steps
 from launcher.yardsticks.stretches import stretches_of
 from tests.gridsim.worlds import Bench
 from tests.launcher.yardsticks.draws import awkward_grid, paid, played_at_random
@@ -27,7 +27,7 @@ def test_no_run_beats_its_optimum_in_any_step_or_epoch():
             1e-6 * (1 + np.abs(trajectory.load_w).sum(axis=1).max()),
         )
         rows = slice(window - 3, None)
-        least = least_cost(site, stretches[-1].truth, Steps.of(site, trajectory, rows))
+        least = least_cost(site, stretches[-1].truth, Deliveries.of(site, trajectory, rows))
         assert (least <= cost[rows] + rounding).all(), seed
         total = least_totals(site, stretches, [trajectory], window).sum()
         assert total <= (cost + rounding) @ trajectory.length_s, seed
@@ -91,7 +91,7 @@ def last_step(data):
     bench = Bench(data, trains=False)
     _, trajectory = bench.hold(*[bench.plan.plain_droop] * len(data["der"]))
     site = bench.plan.site
-    return site, bench.schedule.truth((0, 0)), Steps.of(site, trajectory, slice(-1, None))
+    return site, bench.schedule.truth((0, 0)), Deliveries.of(site, trajectory, slice(-1, None))
 
 
 @pytest.mark.parametrize("change", [len, quadratic, deficit, export, surplus])
@@ -155,6 +155,6 @@ def test_merging_steps_lowers_the_optimum_by_very_little():
     bench = Bench(grid_data(field={"step_s": 1, "switching": 0.7, "load_jitter": 0.01}))
     _, trajectory = bench.hold(*[bench.plan.plain_droop] * 6)
     site, stretches = bench.plan.site, stretches_of(bench.schedule, 0)
-    each = least_cost(site, stretches[0].truth, Steps.of(site, trajectory, slice(None)))
+    each = least_cost(site, stretches[0].truth, Deliveries.of(site, trajectory, slice(None)))
     merged = least_totals(site, stretches, [trajectory], bench.plan.training_slots(0)).sum()
     assert 0 <= 1 - merged / (each @ trajectory.length_s) < 1e-4

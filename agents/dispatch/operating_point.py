@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.blocks import Blocks, safe_band_v
+from agents.dispatch.blocks import SupplyCurve, safe_band_v
 from agents.dispatch.grid import EstimatedGrid
 from powertalk.arrays import Floats, Mask
 from powertalk.ladder import STEEPEST_RAMP, Ladder
@@ -23,7 +23,7 @@ UPSET, ROUNDS = 0.02, 2
 MOVING = 0.2
 
 
-class Snapshot(NamedTuple):
+class OperatingPoint(NamedTuple):
     share: Floats
     """Of its width that each block gives."""
     voltage_v: Floats
@@ -33,38 +33,43 @@ class Snapshot(NamedTuple):
     def marginal(self) -> Mask:
         return (self.share > 0) & (self.share < 1)
 
-    def seen_v(self, blocks: Blocks) -> Floats:
+    def seen_v(self, blocks: SupplyCurve) -> Floats:
         """What each block's sensor reads."""
         return self.voltage_v[blocks.bus] + blocks.offset_v
 
-    def at_level(self, grid: EstimatedGrid, level_v: float) -> "Snapshot":
-        return Snapshot(self.share, self.voltage_v + level_v - grid.anchor @ self.voltage_v)
+    def at_level(self, grid: EstimatedGrid, level_v: float) -> "OperatingPoint":
+        return OperatingPoint(self.share, self.voltage_v + level_v - grid.anchor @ self.voltage_v)
 
 
 def dispatched(
-    ladder: Ladder, grid: EstimatedGrid, blocks: Blocks, level_v: float
-) -> Snapshot | None:
+    ladder: Ladder, grid: EstimatedGrid, blocks: SupplyCurve, level_v: float
+) -> OperatingPoint | None:
     """The least-cost dispatch that silent units' lines allow; None where none keeps the band."""
     least, most = np.zeros(len(blocks.bus)), np.ones(len(blocks.bus))
-    snapshot = _solve(ladder, grid, blocks, least, most, _within_window(ladder, level_v))
-    if snapshot is None:
+    point = _solve(ladder, grid, blocks, least, most, _within_window(ladder, level_v))
+    if point is None:
         return None
-    level_v = _best_level_v(ladder, grid, blocks, snapshot)
-    snapshot = snapshot.at_level(grid, level_v)
+    level_v = _best_level_v(ladder, grid, blocks, point)
+    point = point.at_level(grid, level_v)
     for _ in range(ROUNDS if blocks.is_silent.any() else 0):
-        held = _held_by_silent(grid, blocks, snapshot, np.zeros(1))[0]
-        if not (upset := np.abs(held - snapshot.share) > UPSET).any():
+        held = _held_by_silent(grid, blocks, point, np.zeros(1))[0]
+        if not (upset := np.abs(held - point.share) > UPSET).any():
             break
         least, most = np.where(upset, held, least), np.where(upset, held, most)
         if (again := _solve(ladder, grid, blocks, least, most, level_v)) is None:
             break
-        snapshot = again.at_level(grid, _backup_level_v(ladder, blocks, again) or level_v)
-    return snapshot
+        point = again.at_level(grid, _backup_level_v(ladder, blocks, again) or level_v)
+    return point
 
 
 def _solve(
-    ladder: Ladder, grid: EstimatedGrid, blocks: Blocks, least: Floats, most: Floats, level_v: float
-) -> Snapshot | None:
+    ladder: Ladder,
+    grid: EstimatedGrid,
+    blocks: SupplyCurve,
+    least: Floats,
+    most: Floats,
+    level_v: float,
+) -> OperatingPoint | None:
     quadratic = blocks.rise / (2 * blocks.width_w)
     offers = Offers(
         blocks.bus,
@@ -79,7 +84,7 @@ def _solve(
         return None
     share = (best.power_w - blocks.low_w) / blocks.width_w
     at_limit = np.abs(share - share.round()) < AT_LIMIT
-    return Snapshot(np.where(at_limit, share.round(), share), best.voltage_v)
+    return OperatingPoint(np.where(at_limit, share.round(), share), best.voltage_v)
 
 
 def _within_window(ladder: Ladder, level_v: float) -> float:
@@ -91,40 +96,44 @@ def _within_window(ladder: Ladder, level_v: float) -> float:
     return min(max(level_v, low_v + margin_v), high_v - margin_v)
 
 
-def _backup_level_v(ladder: Ladder, blocks: Blocks, snapshot: Snapshot) -> float | None:
+def _backup_level_v(ladder: Ladder, blocks: SupplyCurve, point: OperatingPoint) -> float | None:
     """The threshold at which the backup holds its bus, if it runs."""
-    running = snapshot.marginal & blocks.is_backup
+    running = point.marginal & blocks.is_backup
     return ladder.window_v[bool(blocks.low_w[running][0] < 0)] if running.any() else None
 
 
-def _best_level_v(ladder: Ladder, grid: EstimatedGrid, blocks: Blocks, snapshot: Snapshot) -> float:
+def _best_level_v(
+    ladder: Ladder, grid: EstimatedGrid, blocks: SupplyCurve, point: OperatingPoint
+) -> float:
     """The one that moves the marginal lines least, unless another suits silent units' lines."""
-    if backup_v := _backup_level_v(ladder, blocks, snapshot):
+    if backup_v := _backup_level_v(ladder, blocks, point):
         return backup_v
-    share, marginal, silent = snapshot.share, snapshot.marginal, blocks.is_silent
-    solved_v = float(grid.anchor @ snapshot.voltage_v)
-    lifts_v = blocks.start_v - share * blocks.ramp_v - snapshot.seen_v(blocks)
+    share, marginal, silent = point.share, point.marginal, blocks.is_silent
+    solved_v = float(grid.anchor @ point.voltage_v)
+    lifts_v = blocks.start_v - share * blocks.ramp_v - point.seen_v(blocks)
     stiffness = marginal * blocks.width_w / blocks.ramp_v
     lift_v = lifts_v @ stiffness / stiffness.sum() if marginal.any() else 0.0
 
     # A silent unit at a limit should be clear of its line, since its sensor's offset is unknown.
     clear_v = np.where(marginal, 0, 1 - 2 * share) * blocks.least_ramp_v
     low_v, high_v = (
-        _within_window(ladder, solved_v + v) for v in _lift_range_v(ladder, blocks, snapshot)
+        _within_window(ladder, solved_v + v) for v in _lift_range_v(ladder, blocks, point)
     )
     levels_v = np.clip(solved_v + np.append(lift_v, (lifts_v + clear_v)[silent]), low_v, high_v)
     if not silent.any():
         return float(levels_v[0])
     shifted = blocks._replace(start_v=blocks.start_v + clear_v)
-    stray = np.abs(_held_by_silent(grid, shifted, snapshot, levels_v - solved_v) - share)
+    stray = np.abs(_held_by_silent(grid, shifted, point, levels_v - solved_v) - share)
     moved = np.abs(levels_v - solved_v - lift_v) / (ladder.site.max_v - ladder.site.min_v)
     return float(levels_v[np.argmin(stray @ blocks.width_w + MOVING * moved * blocks.capacity_w)])
 
 
-def _lift_range_v(ladder: Ladder, blocks: Blocks, snapshot: Snapshot) -> tuple[float, float]:
+def _lift_range_v(
+    ladder: Ladder, blocks: SupplyCurve, point: OperatingPoint
+) -> tuple[float, float]:
     """How far all voltages may move together, with every bus and every placed line in the band."""
-    (low_v, high_v), (share, voltage_v) = safe_band_v(ladder), snapshot
-    seen_v = snapshot.seen_v(blocks)
+    (low_v, high_v), (share, voltage_v) = safe_band_v(ladder), point
+    seen_v = point.seen_v(blocks)
     up_v = blocks.top_v - share * blocks.least_ramp_v - seen_v
     down_v = blocks.bottom_v + (1 - share) * blocks.least_ramp_v - seen_v
     most_v = up_v[blocks.free & (share > 0)].min(initial=high_v - voltage_v.max())
@@ -134,11 +143,11 @@ def _lift_range_v(ladder: Ladder, blocks: Blocks, snapshot: Snapshot) -> tuple[f
 
 
 def _held_by_silent(
-    grid: EstimatedGrid, blocks: Blocks, snapshot: Snapshot, lifts_v: Floats
+    grid: EstimatedGrid, blocks: SupplyCurve, point: OperatingPoint, lifts_v: Floats
 ) -> Floats:
     """For each lift of the level: the shares, with each silent unit's where its own line has it."""
-    seen_v = snapshot.seen_v(blocks) + lifts_v[:, None]
-    excess_v = blocks.start_v - snapshot.share * blocks.ramp_v - seen_v
+    seen_v = point.seen_v(blocks) + lifts_v[:, None]
+    excess_v = blocks.start_v - point.share * blocks.ramp_v - seen_v
     swing_v = blocks.ramp_v + grid.volts_per_w.diagonal()[blocks.bus] * blocks.width_w
-    held: Floats = np.clip(snapshot.share + blocks.is_silent * excess_v / swing_v, 0, 1)
+    held: Floats = np.clip(point.share + blocks.is_silent * excess_v / swing_v, 0, 1)
     return held

@@ -19,7 +19,7 @@ BLOCKS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class Deliveries:
     """A row for each step. The limits are widened to whatever the run itself used.
 
     What the run did is so always open to the optimum, which then exists and cannot be beaten.
@@ -35,7 +35,7 @@ class Steps:
     """The lowest and the highest voltage, squared: the optimum is convex in those."""
 
     @classmethod
-    def of(cls, site: Site, trajectory: Trajectory, rows: slice) -> "Steps":
+    def of(cls, site: Site, trajectory: Trajectory, rows: slice) -> "Deliveries":
         """A battery's limits are what it did."""
         power_w, voltage_v, battery = (
             trajectory.power_w[rows],
@@ -54,10 +54,10 @@ class Steps:
         )
 
     @classmethod
-    def joined(cls, parts: Sequence["Steps"]) -> "Steps":
+    def joined(cls, parts: Sequence["Deliveries"]) -> "Deliveries":
         return cls(*map(np.concatenate, zip(*(part._arrays() for part in parts), strict=True)))
 
-    def merged(self, kind: Indices, most: int) -> tuple["Steps", Indices]:
+    def merged(self, kind: Indices, most: int) -> tuple["Deliveries", Indices]:
         """The means of at most `most` groups, and each group's kind. Kinds are never mixed.
 
         The optimum is convex in the loads and limits, so merging can only lower it.
@@ -67,7 +67,7 @@ class Steps:
         share[group, np.arange(len(group))] = self.length_s
         length_s = share.sum(axis=1)
         share /= length_s[:, None]
-        return Steps(length_s, *(share @ array for array in self._arrays()[1:])), kind[leaders]
+        return Deliveries(length_s, *(share @ array for array in self._arrays()[1:])), kind[leaders]
 
     def _groups(self, kind: Indices, most: int) -> tuple[Indices, list[int]]:
         """Again and again, the step that fits its group worst starts a new one."""

@@ -19,7 +19,7 @@ from powertalk.balance import Network
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class DispatchProblem:
     network: Network
     bus: Indices
     """Of each unit."""
