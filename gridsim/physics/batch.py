@@ -1,4 +1,4 @@
-"""Many training slots of many grids at once, for converters that never leave their droop lines.
+"""Many training slots of many grids at once, for converters that never leave their droop curves.
 
 The network is then linear but for constant-power loads and the backup, which makes a study's trials
 several times quicker than in `Plant`. A slot that this cannot settle goes there, so the two give

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridsim.physics.batteries import Batteries
 from gridsim.physics.converters import Converters
-from gridsim.physics.droop_lines import DroopLines
+from gridsim.physics.linear_droop import LinearDroop
 from gridsim.physics.regime import Regime
 from gridsim.physics.steps import Conditions
 from gridsim.physics.truth import Truth
@@ -66,7 +66,7 @@ class Plant:
         low_w, high_w = self._still_range_w = self._range_w(truth.capacity_w)
         is_plain = not (truth.motion or self.converters.batteries) and len(truth.islands) == 1
         idle_v = regime.stands_back_v or regime.idle_v
-        self._droop_lines = DroopLines(truth, idle_v, high_w - low_w) if is_plain else None
+        self._linear_droop = LinearDroop(truth, idle_v, high_w - low_w) if is_plain else None
 
     def settle(self, settings: Sequence[SetPoint]) -> State:
         """Under the truth's loads and capacities at the start of the epoch."""
@@ -75,9 +75,9 @@ class Plant:
 
     def settle_each(self, curves: Floats, conditions: Conditions) -> States:
         """A state for each row of `curves`."""
-        if not (self._droop_lines and conditions.loads is self.truth.loads):
+        if not (self._linear_droop and conditions.loads is self.truth.loads):
             return self._settle_through_kinks(curves, conditions)
-        voltage_v, power_w, holds = self._droop_lines.settle(curves[0], curves[1])
+        voltage_v, power_w, holds = self._linear_droop.settle(curves[0], curves[1])
         if not np.count_nonzero(holds):
             return self._settle_through_kinks(curves, conditions)
         low_w, high_w = self._still_range_w

@@ -1,4 +1,4 @@
-"""The usual training slot of a still grid: all DERs on their droop lines, and the backup idle.
+"""The usual training slot of a still grid: all DERs on their droop curves, and the backup idle.
 
 The network is then linear but for constant-power loads, and its matrix seldom changes. Rounds of
 correcting those loads' currents are quicker than Newton's method, for a single slot most of all.
@@ -18,15 +18,15 @@ from powertalk.balance import Solve
 MOST_ROUNDS = 14
 #: Droop that is weaker than this share of the stiffest line does not hold the voltage.
 WEAKEST_HOLD = 1e-9
-#: A line that spans less than this share of rated voltage is seldom kept to, so is not tried.
-NARROWEST_LINE = 0.01
+#: A curve that spans less than this share of rated voltage is seldom kept to, so is not tried.
+NARROWEST_CURVE = 0.01
 
 
-class DroopLines:
+class LinearDroop:
     def __init__(self, truth: Truth, idle_v: tuple[float, float], span_w: Floats) -> None:
         """`span_w` is from each DER's least power to its most."""
         self.truth = truth
-        self._steepest_s = span_w / (NARROWEST_LINE * truth.loads.rated_v**2)
+        self._steepest_s = span_w / (NARROWEST_CURVE * truth.loads.rated_v**2)
         # Each bus's voltage must come out between these.
         self._least_v = np.full(truth.network.buses, truth.loads.rated_v / 2)
         self._most_v = np.full(truth.network.buses, math.inf)
