@@ -58,7 +58,7 @@ class Block(NamedTuple):
     """Its agent will place its line. A silent unit stays on its merit-order line."""
 
 
-class SupplyCurve(NamedTuple):
+class Supply(NamedTuple):
     """`Block`, by columns."""
 
     der: Indices
@@ -76,7 +76,7 @@ class SupplyCurve(NamedTuple):
     free: Mask
 
     @classmethod
-    def of(cls, blocks: list[Block]) -> "SupplyCurve":
+    def of(cls, blocks: list[Block]) -> "Supply":
         return cls(*map(np.array, zip(*blocks, strict=True)))
 
     @property

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.blocks import SupplyCurve
+from agents.dispatch.blocks import Supply
 from powertalk.arrays import Floats
 
 #: For each stretch of the supply curve.
@@ -36,7 +36,7 @@ class Cases(NamedTuple):
     """Its marginal cost less the case's."""
 
 
-def sweep(blocks: SupplyCurve, demand_w: Floats) -> Cases:
+def sweep(blocks: Supply, demand_w: Floats) -> Cases:
     """The marginal price goes along the supply curve, from export to import."""
 
     def shares(price: Floats) -> Floats:

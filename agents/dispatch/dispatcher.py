@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from agents.dispatch.blocks import Ramp, SupplyCurve, supply_curve
+from agents.dispatch.blocks import Ramp, Supply, supply_curve
 from agents.dispatch.grid import EstimatedGrid
 from agents.dispatch.load_history import LoadHistory
 from agents.dispatch.merit_curves import MeritCurves
@@ -75,7 +75,7 @@ class Dispatcher:
         self.moves, self.placed_for = {}, None
         if not (own and grid.is_whole):
             return
-        placement = place(merit.ladder, grid, SupplyCurve.of(blocks))
+        placement = place(merit.ladder, grid, Supply.of(blocks))
         if placement.keeps_band:
             self.placed_for = grid
         else:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.blocks import SupplyCurve, safe_band_v
+from agents.dispatch.blocks import Supply, safe_band_v
 from agents.dispatch.grid import EstimatedGrid
 from powertalk.arrays import Floats, Mask
 from powertalk.ladder import STEEPEST_RAMP, Ladder
@@ -33,7 +33,7 @@ class OperatingPoint(NamedTuple):
     def marginal(self) -> Mask:
         return (self.share > 0) & (self.share < 1)
 
-    def seen_v(self, blocks: SupplyCurve) -> Floats:
+    def seen_v(self, blocks: Supply) -> Floats:
         """What each block's sensor reads."""
         return self.voltage_v[blocks.bus] + blocks.offset_v
 
@@ -42,7 +42,7 @@ class OperatingPoint(NamedTuple):
 
 
 def dispatched(
-    ladder: Ladder, grid: EstimatedGrid, blocks: SupplyCurve, level_v: float
+    ladder: Ladder, grid: EstimatedGrid, blocks: Supply, level_v: float
 ) -> OperatingPoint | None:
     """The least-cost dispatch that silent units' lines allow; None where none keeps the band."""
     least, most = np.zeros(len(blocks.bus)), np.ones(len(blocks.bus))
@@ -63,12 +63,7 @@ def dispatched(
 
 
 def _solve(
-    ladder: Ladder,
-    grid: EstimatedGrid,
-    blocks: SupplyCurve,
-    least: Floats,
-    most: Floats,
-    level_v: float,
+    ladder: Ladder, grid: EstimatedGrid, blocks: Supply, least: Floats, most: Floats, level_v: float
 ) -> OperatingPoint | None:
     quadratic = blocks.rise / (2 * blocks.width_w)
     offers = Offers(
@@ -96,14 +91,14 @@ def _within_window(ladder: Ladder, level_v: float) -> float:
     return min(max(level_v, low_v + margin_v), high_v - margin_v)
 
 
-def _backup_level_v(ladder: Ladder, blocks: SupplyCurve, point: OperatingPoint) -> float | None:
+def _backup_level_v(ladder: Ladder, blocks: Supply, point: OperatingPoint) -> float | None:
     """The threshold at which the backup holds its bus, if it runs."""
     running = point.marginal & blocks.is_backup
     return ladder.window_v[bool(blocks.low_w[running][0] < 0)] if running.any() else None
 
 
 def _best_level_v(
-    ladder: Ladder, grid: EstimatedGrid, blocks: SupplyCurve, point: OperatingPoint
+    ladder: Ladder, grid: EstimatedGrid, blocks: Supply, point: OperatingPoint
 ) -> float:
     """The one that moves the marginal lines least, unless another suits silent units' lines."""
     if backup_v := _backup_level_v(ladder, blocks, point):
@@ -128,9 +123,7 @@ def _best_level_v(
     return float(levels_v[np.argmin(stray @ blocks.width_w + MOVING * moved * blocks.capacity_w)])
 
 
-def _lift_range_v(
-    ladder: Ladder, blocks: SupplyCurve, point: OperatingPoint
-) -> tuple[float, float]:
+def _lift_range_v(ladder: Ladder, blocks: Supply, point: OperatingPoint) -> tuple[float, float]:
     """How far all voltages may move together, with every bus and every placed line in the band."""
     (low_v, high_v), (share, voltage_v) = safe_band_v(ladder), point
     seen_v = point.seen_v(blocks)
@@ -143,7 +136,7 @@ def _lift_range_v(
 
 
 def _held_by_silent(
-    grid: EstimatedGrid, blocks: SupplyCurve, point: OperatingPoint, lifts_v: Floats
+    grid: EstimatedGrid, blocks: Supply, point: OperatingPoint, lifts_v: Floats
 ) -> Floats:
     """For each lift of the level: the shares, with each silent unit's where its own line has it."""
     seen_v = point.seen_v(blocks) + lifts_v[:, None]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.blocks import Ramp, SupplyCurve
+from agents.dispatch.blocks import Ramp, Supply
 from agents.dispatch.grid import EstimatedGrid
 from agents.dispatch.operating_point import OperatingPoint, dispatched
 from agents.dispatch.spacing import Straying
@@ -37,7 +37,7 @@ class Placement(NamedTuple):
         return Ramp(float(self.start_v[block]), float(self.ramp_v[block]))
 
 
-def place(ladder: Ladder, grid: EstimatedGrid, blocks: SupplyCurve) -> Placement:
+def place(ladder: Ladder, grid: EstimatedGrid, blocks: Supply) -> Placement:
     """The lines are spaced for loads that move, then pinned to be exact for loads that do not."""
     straying = Straying(ladder, grid, blocks)
     shift_v = straying.least()
@@ -52,9 +52,7 @@ def place(ladder: Ladder, grid: EstimatedGrid, blocks: SupplyCurve) -> Placement
     return Placement(lines.start_v, lines.ramp_v, point is not None, ages_well)
 
 
-def _pinned(
-    ladder: Ladder, grid: EstimatedGrid, blocks: SupplyCurve, point: OperatingPoint
-) -> SupplyCurve:
+def _pinned(ladder: Ladder, grid: EstimatedGrid, blocks: Supply, point: OperatingPoint) -> Supply:
     """The nearest lines that give each block its planned power at its planned voltage."""
     site, share, marginal = ladder.site, point.share, point.marginal
     seen_v = point.seen_v(blocks)

@@ -13,7 +13,7 @@ band. This is convex in the lines' shifts, so nearly equal estimates give nearly
 import daqp
 import numpy as np
 
-from agents.dispatch.blocks import SupplyCurve, safe_band_v
+from agents.dispatch.blocks import Supply, safe_band_v
 from agents.dispatch.cases import Cases, logistic, sweep
 from agents.dispatch.grid import EstimatedGrid
 from powertalk.arrays import Floats
@@ -46,7 +46,7 @@ PLAIN_CHANCE, PLAIN_RAMP = 0.2, 0.6
 class Straying:
     """The expected cost of stray power, as a function of the shifts of the blocks' lines."""
 
-    def __init__(self, ladder: Ladder, grid: EstimatedGrid, blocks: SupplyCurve) -> None:
+    def __init__(self, ladder: Ladder, grid: EstimatedGrid, blocks: Supply) -> None:
         site, capacity_w = ladder.site, blocks.capacity_w
         self.blocks, self.band_v = blocks, site.max_v - site.min_v
         self.cases = cases = sweep(blocks, grid.demand_w)
@@ -145,7 +145,7 @@ class Straying:
         return gradient + self.loyalty * shift_v, hessian
 
 
-def _blur_v(blocks: SupplyCurve, cases: Cases, felt: Floats) -> Floats:
+def _blur_v(blocks: Supply, cases: Cases, felt: Floats) -> Floats:
     """The deviation of each excess. `felt` is each block's voltage for a watt at each bus."""
     capacity_w, lead = blocks.capacity_w, cases.lead
     lump_w = np.clip(LUMP * cases.added_w, 0, LARGEST_LUMP * capacity_w)

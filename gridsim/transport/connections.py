@@ -19,7 +19,7 @@ _SEND_MORE, _SEND_NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
 
 @dataclass
 class Connection:
-    """The agent that speaks for one DER."""
+    """To the agent that speaks for one DER."""
 
     route: bytes = b""
     instance: str = ""

@@ -108,10 +108,8 @@ def _power_ranges(plan: Plan) -> Floats:
 
 
 def _operation(site: Site, trajectory: Trajectory, rows: slice) -> dict[str, Any]:
-    share, backup_w = (
-        trajectory.length_s[rows] / trajectory.length_s[rows].sum(),
-        trajectory.backup_w[rows],
-    )
+    length_s, backup_w = trajectory.length_s[rows], trajectory.backup_w[rows]
+    share = length_s / length_s.sum()
     return {
         "mean_power_w": named(site.der_ids, share @ trajectory.power_w[rows]),
         "mean_load_w": float(share @ trajectory.load_w[rows].sum(axis=1)),

@@ -37,11 +37,8 @@ class Deliveries:
     @classmethod
     def of(cls, site: Site, trajectory: Trajectory, rows: slice) -> "Deliveries":
         """A battery's limits are what it did."""
-        power_w, voltage_v, battery = (
-            trajectory.power_w[rows],
-            trajectory.voltage_v[rows],
-            batteries(site),
-        )
+        power_w, voltage_v = trajectory.power_w[rows], trajectory.voltage_v[rows]
+        battery = batteries(site)
         low_v = voltage_v.min(axis=1, initial=site.min_v, where=voltage_v > 0)
         return cls(
             trajectory.length_s[rows],

@@ -1,4 +1,4 @@
-"""Solving a `DispatchProblem` by Mehrotra's predictor-corrector, with all its steps in each numpy call.
+"""Solving a `DispatchProblem` by Mehrotra's predictor-corrector, all its steps in each numpy call.
 
 The answer is not trusted: `certificate.py` makes a bound of it, however far it got.
 """

@@ -36,7 +36,7 @@ class Bench:
         return self.play([settings] * self.slots(epoch), epoch)
 
     def play(self, rows, epoch=0, cuts=()):
-        """An epoch's readings and trajectory, played in batches that start at `cuts` and at faults."""
+        """An epoch's readings and trajectory, in batches that start at `cuts` and at faults."""
         faults, parts = self.schedule.boundaries(epoch), []
         starts = sorted({*faults, *cuts})
         self.world.begin_epoch(epoch, self._sent_truth(epoch, 0), rows[0])

@@ -22,10 +22,8 @@ def test_no_run_beats_its_optimum_in_any_step_or_epoch():
         rng = np.random.default_rng(seed)
         data = awkward_grid(rng, batteries=seed % 4 == 0) | {"epochs": 1}
         ((site, stretches, trajectory, window),) = played_at_random(data, rng)
-        cost, rounding = (
-            paid(site, trajectory),
-            1e-6 * (1 + np.abs(trajectory.load_w).sum(axis=1).max()),
-        )
+        cost = paid(site, trajectory)
+        rounding = 1e-6 * (1 + np.abs(trajectory.load_w).sum(axis=1).max())
         rows = slice(window - 3, None)
         least = least_cost(site, stretches[-1].truth, Deliveries.of(site, trajectory, rows))
         assert (least <= cost[rows] + rounding).all(), seed
