@@ -9,7 +9,7 @@ in each half a fuller battery's line stands higher, which keeps equal batteries 
 import math
 from typing import NamedTuple
 
-from powertalk.ladder import Ladder, Slice, least_ramp_v, sensor_error_v
+from powertalk.ladder import Ladder, Slice, least_ramp_v
 from powertalk.signals import SetPoint
 from powertalk.site import Battery, Nameplate
 
@@ -52,7 +52,7 @@ def battery_lines(
     Power flows only down the voltage, so no battery can then charge another.
     """
     discharge_price = charge_price / _sheet(plate).efficiency + plate.cost
-    tilt, guard_v = FLEET_TILT, GUARD * sensor_error_v(ladder.site, plate)
+    tilt, guard_v = FLEET_TILT, GUARD * ladder.site.sensor_error_v(plate)
     if len(ladder.batteries) == 1:
         tilt, guard_v, split = LONE_TILT, 0.0, charge_price
     elif split is None:

@@ -162,11 +162,6 @@ def share_of_band(site: Site, below: float, above: float) -> tuple[float, float]
     return rated_v - below * (rated_v - site.min_v), rated_v + above * (site.max_v - rated_v)
 
 
-def sensor_error_v(site: Site, plate: Nameplate) -> float:
-    """The data sheet's standard deviation of a converter's voltage reading."""
-    return site.rated_v * math.hypot(plate.hardware.voltage_gain, plate.hardware.voltage_offset)
-
-
 def least_ramp_v(site: Site, plate: Nameplate) -> float:
     """On a steeper line than this, a sensor's error alone would decide a unit's power."""
-    return max(STEEPEST_RAMP * site.rated_v, sensor_error_v(site, plate))
+    return max(STEEPEST_RAMP * site.rated_v, site.sensor_error_v(plate))

@@ -133,6 +133,13 @@ class Site:
             export_price=price(self.export_tariff, self.export_price),
         )
 
+    def sensor_error_v(self, plate: Nameplate) -> float:
+        """The data sheet's standard deviation of a converter's voltage reading.
+
+        Inside the band, a sensor's gain error is as good as an offset.
+        """
+        return self.rated_v * math.hypot(plate.hardware.voltage_gain, plate.hardware.voltage_offset)
+
     def slot_noise_v(self, slot_s: float) -> float:
         """Standard deviation of a slot's mean voltage reading: the paper's sigma."""
         samples = self.sample_hz * (slot_s - self.settle_s)

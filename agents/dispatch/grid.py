@@ -7,7 +7,6 @@ import numpy as np
 from agents.estimate import Estimate
 from powertalk.arrays import Floats
 from powertalk.balance import Loads, Network
-from powertalk.ladder import sensor_error_v
 from powertalk.site import Site
 
 #: A backup on a bus that no DER is on may differ from the others by this share of the band's width.
@@ -90,7 +89,7 @@ class EstimatedGrid:
         std_s = np.array([line.std_s for line in self.estimate.lines])
         std_a = std_s * (voltage_v[a] - voltage_v[b])
         by_lines_v2 = (ohms[:, a] - ohms[:, b]) ** 2 @ std_a**2
-        by_sensors_v = max(sensor_error_v(site, plate) for plate in site.ders)
+        by_sensors_v = max(map(site.sensor_error_v, site.ders))
         unseen_v = 0.0
         if self.backup_unseen:
             unseen_v = max(np.ptp(voltage_v) / 2, UNSEEN_BUS_SPREAD * (site.max_v - site.min_v))

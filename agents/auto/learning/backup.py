@@ -3,7 +3,6 @@
 import numpy as np
 
 from agents.auto.hearing.receiver import Hearing
-from agents.auto.learning.priors import offset_std_v
 from agents.estimate import DEMAND_TOLERANCE, Estimate
 from powertalk.plan import Plan
 from powertalk.site import Site
@@ -21,7 +20,7 @@ UNSEEN_BUS = 0.1
 
 def beyond(site: Site, own: int, voltage_v: float, idle_v: tuple[float, float]) -> bool:
     """Whether the backup would run at this reading, as far as own sensor can tell."""
-    doubt_v = 2 * offset_std_v(site)[own]
+    doubt_v = 2 * site.sensor_error_v(site.ders[own])
     return site.backup_bus is not None and not idle_v[0] + doubt_v < voltage_v < idle_v[1] - doubt_v
 
 

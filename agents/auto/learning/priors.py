@@ -1,6 +1,5 @@
 """An epoch's unknowns, and what is believed of them before the fit."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +60,8 @@ class Layout(NamedTuple):
         # A DER off the map is felt through whichever buses are next to it.
         silent_node = np.arange(nodes) if off_the_map else np.unique(node_of_silent)
         senders = np.flatnonzero(hearing.heard)
-        sensors = np.flatnonzero((hearing.heard | ~others) & (offset_std_v(site) > 0))
+        errs = np.array([site.sensor_error_v(plate) > 0 for plate in site.ders])
+        sensors = np.flatnonzero((hearing.heard | ~others) & errs)
         edges = np.cumsum([0, len(senders), nodes, nodes, len(silent_node), len(sensors)]).tolist()
         return cls(senders, silent_node, sensors, off_the_map, *map(slice, edges, edges[1:]))
 
@@ -71,12 +71,6 @@ class Prior(NamedTuple):
     mean: Floats
     information: Floats
     scale_w: float
-
-
-def offset_std_v(site: Site) -> Floats:
-    """By DER. Inside the band, a sensor's gain error is as good as an offset."""
-    shares = [math.hypot(d.hardware.voltage_gain, d.hardware.voltage_offset) for d in site.ders]
-    return np.array([share * site.rated_v for share in shares])
 
 
 def priors(
@@ -112,7 +106,7 @@ def priors(
         np.where(clear, BUS_PRIOR, FAINT_BUS_PRIOR / nodes) * scale_w,
         np.full(nodes, BUS_PRIOR * scale_w),
         np.full(silent_nodes, SILENT_PRIOR * (all_w - heard_w) + SILENT_FLOOR * all_w),
-        offset_std_v(site)[layout.sensors],
+        [site.sensor_error_v(site.ders[der]) for der in layout.sensors],
     ])  # fmt: skip
     information = np.diag(std**-2.0)
     information[layout.conductances, layout.conductances] += (load_mix.std * scale_w) ** -2.0
