@@ -11,8 +11,9 @@ import msgpack
 
 from agents.estimate import Finding
 from agents.interfaces import Context, Controller
-from agents.plugins import BuildError, build_controller
+from agents.plugins import LONGEST_CAUSE, BuildError, build_controller
 from powertalk.bundle import Bundle
+from powertalk.causes import Cause
 from powertalk.signals import Measurement, SetPoint
 from powertalk.watchdog import watchdog_line
 from powertalk.wire import MOST_AHEAD, Report, checked_report
@@ -98,8 +99,9 @@ class Agent:
     def _fail(self, error: BaseException, measurement: Measurement) -> tuple[SetPoint, Content]:
         """For the rest of the epoch the converter goes where its watchdog would put it."""
         self.failed, safe = True, self._safe(measurement)
-        cause = error.__cause__ if isinstance(error, BuildError) and error.__cause__ else error
-        finding = Finding("fallback", f"its code raised {type(cause).__name__}: {cause}"[:500])
+        error = error.__cause__ if isinstance(error, BuildError) and error.__cause__ else error
+        raised = f"{type(error).__name__}: {error}"[:LONGEST_CAUSE]
+        finding = Finding.failed(Cause.RAISED.reason(error=raised))
         return safe, self._report(finding, safe) | {"traceback": traceback.format_exc()[-8000:]}
 
     def _safe(self, last: Measurement) -> SetPoint:
@@ -125,6 +127,8 @@ class Agent:
         report: Content = {
             "status": finding.status,
             "reason": str(finding.reason)[:2000],
+            # A user's class may report an object of its own, with the three fields alone.
+            "cause": finding.cause.key if isinstance(finding, Finding) and finding.cause else None,
             "mode": set_point.mode,
             "notes": [note[:500] for note in self.context.notes[:100]],
         }

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from powertalk.causes import Cause, Reason
+
 Status = Literal["ok", "degraded", "fallback"]
 
 #: A fit fails when its chi-square is this many standard deviations too high.
@@ -49,12 +51,33 @@ class Estimate:
     """By DER, how much its sensor reads above its bus's estimated voltage (`auto` only)."""
 
 
-class Finding(NamedTuple):
-    """`ok` is fit to dispatch on, `degraded` is a doubtful estimate, `fallback` is none."""
-
+class _Verdict(NamedTuple):
     status: Status
     reason: str = ""
     estimate: Estimate | None = None
+
+
+class Finding(_Verdict):
+    """`ok` is fit to dispatch on, `degraded` is a doubtful estimate, `fallback` is none.
+
+    Programs unpack it into three values, so its cause is no part of the tuple.
+    """
+
+    cause: Cause | None = None
+
+    @classmethod
+    def failed(cls, why: Cause | Reason, doubtful: Estimate | None = None) -> "Finding":
+        """`degraded` if there is an estimate, and else `fallback`."""
+        cause, sentence = why.reason() if isinstance(why, Cause) else why
+        finding = cls("degraded" if doubtful else "fallback", sentence, doubtful)
+        finding.cause = cause
+        return finding
+
+    def hindered(self, hindrance: str) -> "Finding":
+        """The same, with what kept own converter from its part said first."""
+        if not (self.cause and hindrance):
+            return self
+        return self.failed(Reason(self.cause, f"{hindrance}; {self.reason}"), self.estimate)
 
 
 def fits(chi_square: float, degrees_of_freedom: int) -> bool:
@@ -70,14 +93,12 @@ def allowed_error_w(estimate: Estimate) -> float:
     return max(DEMAND_TOLERANCE * abs(estimate.total_demand_w), CAPACITY_TOLERANCE * capacity_w)
 
 
-def imprecision(estimate: Estimate) -> str:
-    """Why the estimate is too vague to dispatch on, or nothing."""
-    if estimate.total_demand_std_w <= allowed_error_w(estimate):
-        return ""
-    return (
-        f"too little got through: total demand is {estimate.total_demand_w:.0f} W "
-        f"give or take {estimate.total_demand_std_w:.0f} W"
-    )
+def imprecision(estimate: Estimate) -> Reason | None:
+    """Why the estimate is too vague to dispatch on, if it is."""
+    demand_w, std_w = estimate.total_demand_w, estimate.total_demand_std_w
+    if std_w <= allowed_error_w(estimate):
+        return None
+    return Cause.IMPRECISE.reason(demand_w=demand_w, std_w=std_w)
 
 
 def silence(estimate: Estimate) -> str:
@@ -85,6 +106,10 @@ def silence(estimate: Estimate) -> str:
     if not estimate.silent:
         return ""
     return f"left out DER {', '.join(estimate.silent)}: stopped, without capacity, or cut off"
+
+
+def saturation(slots: int) -> str:
+    return f"own converter saturated in {slots} slots" if slots else ""
 
 
 def left_out(count: int, thing: str) -> str:

@@ -220,6 +220,8 @@ def _is_lines(value: object) -> bool:
 REPORT_FIELDS = {
     "status": STATUSES.__contains__,
     "reason": _is_text,
+    # Any text, as a newer agent may know a newer cause.
+    "cause": _is_text,
     "mode": MODES.__contains__,
     "traceback": _is_text,
     "notes": _is_texts,

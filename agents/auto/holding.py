@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agents.auto.backup import beyond, near_threshold
 from agents.auto.hearing.robust import spread
-from agents.auto.learning.backup import HELD, beyond, near_threshold
 from agents.auto.turn import Turn
-from agents.estimate import Finding
+from powertalk.causes import Cause
 
 #: Every agent tries again in every so many trainings.
 RETRY_EVERY = 4
@@ -28,9 +28,11 @@ class Holding:
     """Own voltage as the training opened that the backup then drowned. NaN if it has not."""
     others_may_hold: bool = False
 
-    def sits_out(self, turn: Turn, training_number: int) -> bool:
+    def begin(self, training_number: int) -> None:
         if not training_number % RETRY_EVERY:
             self.held_at_v, self.others_may_hold = math.nan, False
+
+    def sits_out(self, turn: Turn) -> bool:
         site, now_v = turn.plan.site, turn.opening.voltage_v
         if site.idle_v != site.training_idle_v:
             # In a narrow window every reading looks as if the backup ran.
@@ -40,20 +42,16 @@ class Holding:
         still = eased_v < EASED * turn.plan.training.amplitude_v
         return still and beyond(site, turn.own, now_v, site.idle_v)
 
-    def after(self, turn: Turn, finding: Finding) -> Finding:
-        """Takes note of the finding, and doubts it where a silent DER may have sat out."""
-        if turn.excuse and not math.isnan(self.held_at_v):
+    def note(self, turn: Turn, cause: Cause | None, *, sat_out: bool) -> None:
+        """Take note of how the training ended."""
+        if sat_out and not math.isnan(self.held_at_v):
             moves_v = spread(np.diff(turn.log.voltage_v))
             if moves_v > TALKING * turn.plan.training.amplitude_v:
                 self.held_at_v = math.nan
-        elif finding.reason == HELD:
+        elif cause is Cause.BACKUP_SETS_VOLTAGE:
             self.held_at_v, self.others_may_hold = turn.opening.voltage_v, True
-        elif finding.status != "ok":
-            self.others_may_hold |= near_threshold(turn.plan.site, turn.snapshot.voltage_v)
-        else:
+        elif cause in (None, Cause.SILENT_STILL_HOLDING):
             # Whoever sat out has now heard this training, and will join the next.
-            doubtful, self.held_at_v, self.others_may_hold = self.others_may_hold, math.nan, False
-            if doubtful and finding.estimate and finding.estimate.silent:
-                reason = "silent DERs may still be holding their operating lines"
-                return finding._replace(status="degraded", reason=reason)
-        return finding
+            self.held_at_v, self.others_may_hold = math.nan, False
+        else:
+            self.others_may_hold |= near_threshold(turn.plan.site, turn.snapshot.voltage_v)

@@ -4,22 +4,22 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
+from agents.auto.checks.evidence import Evidence, When
+from agents.auto.checks.table import Failure, first_failure
 from agents.auto.conclusion import conclude
 from agents.auto.holding import Holding
-from agents.auto.learning.backup import HELD
 from agents.auto.learning.learner import Learner
 from agents.auto.learning.memory import GridMemory
 from agents.auto.turn import Turn
 from agents.estimate import Finding
 from powertalk.auto_training import AutoTraining
+from powertalk.causes import HOLDING, Cause
 from powertalk.plan import Plan
-from powertalk.signals import OPENING_SLOT, Measurement, SetPoint
+from powertalk.signals import Measurement, SetPoint
 
 
 class AutoMethod:
-    """`unaided` gives the line that the converter would operate on without a new estimate."""
+    """`unaided` gives the curve that the converter would operate on without a new estimate."""
 
     def __init__(
         self,
@@ -33,29 +33,31 @@ class AutoMethod:
         self.holding = Holding()
         self.turn: Turn | None = None
         self.schedule: Sequence[SetPoint] = ()
+        self.steps: list[tuple[int, Callable[[Turn], None]]] = []
+        """Each rests on the readings up to its slot, however they are batched."""
+        self.excuse: Failure | None = None
+        """Why this agent sits out the training."""
 
     def begin(self, first: Measurement) -> None:
-        self.opening, self.last_slot = first, first.slot - 1
+        self.opening, self.excuse, self.steps = first, None, []
         if not self.training.trains(first.epoch):
-            self.turn, self.schedule = None, [self._operating_line()]
+            self.turn, self.schedule = None, [self._operating_curve()]
             return
-        self.turn = turn = Turn(self.plan, self.training, self.own, first, self._operating_line)
+        self.turn = turn = Turn(self.plan, self.training, self.own, first)
         self.schedule = turn.schedule
-        sits_out = self.holding.sits_out(turn, first.epoch // self.training.train_every)
-        if first.slot != OPENING_SLOT:
-            turn.sit_out("missed the epoch's opening: own link or clock is at fault", turn.resting)
-        elif sits_out:
-            turn.schedule.clear()
-            turn.sit_out(HELD, self._operating_line())
-        else:
+        self.holding.begin(first.epoch // self.training.train_every)
+        if self._takes_part(turn, When.OPENING, first.voltage_v):
             turn.begin()
+            self.steps = [
+                (turn.script.snapshot.stop - 1, self._talk),
+                (turn.script.sounded_slots - 1, Turn.send_soundings),
+            ]
 
     def listen(self, measurement: Measurement) -> None:
         if self.turn:
-            if measurement.slot <= self.last_slot:
-                self.turn.fault = "own clock went back during training"
-            self.last_slot = measurement.slot
             self.turn.listen(measurement)
+            while self.steps and measurement.slot >= self.steps[0][0]:
+                self.steps.pop(0)[1](self.turn)
 
     def set_point(self, slot: int) -> SetPoint:
         return self.schedule[slot] if 0 <= slot < len(self.schedule) else self.plan.plain_droop
@@ -64,37 +66,39 @@ class AutoMethod:
         return self.schedule[slot:] if slot >= 0 else ()
 
     def conclude(self, measurement: Measurement) -> Finding:
-        turn = self.turn
+        turn, excuse = self.turn, self.excuse
         if turn is None:
-            return Finding("fallback", "holds its line: the plan has no training in this epoch")
-        finding = self.holding.after(turn, self._conclude(turn, measurement))
-        if turn.hindrance not in finding.reason and not turn.excuse and finding.reason != HELD:
-            return finding._replace(reason=f"{turn.hindrance}; {finding.reason}")
-        return finding
+            return Finding.failed(Cause.NO_TRAINING)
+        seen = Evidence(When.WINDOW, measurement.voltage_v, turn, self.holding, self.learner)
+        finding = conclude(seen, excuse, measurement.capacity_w)
+        self.holding.note(turn, finding.cause, sat_out=excuse is not None)
+        return finding if excuse or finding.cause in HOLDING else finding.hindered(turn.hindrance)
 
-    def _conclude(self, turn: Turn, measurement: Measurement) -> Finding:
-        if not turn.excuse:
-            turn.check_sensor(turn.script.slots)
-        if turn.fault or turn.excuse:
-            return Finding("fallback", turn.fault or turn.excuse)
-        if measurement.voltage_v < self.plan.site.rated_v / 2:
-            return Finding("fallback", "own bus has lost its voltage")
-        try:
-            finding = conclude(turn, self.learner)
-        except np.linalg.LinAlgError:
-            return Finding("fallback", "the readings do not determine a grid")
-        if turn.empty and (estimate := finding.estimate):
-            own_w = {self.plan.site.der_ids[self.own]: measurement.capacity_w}
-            estimate = dataclasses.replace(estimate, capacity_w=estimate.capacity_w | own_w)
-            return finding._replace(estimate=estimate)
-        return finding
+    def _talk(self, turn: Turn) -> None:
+        if self._takes_part(turn, When.SNAPSHOT, turn.take_snapshot()):
+            turn.send_snapshot()
 
-    def _operating_line(self) -> SetPoint:
+    def _takes_part(self, turn: Turn, when: When, voltage_v: float) -> bool:
+        """Or else sits out the rest of the training."""
+        self.excuse = first_failure(Evidence(when, voltage_v, turn, self.holding, self.learner))
+        if self.excuse is None:
+            return True
+        self.steps = []
+        if self.excuse.reason.cause in HOLDING:
+            if when is When.OPENING:
+                turn.schedule.clear()
+            turn.transmitter.fall_silent(self._operating_curve())
+        else:
+            # The others count on plain droop from a converter that they cannot hear.
+            turn.transmitter.fall_silent(turn.resting)
+        return False
+
+    def _operating_curve(self) -> SetPoint:
         """Training's wider power range is not for a converter that takes no part in it."""
-        line = self.unaided(self.opening)
-        if self.plan.site.ders[self.own].battery or line.mode == "csc" or not line.slope:
-            return line
-        return SetPoint("csc", line.reference_v, line.slope, self.opening.capacity_w)
+        curve = self.unaided(self.opening)
+        if self.plan.site.ders[self.own].battery or curve.mode == "csc" or not curve.slope:
+            return curve
+        return SetPoint("csc", curve.reference_v, curve.slope, self.opening.capacity_w)
 
     def memory(self) -> dict[str, Any]:
         known = self.learner.known

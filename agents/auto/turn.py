@@ -1,33 +1,22 @@
 """One agent's turn on the line in one training: rest, take a snapshot, talk, and listen."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from agents.auto.hearing.log import Log, known_mean
 from agents.auto.hearing.receiver import Receiver, Snapshot
-from agents.auto.hearing.self_check import sensor_fault
-from agents.auto.learning.backup import HELD, beyond
-from agents.auto.talking_line import room_v, talking_line, training_wh
+from agents.auto.talking_line import talking_line, training_wh
 from agents.auto.transmitter import Transmitter
+from agents.estimate import saturation
 from powertalk.auto_training import CAPACITY, CHARGE, FIRST_SOUNDING, VOLTAGE, AutoTraining
 from powertalk.plan import Plan
 from powertalk.signals import Measurement, SetPoint
 
 
 class Turn:
-    """Each decision rests on the readings up to a fixed slot, however they are batched."""
-
-    def __init__(
-        self,
-        plan: Plan,
-        training: AutoTraining,
-        own: int,
-        opening: Measurement,
-        operating_line: Callable[[], SetPoint],
-    ) -> None:
-        self.plan, self.own, self.opening, self.operating_line = plan, own, opening, operating_line
+    def __init__(self, plan: Plan, training: AutoTraining, own: int, opening: Measurement) -> None:
+        self.plan, self.own, self.opening = plan, own, opening
         self.script = script = training.script(opening.epoch)
         self.log, self.receiver = Log(script.slots), Receiver(plan, training, own, opening.epoch)
         self.empty = _is_empty(plan, own, opening)
@@ -39,12 +28,7 @@ class Turn:
         self.snapshot = Snapshot(
             math.nan, 0.0 if self.empty else opening.capacity_w, opening.soc or 0
         )
-        self.fault = self.excuse = ""
-        """Why this agent cannot be relied on; or why, though sound, it takes no part."""
-        self.steps = [
-            (script.snapshot.stop - 1, self._take_snapshot),
-            (script.sounded_slots - 1, self._send_soundings),
-        ]
+        self.last_slot, self.clock_went_back = opening.slot - 1, False
 
     @property
     def saturated_slots(self) -> int:
@@ -61,66 +45,41 @@ class Turn:
         """What kept own converter from playing its part, or nothing."""
         if self.late_slots:
             return f"{self.late_slots} of own set-points came late"
-        saturated = self.saturated_slots
-        return f"own converter saturated in {saturated} slots" if saturated else ""
+        return saturation(self.saturated_slots)
 
     def begin(self) -> None:
         if not self.script.rest_slots:
             self._send_state()
 
-    def sit_out(self, excuse: str, setting: SetPoint) -> None:
-        self.excuse, self.steps = excuse, []
-        self.transmitter.fall_silent(setting)
-
     def listen(self, measurement: Measurement) -> None:
+        self.clock_went_back |= measurement.slot <= self.last_slot
+        self.last_slot = measurement.slot
         self.log.enter(measurement)
-        while self.steps and measurement.slot >= self.steps[0][0]:
-            self.steps.pop(0)[1]()
 
-    def check_sensor(self, slots: int) -> None:
-        self.fault = self.fault or sensor_fault(self.plan, self.own, self.log, self.schedule, slots)
-
-    def _take_snapshot(self) -> None:
-        slots = self.script.snapshot
-        rest_v = known_mean(self.log.voltage_v[slots])
+    def take_snapshot(self) -> float:
+        """Returns own voltage at rest, which is NaN if all its readings were lost."""
+        rest_v = known_mean(self.log.voltage_v[self.script.snapshot])
         self.snapshot = self.snapshot._replace(voltage_v=rest_v)
-        self.check_sensor(slots.stop)
-        if self.fault or math.isnan(rest_v):
-            # The others count on plain droop from a converter that they cannot hear.
-            self.sit_out(self.fault or "own readings of the snapshot were lost", self.resting)
-        elif rest_v < self.plan.site.rated_v / 2:
-            self.sit_out("own bus has lost its voltage", self.resting)
-        elif not self.script.rest_slots:
-            self._send({VOLTAGE: rest_v})
-        elif excuse := self._reason_to_hold(rest_v):
-            self.sit_out(excuse, self.operating_line())
-        else:
+        return rest_v
+
+    def send_snapshot(self) -> None:
+        rest_v = self.snapshot.voltage_v
+        if self.script.rest_slots:
             if not self.empty:
-                capacity_w = known_mean(self.log.capacity_w[slots])
+                capacity_w = known_mean(self.log.capacity_w[self.script.snapshot])
                 self.snapshot = self.snapshot._replace(capacity_w=capacity_w)
             if self.snapshot.capacity_w:
                 self.transmitter.take_line(talking_line(self.plan, self.own, rest_v, self.opening))
             self._send_state()
-            self._send({VOLTAGE: rest_v})
+        self._send({VOLTAGE: rest_v})
 
-    def _reason_to_hold(self, rest_v: float) -> str:
-        site = self.plan.site
-        if site.ders[self.own].bus == site.backup_bus and beyond(
-            site, self.own, rest_v, site.training_idle_v
-        ):
-            return HELD
-        kept = self.opening.epoch and site.min_v <= self.opening.voltage_v <= site.max_v
-        if kept and room_v(self.plan, rest_v) < 0:
-            return "holds its line: the voltage is too near the band's edge to train"
-        return ""
+    def send_soundings(self) -> None:
+        soundings = self.receiver.soundings(self.log.voltage_v)
+        self._send(dict(enumerate(soundings.tolist(), FIRST_SOUNDING)))
 
     def _send_state(self) -> None:
         _, capacity_w, soc = self.snapshot
         self._send({CAPACITY: math.log(capacity_w or 1.0), CHARGE: soc})
-
-    def _send_soundings(self) -> None:
-        soundings = self.receiver.soundings(self.log.voltage_v)
-        self._send(dict(enumerate(soundings.tolist(), FIRST_SOUNDING)))
 
     def _send(self, values: dict[int, float]) -> None:
         """With no capacity a converter cannot be heard, but its agent still listens."""

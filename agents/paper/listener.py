@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.estimate import Finding
+from agents.estimate import Finding, saturation
 from agents.paper.method import PaperMethod
 from agents.paper.self_check import SelfCheck
+from powertalk.causes import Cause
 from powertalk.paper_training import PaperTraining
 from powertalk.plan import Plan
 from powertalk.signals import OPENING_SLOT, Measurement, SetPoint
@@ -56,21 +57,18 @@ class PaperListener:
     def conclude(self, measurement: Measurement) -> Finding:
         self.faulty_epochs = self.faulty_epochs + 1 if self.check.fault else 0
         if self.check.fault:
-            return Finding("fallback", self.check.fault)
+            return Finding.failed(self.check.fault)
         if self.quiet:
-            return Finding("fallback", "kept quiet after repeated faults; rejoins next epoch")
+            return Finding.failed(Cause.KEPT_QUIET)
         if self.capacity_changed:
-            return Finding("fallback", "own capacity changed during training")
+            return Finding.failed(Cause.CAPACITY_CHANGED)
         if measurement.voltage_v < self.plan.site.rated_v / 2:
-            return Finding("fallback", "own bus has lost its voltage")
+            return Finding.failed(Cause.BUS_DARK)
         try:
             finding = self.method.conclude(self.heard_v, self.capacity_w)
         except np.linalg.LinAlgError:
-            finding = Finding("fallback", "the readings do not determine a grid")
-        if finding.status != "ok" and self.check.saturated:
-            reason = f"own converter saturated in {self.check.saturated} slots; {finding.reason}"
-            return finding._replace(reason=reason)
-        return finding
+            finding = Finding.failed(Cause.UNDETERMINED)
+        return finding.hindered(saturation(self.check.saturated))
 
     def memory(self) -> dict[str, Any]:
         return {}

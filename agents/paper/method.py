@@ -12,6 +12,7 @@ from agents.paper.pruning import pruned_jsise
 from agents.paper.scope import Scope
 from agents.paper.transceiver import Copy, demodulate, measure_swings, payload_swing_v
 from powertalk.arrays import Floats, Mask
+from powertalk.causes import Cause, Reason
 from powertalk.paper_training import PaperTraining
 from powertalk.plan import Plan
 from powertalk.signals import SetPoint
@@ -39,8 +40,8 @@ class Conclusion(NamedTuple):
     fit: tuple[Scope, Identified] | None = None
 
 
-def _fallback(reason: str, fit: tuple[Scope, Identified] | None = None) -> Conclusion:
-    return Conclusion(Finding("fallback", reason), fit)
+def _fallback(why: Cause | Reason, fit: tuple[Scope, Identified] | None = None) -> Conclusion:
+    return Conclusion(Finding.failed(why), fit)
 
 
 class PaperMethod:
@@ -69,7 +70,7 @@ class PaperMethod:
         reach_v = 2 * AUDIBLE * self.noise_v + STEADY * self.plan.site.rated_v
         # The fit is of the M-phase alone, so it would not notice a later change.
         if (abs(heard_v[training.slots() :] - rest_v) > reach_v).any():
-            return Finding("fallback", "the grid's operating point moved during training")
+            return Finding.failed(Cause.OPERATING_POINT_MOVED)
         return self.conclude_each(heard_v[None], np.array([capacity_w]))[0].finding
 
     def conclude_each(self, heard_v: Floats, capacity_w: Floats) -> list[Conclusion]:
@@ -99,9 +100,9 @@ class PaperMethod:
 
         trials, results = range(len(heard_v)), {}
         for trial in np.flatnonzero(np.isnan(clarity).any(axis=-1)).tolist():
-            results[trial] = _fallback("readings were lost while the channel was sounded")
+            results[trial] = _fallback(Cause.SOUNDING_LOST)
         for trial in np.flatnonzero(capacity_w <= 0).tolist():
-            results[trial] = _fallback("this DER has no capacity, so no scale for an estimate")
+            results[trial] = _fallback(Cause.NO_CAPACITY)
         tried = identify([trial for trial in trials if trial not in results], whole)
         # Failing that, try without every block that has a lopsided pair.
         clipped = (even != whole).any(axis=-1)
@@ -113,22 +114,20 @@ class PaperMethod:
         for trial in np.flatnonzero(faint).tolist():
             finding, fit = results[trial]
             if finding.status == "ok":
-                reason = "the channel is too weak to tell a silent DER from a far one"
-                results[trial] = Conclusion(Finding("degraded", reason, finding.estimate), fit)
+                doubted = Finding.failed(Cause.SILENT_OR_FAR, finding.estimate)
+                results[trial] = Conclusion(doubted, fit)
         return [results[trial] for trial in trials]
 
     def _fit(self, scope: Scope, copy: Copy, suspect: Mask, capacity_w: Floats) -> list[Conclusion]:
         trials = range(len(capacity_w))
         if not scope.determined:
-            return [_fallback("too few readings or DERs are left to identify the grid")] * len(
-                trials
-            )
+            return [_fallback(Cause.TOO_FEW_READINGS)] * len(trials)
         try:
             found, freedom = pruned_jsise(scope, copy, suspect, capacity_w, self.noise_v)
             spread = covariance(found.information, scope.own, self.noise_v)
         except np.linalg.LinAlgError:
             if len(trials) == 1:
-                return [_fallback("the voltages did not move enough to identify the grid")]
+                return [_fallback(Cause.VOLTAGES_STILL)]
             # One singular trial must not take the others with it.
             return [
                 self._fit(scope, copy.of_trials([k]), suspect[[k]], capacity_w[[k]])[0]
@@ -147,14 +146,13 @@ class PaperMethod:
 def _judged(scope: Scope, found: Identified, spread: Floats, freedom: int) -> Conclusion:
     fit = scope, found
     if not found.converged:
-        return _fallback("J-SISE did not converge: the training was weak or spoiled", fit)
+        return _fallback(Cause.NOT_CONVERGED, fit)
     if freedom < 1 or not fits(float(found.chi_square), freedom):
-        misfit = f"chi-square is {found.chi_square / max(freedom, 1):.3g} per degree of freedom"
-        return _fallback(f"the measurements fit no steady grid: {misfit}", fit)
+        misfit = found.chi_square / max(freedom, 1)
+        return _fallback(Cause.MEASUREMENTS_MISFIT.reason(misfit=misfit), fit)
     estimate = scope.estimate(found, spread, freedom)
-    doubt = imprecision(estimate)
-    if doubt:
-        return Conclusion(Finding("degraded", doubt, estimate), fit)
+    if doubt := imprecision(estimate):
+        return Conclusion(Finding.failed(doubt, estimate), fit)
     blocks, readings = scope.training.measure_slots - len(scope.slots), scope.freedom - freedom
     remarks = [
         silence(estimate),

@@ -1,5 +1,6 @@
 """An agent's watch on its own sensor and link, during one training."""
 
+from powertalk.causes import Cause, Reason
 from powertalk.signals import CURRENT_NOISE, Measurement, SetPoint
 
 #: Voltage and current disagree when they are this many standard deviations off the droop line.
@@ -14,13 +15,13 @@ class SelfCheck:
         self.allowed = max(FEW_SLOTS, FEW_SHARE * slots)
         self.lost = 0
         self.saturated = 0
-        self.fault = ""
+        self.fault: Reason | None = None
         """Why this agent cannot be relied on, once that is known."""
 
     def miss(self, slots: int) -> None:
         self.lost += slots
         if self.lost > self.allowed and not self.fault:
-            self.fault = "own set-points or readings came late or were lost"
+            self.fault = Cause.SLOTS_LOST.reason()
 
     def inspect(self, measurement: Measurement, sent: SetPoint) -> None:
         """The converter's current tells the voltage a second time, through the droop line."""
@@ -33,7 +34,4 @@ class SelfCheck:
             error_v = abs(sent.reference_v - drop_v - measurement.voltage_v)
             noise_v = self.noise_v + CURRENT_NOISE / (sent.slope * self.rated_v)
             if error_v > DISAGREEMENT * noise_v and not self.fault:
-                self.fault = (
-                    f"own voltage reading is {error_v:.2g} V from what own current says: "
-                    "a sensor is biased or stuck"
-                )
+                self.fault = Cause.SENSOR_BIASED.reason(error_v=error_v)

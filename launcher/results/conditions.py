@@ -3,10 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
+from powertalk.causes import HOLDING, Cause
+
 CONDITIONS = ("ok", "idle", "holding", "degraded", "fallback", "dead")
 FAILING = ("degraded", "fallback", "dead")
-#: How an agent begins its reason where training would be of no use.
-HOLDING = "holds its line"
+HOLDING_KEYS = {cause.key for cause in HOLDING}
+#: The run folders and deployed agents of release 0.2 state no cause. They had these two sentences.
+CAUSE_IN_0_2 = {
+    "holds its line: the backup sets the voltage, so nothing can be heard": (
+        Cause.BACKUP_SETS_VOLTAGE.key
+    ),
+    "holds its line: the voltage is too near the band's edge to train": Cause.NEAR_BAND_EDGE.key,
+}
 
 
 def condition(epoch: dict[str, Any], der: str) -> str:
@@ -16,8 +24,8 @@ def condition(epoch: dict[str, Any], der: str) -> str:
         return status
     if not epoch["truth"]["capacity_w"][der]:
         return "idle"
-    untrained = not epoch["training"]["slots"] or agent["reason"].startswith(HOLDING)
-    return "holding" if untrained else status
+    cause = agent.get("cause") or CAUSE_IN_0_2.get(agent["reason"])
+    return "holding" if cause in HOLDING_KEYS or not epoch["training"]["slots"] else status
 
 
 def ok_share(counts: Mapping[str, int]) -> float | None:

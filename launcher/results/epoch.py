@@ -14,6 +14,7 @@ from launcher.results.true_values import named, true_values
 from launcher.yardsticks.prices import batteries
 from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats
+from powertalk.causes import Cause, Reason
 from powertalk.plan import Plan
 from powertalk.site import Site
 
@@ -68,6 +69,7 @@ def timing(record: EpochRecord) -> dict[str, float]:
 def _agent(agent: AgentRecord) -> dict[str, Any]:
     entry: dict[str, Any] = {
         "status": "fallback",
+        "cause": None,
         "reason": "",
         "pid": None,
         "mode": agent.mode,
@@ -75,10 +77,14 @@ def _agent(agent: AgentRecord) -> dict[str, Any]:
         "total_demand_w": None,
         "total_demand_std_w": None,
     }
-    entry |= agent.report or {"reason": "no decision came; the converter's watchdog took over"}
+    entry |= agent.report or _stated(Cause.NO_DECISION.reason())
     if not agent.live:
-        entry |= {"status": "dead", "reason": agent.absence}
+        entry |= {"status": "dead"} | _stated(Cause.PROCESS_GONE.reason(fate=agent.absence))
     return entry | {"mode": agent.mode, "late_set_points": agent.late, "missed_slots": agent.missed}
+
+
+def _stated(reason: Reason) -> dict[str, str]:
+    return {"cause": reason.cause.key, "reason": reason.sentence}
 
 
 def _training(plan: Plan, epoch: int, record: EpochRecord, rows: slice) -> dict[str, Any]:

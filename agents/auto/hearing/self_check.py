@@ -12,6 +12,7 @@ import numpy as np
 from agents.auto.hearing.log import Log
 from agents.auto.hearing.robust import spread
 from powertalk.arrays import Floats, Mask
+from powertalk.causes import Cause, Reason
 from powertalk.plan import Plan
 from powertalk.signals import CURRENT_NOISE, SetPoint
 
@@ -29,15 +30,17 @@ WIGGLED_SLOTS = 16
 RIDGE_V2 = 1e-6
 
 
-def sensor_fault(plan: Plan, own: int, log: Log, sent: Sequence[SetPoint], slots: int) -> str:
-    """What is wrong with the voltage sensor, judging by the first `slots`; or nothing."""
+def sensor_fault(
+    plan: Plan, own: int, log: Log, sent: Sequence[SetPoint], slots: int
+) -> Reason | None:
+    """What is wrong with the voltage sensor, if anything, judging by the first `slots`."""
     reference_v, slope = np.array([setting[1:3] for setting in sent[:slots]]).T
     droop_s = slope * log.capacity_w[:slots]
     usable = (log.applied[:slots] == 1) & (log.limited[:slots] == 0) & (droop_s > 0)
     # The slot after a change of line still holds some of the one before.
     usable[0] = False
     if np.count_nonzero(usable) < RUN:
-        return ""
+        return None
     read_v, drop_v = log.voltage_v[:slots][usable], log.current_a[:slots][usable] / droop_s[usable]
     told_v = reference_v[usable] - drop_v
 
@@ -47,7 +50,7 @@ def sensor_fault(plan: Plan, own: int, log: Log, sent: Sequence[SetPoint], slots
     )
     reach_v = max(DISAGREEMENT * noise_v, HARMLESS * site.rated_v)
     if _runs((np.diff(read_v) == 0) & (np.abs(np.diff(told_v)) > reach_v)):
-        return "own voltage reading stands still while own current moves: the sensor is stuck"
+        return Cause.SENSOR_STUCK.reason()
 
     error_v, most = read_v - told_v, SLOPE_ERROR + 4 * hardware.current_gain
     if np.count_nonzero(np.diff(reference_v[usable])) >= WIGGLED_SLOTS:
@@ -59,11 +62,8 @@ def sensor_fault(plan: Plan, own: int, log: Log, sent: Sequence[SetPoint], slots
     reach_v = max(reach_v, DISAGREEMENT * spread(np.diff(error_v)) / math.sqrt(2))
     error_v = np.sign(error_v) * np.maximum(np.abs(error_v) - most * np.abs(drop_v), 0)
     if _runs(error_v > reach_v) or _runs(error_v < -reach_v):
-        return (
-            f"own voltage reading is {np.abs(error_v).max():.2g} V from what own current says: "
-            "a sensor is biased or stuck"
-        )
-    return ""
+        return Cause.SENSOR_BIASED.reason(error_v=np.abs(error_v).max())
+    return None
 
 
 def _unexplained(error_v: Floats, causes_v: Floats, most: float) -> tuple[Floats, float]:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.auto.hearing.receiver import Hearing
+from agents.auto.learning.departures import departed
 from agents.auto.learning.fit import Fit
 from agents.auto.learning.memory import GridMemory
 from agents.auto.learning.model import EpochModel
 from agents.auto.learning.priors import LoadMix
-from agents.auto.learning.sceptic import Sceptic
 from agents.auto.learning.summary import summarise
 from agents.auto.learning.topology import Lines, find_lines
-from agents.estimate import Estimate, Finding
+from agents.estimate import Estimate
 from powertalk.arrays import Indices, Mask
 from powertalk.auto_training import AutoTraining
 from powertalk.plan import Plan
@@ -43,13 +43,26 @@ class Explanation(NamedTuple):
     excused: bool = False
 
 
+class Lesson(NamedTuple):
+    """What one training taught."""
+
+    fit: Fit
+    hearing: Hearing
+    """As the fit took it."""
+    before: GridMemory | None
+    from_scratch: bool
+    """No earlier training agrees with the lines that were found."""
+    estimate: Estimate | None = None
+    """None where the fit fails its test."""
+    departed: tuple[str, ...] = ()
+
+
 class Learner:
     def __init__(self, plan: Plan, training: AutoTraining, own: int) -> None:
         self.plan, self.training, self.own = plan, training, own
-        self.sceptic = Sceptic(plan, training, own)
         self.known: GridMemory | None = None
 
-    def learn(self, hearing: Hearing, disturbed: bool) -> Finding:
+    def learn(self, hearing: Hearing, disturbed: bool) -> Lesson:
         site, before = self.plan.site, self.known
         nodes = np.unique(site.node_of_der[hearing.heard | hearing.steady])
         if before:
@@ -58,21 +71,17 @@ class Learner:
         fit, hearings, excused = self._explain(hearing, nodes, disturbed)
         if before and excused:
             self.known = dataclasses.replace(before, excused=True)
+        lesson = Lesson(fit, hearings[-1], before, from_scratch=len(hearings) == 1)
         if not fit.passes:
-            return Finding(
-                "fallback",
-                "the readings fit no steady grid: chi-square is "
-                f"{fit.chi_square / fit.degrees_of_freedom:.3g} per degree of freedom",
-            )
-        soundings = self._soundings(hearings)
-        if before:
-            soundings[site.node_of_der[self.sceptic.departed(before, fit)]] = 0
+            return lesson
+        soundings, gone = self._soundings(hearings), departed(site, self.own, before, fit)
+        soundings[site.node_of_der[gone]] = 0
         estimate = summarise(site, self.own, nodes, fit, self._proven(soundings, nodes))
         if not excused:
             mix = self._load_mix(fit, estimate)
             self.known = GridMemory(nodes, fit.belief, hearings, mix, soundings)
-        doubt = self.sceptic.first_doubt(before, hearings, fit, estimate)
-        return Finding("degraded" if doubt else "ok", doubt, estimate)
+        ids = tuple(site.der_ids[der] for der in np.flatnonzero(gone))
+        return lesson._replace(estimate=estimate, departed=ids)
 
     def _explain(self, hearing: Hearing, nodes: Indices, disturbed: bool) -> Explanation:
         """The simplest explanation of this training.

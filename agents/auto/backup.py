@@ -4,12 +4,9 @@ import numpy as np
 
 from agents.auto.hearing.receiver import Hearing
 from agents.estimate import DEMAND_TOLERANCE, Estimate
+from powertalk.causes import Cause
 from powertalk.plan import Plan
 from powertalk.site import Site
-
-HELD = "holds its line: the backup sets the voltage, so nothing can be heard"
-FAINT = "the DERs move the voltage too little: some missed their set-points, or a source holds it"
-RUNNING = "the backup was running, and how much it gave cannot be heard"
 
 #: The gains sum to the share of the grid's droop that wiggles. Below the first sum something else
 #: holds the voltage, whoever is silent; below the second, when no DER is silent.
@@ -31,37 +28,37 @@ def near_threshold(site: Site, voltage_v: float) -> bool:
     return near and site.backup_bus is not None
 
 
-def backup_runs(plan: Plan, own: int, hearing: Hearing) -> str:
-    """Why the wiggles are not the DERs' alone, or nothing."""
+def backup_runs(plan: Plan, own: int, hearing: Hearing) -> Cause | None:
+    """Why the wiggles are not the DERs' alone, if they are not."""
     site, (gain, gain_std) = plan.site, hearing.gain
     if site.backup_bus is None:
-        return ""
+        return None
     wiggling = gain.sum() + 3 * float(np.linalg.norm(gain_std))
     silent = ~hearing.heard & (np.arange(len(gain)) != own)
     voltage_v, std_v = hearing.voltage_v
     known = std_v < UNSEEN_BUS * (site.max_v - site.min_v)
     if wiggling < (DROWNED if silent.any() else MUFFLED):
         near = any(near_threshold(site, volts) for volts in voltage_v[known])
-        return HELD if near or wiggling < DROWNED or site.idle_v != site.training_idle_v else FAINT
+        held = near or wiggling < DROWNED or site.idle_v != site.training_idle_v
+        return Cause.BACKUP_SETS_VOLTAGE if held else Cause.WIGGLES_FAINT
     beside = known & np.array([der.bus == site.backup_bus for der in site.ders])
     witnesses = np.flatnonzero(beside if beside.any() else known)
     if len(witnesses) and beyond(site, own, voltage_v[witnesses].mean(), site.training_idle_v):
-        return HELD if wiggling < MUFFLED else RUNNING
-    return ""
+        return Cause.BACKUP_SETS_VOLTAGE if wiggling < MUFFLED else Cause.BACKUP_RUNNING
+    return None
 
 
-def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate) -> str:
+def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate) -> bool:
     """The droop of a running backup passes for that of a silent DER."""
     site, (voltage_v, std_v) = plan.site, hearing.voltage_v
     silent_w = sum(estimate.undispatched_w.values())
     heard_w = np.exp(hearing.log_capacity.mean[hearing.received]).sum()
     if site.backup_bus is None or silent_w < DEMAND_TOLERANCE * heard_w:
-        return ""
+        return False
     known = np.isfinite(std_v)
     beside = known & np.array([der.bus == site.backup_bus for der in site.ders])
     # One with a narrow window cannot stand back once it is needed, and then pulls the voltage
     # from the training's threshold towards its own, by its share of all droop.
     pull_v = (np.array(site.idle_v) - site.training_idle_v) * silent_w / (silent_w + heard_w)
     witnesses_v = voltage_v[beside if beside.any() else known]
-    near = any(near_threshold(site, volts - pull) for volts in witnesses_v for pull in pull_v)
-    return RUNNING if near else ""
+    return any(near_threshold(site, volts - pull) for volts in witnesses_v for pull in pull_v)

@@ -1,0 +1,119 @@
+"""Signs that the fit gave no estimate, or one that is not to be dispatched on."""
+
+import numpy as np
+
+from agents.auto.backup import beyond, may_hide_backup
+from agents.auto.checks.evidence import Evidence
+from agents.auto.hearing.channel import AUDIBLE
+from agents.auto.talking_line import plain_share, power_range, room_v
+from agents.estimate import allowed_error_w
+from powertalk.causes import Cause, Reason
+
+#: Silence proves little if a DER of this share of the mean capacity could go unheard.
+LARGEST_INAUDIBLE = 0.4
+#: A silent converter may be pinned if plain droop asks it to come within this share of a limit.
+NEAR_LIMIT = 0.05
+#: Silent DERs matter once they have this share of the heard ones' capacity.
+WEIGHTY = 0.1
+#: An error in total demand that lasts may have this deviation, so that 5% is three of them.
+LASTING_ERROR = 0.05 / 3
+#: So many of the level's values come before a sender has surely been heard.
+EARLY = 3
+
+
+def misfit(seen: Evidence) -> Reason | None:
+    fit = seen.lesson.fit
+    if fit.passes:
+        return None
+    return Cause.MISFIT.reason(misfit=fit.chi_square / fit.degrees_of_freedom)
+
+
+def lines_changed(seen: Evidence) -> bool:
+    return seen.lesson.from_scratch and seen.lesson.before is not None
+
+
+def silent_pinned(seen: Evidence) -> Reason | None:
+    """A silent converter that is off plain droop gives a power that passes for less load."""
+    plan, fit = seen.turn.plan, seen.lesson.fit
+    site, model = plan.site, fit.models[-1]
+    rest_v = model.rated_v + fit.solutions[-1].response[:, -1]
+    for der in set(np.flatnonzero(~model.hearing.heard).tolist()) - {seen.turn.own}:
+        node, (low, high) = model.node_of_der[der], power_range(plan, der)
+        for voltage_v in [rest_v[node]] if node >= 0 else [rest_v.min(), rest_v.max()]:
+            share = plain_share(plan, voltage_v)
+            if share > high - NEAR_LIMIT or share < low + NEAR_LIMIT < 0:
+                return Cause.SILENT_SATURATED.reason(share=share)
+            at_backup = site.ders[der].bus == site.backup_bus
+            if room_v(plan, voltage_v) < NEAR_LIMIT * plan.droop_v or (
+                at_backup and beyond(site, der, voltage_v, site.training_idle_v)
+            ):
+                return Cause.SILENT_HOLDING.reason()
+    return None
+
+
+def hides_backup(seen: Evidence) -> bool:
+    return seen.has_silent and may_hide_backup(seen.turn.plan, seen.lesson.hearing, seen.estimate)
+
+
+def fading(seen: Evidence) -> Reason | None:
+    """Far DERs may be silent only because the lines are long, with load unseen behind them."""
+    if not seen.has_silent:
+        return None
+    fit = seen.lesson.fit
+    model = fit.models[-1]
+    felt = fit.solutions[-1].impedance[model.node_of_der[seen.turn.own]]
+    inaudible_w = AUDIBLE * model.hearing.noise / (model.slope * felt.min())
+    mean_w = np.exp(fit.unknowns[-1][model.layout.capacities]).mean()
+    if 0 < inaudible_w < LARGEST_INAUDIBLE * mean_w:
+        return None
+    return Cause.CHANNEL_WEAK.reason(capacity_w=abs(inaudible_w))
+
+
+def missed_commissioning(seen: Evidence) -> bool:
+    """With every DER heard, total demand hardly depends on the lines. With one silent it does."""
+    is_routine = not seen.turn.plan.is_commissioning(seen.turn.opening.epoch)
+    return seen.has_silent and seen.lesson.from_scratch and is_routine
+
+
+def silent_unplaced(seen: Evidence) -> bool:
+    """What a silent converter gives follows from its voltage, and that from the lines."""
+    fit, estimate = seen.lesson.fit, seen.estimate
+    vague = [line.std_s >= line.conductance_s for line in estimate.lines]
+    if not (seen.has_silent and vague and all(vague)):
+        return False
+    heard_w = np.exp(fit.unknowns[-1][fit.models[-1].layout.capacities]).sum()
+    return bool(sum(estimate.undispatched_w.values()) > WEIGHTY * heard_w)
+
+
+def miscalibrated(seen: Evidence) -> Reason | None:
+    """Slope errors are the same in every epoch, so one bad draw would mislead for good."""
+    fit = seen.lesson.fit
+    model = fit.models[-1]
+    shares = np.exp(fit.unknowns[-1][model.layout.capacities])
+    error = float(np.linalg.norm(shares * model.hearing.slope_error[model.senders]) / shares.sum())
+    return None if error <= LASTING_ERROR else Cause.MISCALIBRATED.reason(share=error)
+
+
+def lines_untested(seen: Evidence) -> bool:
+    """A gain gives a sender's capacity or tests the lines to it. It cannot do both."""
+    hearing = seen.lesson.hearing
+    return not (np.isfinite(hearing.soundings.std).any() or hearing.received[hearing.heard].all())
+
+
+def der_left(seen: Evidence) -> Reason | None:
+    ders = seen.lesson.departed
+    return Cause.DER_LEFT.reason(ders=", ".join(ders)) if ders else None
+
+
+def possible_trip(seen: Evidence) -> bool:
+    """A DER that is silent, and was not known to be, may still have fed the snapshot."""
+    before = seen.lesson.before
+    was_heard = before.hearings[-1].heard if before else True
+    fell_early = seen.moved_w[:EARLY].min() < -allowed_error_w(seen.estimate)
+    return bool(
+        fell_early and not seen.turn.late_slots and (was_heard & ~seen.hearing.steady).any()
+    )
+
+
+def silent_still_holding(seen: Evidence) -> bool:
+    return seen.holding.others_may_hold and bool(seen.estimate.silent)

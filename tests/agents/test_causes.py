@@ -1,0 +1,73 @@
+"""A finding's cause, from the check that gives it to result.json."""
+
+import re
+
+import pytest
+
+from agents.auto.checks.table import CHECKS, WINDOW
+from benchmarks.grids import grid
+from launcher.results.conditions import condition
+from powertalk import Finding
+from powertalk.causes import Cause
+from tests.support import ROOT, simulated
+
+
+def causes(**settings):
+    epoch = simulated(grid(3, epochs=2, **settings))[1]
+    return [agent["cause"] for agent in epoch["agents"].values()]
+
+
+@pytest.mark.parametrize("plan", ["auto", "paper"])
+def test_an_agent_that_is_ok_has_no_cause(plan):
+    assert causes(training={"plan": plan}) == [None] * 3
+
+
+@pytest.mark.parametrize(
+    ("plan", "fault", "cause"),
+    [
+        ("auto", {"kind": "stuck", "slot": 40}, "sensor_stuck"),
+        ("auto", {"kind": "bias", "bias_v": 2}, "sensor_biased"),
+        ("auto", {"kind": "clock", "offset_slots": 3}, "missed_opening"),
+        ("auto", {"kind": "clock", "offset_slots": 3, "slots": 40}, "clock_went_back"),
+        ("auto", {"kind": "drop"}, "no_decision"),
+        ("auto", {"kind": "kill"}, "process_gone"),
+        ("paper", {"kind": "bias", "bias_v": 2}, "sensor_biased"),
+    ],
+)
+def test_a_fault_gives_its_cause(plan, fault, cause):
+    faults = [fault | {"der": "2", "epoch": 1}]
+    assert causes(training={"plan": plan}, fault=faults)[1] == cause
+
+
+def test_agents_that_the_backup_drowns_are_holding_whatever_they_say():
+    epoch = simulated(grid(3, load_w=1500, r_ohm=0.1))[0]
+    for der, agent in epoch["agents"].items():
+        assert agent["cause"] == "backup_sets_voltage"
+        assert condition(epoch, der) == "holding"
+        said = agent["reason"]
+        agent["reason"] = "other words"
+        assert condition(epoch, der) == "holding"
+        # As release 0.2 wrote it.
+        del agent["cause"]
+        assert condition(epoch, der) == "fallback"
+        agent["reason"] = said
+        assert condition(epoch, der) == "holding"
+
+
+def test_a_finding_still_unpacks_into_three():
+    status, reason, estimate = finding = Finding.failed(Cause.BUS_DARK)
+    assert (status, reason, estimate) == ("fallback", "own bus has lost its voltage", None)
+    assert finding.hindered("3 came late").cause is Cause.BUS_DARK
+
+
+def test_no_check_doubts_an_estimate_before_the_fit_has_passed():
+    statuses = [check.status for check in CHECKS if WINDOW in check.when]
+    first_doubt = statuses.index("degraded")
+    assert set(statuses[first_doubt:]) == {"degraded"}
+    assert [each for each in CHECKS if each.status == "fallback"][-1].cause is Cause.MISFIT
+
+
+def test_the_docs_list_every_cause_and_no_other():
+    section = (ROOT / "docs/results.md").read_text().partition("### Causes")[2].partition("\n#")[0]
+    rows = [line.split("|")[1] for line in section.splitlines() if line.startswith("| `")]
+    assert sorted(re.findall(r"`(\w+)`", " ".join(rows))) == sorted(each.key for each in Cause)
