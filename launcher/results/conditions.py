@@ -28,7 +28,11 @@ def condition(epoch: dict[str, Any], der: str) -> str:
     return "holding" if cause in HOLDING_KEYS or not epoch["training"]["slots"] else status
 
 
+def active(counts: Mapping[str, int]) -> int:
+    """The agent-epochs in which there was something to do."""
+    return sum(counts.get(state, 0) for state in ("ok", *FAILING))
+
+
 def ok_share(counts: Mapping[str, int]) -> float | None:
-    """Of the agent-epochs in which there was something to do; None if there were none."""
-    due = sum(counts.get(state, 0) for state in ("ok", *FAILING))
-    return counts.get("ok", 0) / due if due else None
+    """Of the active agent-epochs; None if there were none. All that is shown to people is this."""
+    return counts.get("ok", 0) / due if (due := active(counts)) else None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from launcher.results.accounts import AGENTS
+from launcher.results.conditions import CONDITIONS, condition, ok_share
 from launcher.results.epoch import increase
 from launcher.yardsticks.foresight import Foreseen
 from launcher.yardsticks.prices import HOUR_S
@@ -19,6 +20,7 @@ class Summary:
     def __init__(self, epoch_s: float) -> None:
         self.epoch_s, self.epochs = epoch_s, 0
         self.statuses: Counter[str] = Counter()
+        self.conditions: Counter[str] = Counter()
         self.sums: dict[str, dict[str, float]] = defaultdict(dict)
         self.foreseen: Foreseen | None = None
         """With batteries, the optimum over the whole run, once the run has ended."""
@@ -28,6 +30,7 @@ class Summary:
     def add(self, epoch: dict[str, Any]) -> None:
         self.epochs += 1
         self.statuses.update(agent["status"] for agent in epoch["agents"].values())
+        self.conditions.update(condition(epoch, der) for der in epoch["agents"])
         self._has_batteries = bool(epoch["operation"].get("stored_wh"))
         if "accounts" not in epoch:
             self._is_earlier = True
@@ -57,6 +60,8 @@ class Summary:
             "currency": {key: value and value * to_currency for key, value in all_costs.items()},
             "ok_share": self.statuses["ok"] / agent_epochs if agent_epochs else None,
             "statuses": {status: self.statuses[status] for status in STATUSES},
+            "active_ok_share": ok_share(self.conditions),
+            "conditions": {state: self.conditions[state] for state in CONDITIONS},
         }
         for name in (AGENTS, *RIVALS):
             summary |= {_prefix(name) + key: self.sums[name].get(key) for key in ADDED}

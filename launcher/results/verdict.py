@@ -11,11 +11,11 @@ from powertalk.plan import Plan
 
 
 def summary_of(result: dict[str, Any], plan: Plan) -> dict[str, Any]:
-    """The stored summary; or one from the epochs, for an earlier release or a run that crashed."""
+    """The stored summary. What an earlier release or a crash left out comes from the epochs."""
     stored: dict[str, Any] = result.get("summary", {})
-    if stored.get("epochs") == len(result["epochs"]):
-        return stored
-    return Verdict(plan, result["epochs"]).summary()
+    if stored.get("epochs") != len(result["epochs"]):
+        stored = {}
+    return stored if "conditions" in stored else Verdict(plan, result["epochs"]).summary() | stored
 
 
 class Verdict:

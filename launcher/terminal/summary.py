@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from launcher.results.conditions import CONDITIONS, condition
+from launcher.results.conditions import CONDITIONS, active, condition
 from launcher.results.verdict import Verdict
 from launcher.scenario.wording import counted
 from launcher.terminal.console import STATUS_STYLES, Sheet, printable, say, table
@@ -82,8 +82,7 @@ def _in_words(health: Health) -> Iterator[str]:
     if health.ok_share is None:
         yield "No agent had anything to estimate."
     else:
-        due = counts.total() - sum(counts[state] for state in RESTING_WORDS)
-        among = counted(due, "agent-epoch")
+        among = counted(active(counts), "agent-epoch")
         yield f"Agents were ok in {counts['ok']:,} of {among} ({share(health.ok_share)})."
     if resting:
         yield f"Not counted: {'; '.join(resting)}."

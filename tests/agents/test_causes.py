@@ -5,11 +5,12 @@ import re
 import pytest
 
 from agents.auto.checks.table import CHECKS, WINDOW
-from benchmarks.grids import grid
+from benchmarks.grids import grid, grid_data
+from launcher.api import Run, build_scenario, save_scenario
 from launcher.results.conditions import condition
 from powertalk import Finding
 from powertalk.causes import Cause
-from tests.support import ROOT, simulated
+from tests.support import ROOT, powertalk, simulated
 
 
 def causes(**settings):
@@ -29,7 +30,7 @@ def test_an_agent_that_is_ok_has_no_cause(plan):
         ("auto", {"kind": "bias", "bias_v": 2}, "sensor_biased"),
         ("auto", {"kind": "clock", "offset_slots": 3}, "missed_opening"),
         ("auto", {"kind": "clock", "offset_slots": 3, "slots": 40}, "clock_went_back"),
-        ("auto", {"kind": "drop"}, "no_decision"),
+        ("auto", {"kind": "pause", "slots": 1000}, "no_decision"),
         ("auto", {"kind": "kill"}, "process_gone"),
         ("paper", {"kind": "bias", "bias_v": 2}, "sensor_biased"),
     ],
@@ -54,6 +55,24 @@ def test_agents_that_the_backup_drowns_are_holding_whatever_they_say():
         assert condition(epoch, der) == "holding"
 
 
+def test_the_summary_has_the_share_that_the_terminal_and_the_report_show(tmp_path):
+    data = grid_data(3, epochs=2, fault=[{"kind": "kill", "der": "1", "epoch": 1}])
+    data["training"] = {"train_every": 2}
+    save_scenario(build_scenario(data), tmp_path / "grid.toml")
+    done = powertalk("run", "grid.toml", "--in-process", "--out", "out", cwd=tmp_path)
+    summary = Run(tmp_path / "out").summary
+    assert summary["conditions"]["holding"] == 2
+    assert (summary["ok_share"], summary["active_ok_share"]) == (3 / 6, 3 / 4)
+    assert "ok in 3 of 4 agent-epochs (75%)" in done.stdout
+    assert "75% ok" in (tmp_path / "out/report.html").read_text()
+
+
+def test_an_earlier_folder_gets_that_share_and_keeps_its_own_figures():
+    stored = Run(ROOT / "tests/stored/format-2-auto")
+    assert stored.summary["active_ok_share"] == 1
+    assert stored.summary.items() >= stored.result["summary"].items()
+
+
 def test_a_finding_still_unpacks_into_three():
     status, reason, estimate = finding = Finding.failed(Cause.BUS_DARK)
     assert (status, reason, estimate) == ("fallback", "own bus has lost its voltage", None)
@@ -69,5 +88,5 @@ def test_no_check_doubts_an_estimate_before_the_fit_has_passed():
 
 def test_the_docs_list_every_cause_and_no_other():
     section = (ROOT / "docs/results.md").read_text().partition("### Causes")[2].partition("\n#")[0]
-    rows = [line.split("|")[1] for line in section.splitlines() if line.startswith("| `")]
+    rows = [line.split("|")[1] for line in section.splitlines() if line.startswith("| `")][1:]
     assert sorted(re.findall(r"`(\w+)`", " ".join(rows))) == sorted(each.key for each in Cause)

@@ -39,7 +39,7 @@ def play_heat(heat: Heat) -> dict[str, Any]:
     raised = (f"DER {der}: {agent['reason']}" for der, agent in agents if "traceback" in agent)
     return {
         "summary": summary,
-        "ok_share": share_ok(epochs),
+        "ok_share": summary["active_ok_share"],
         "epochs": [{"accounts": each["accounts"], "ok_share": share_ok([each])} for each in epochs],
         "raised": next(raised, ""),
     }

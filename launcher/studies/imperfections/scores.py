@@ -6,7 +6,7 @@ from launcher.scenario.schema import Scenario
 from launcher.studies.folder import Row
 from launcher.studies.imperfections.worlds import ALL, attainable, scaled
 from launcher.studies.intervals import Interval
-from launcher.studies.runs import Parcel, play_run, share_ok
+from launcher.studies.runs import Parcel, play_run
 from launcher.studies.trust import claims, demand_error
 
 #: Of these a point gives the mean over its seeds, with an interval. The rest are counts.
@@ -40,7 +40,7 @@ def play_attempt(attempt: Attempt) -> dict[str, Any]:
     epochs, summary = play_run(attempt.point.scenario(attempt.parcel.scenario(), attempt.seed))
     made = list(claims(epochs))
     return {
-        "ok_share": share_ok(epochs),
+        "ok_share": summary["active_ok_share"],
         "demand_error": demand_error(made),
         **{key: summary[key] for key in ("cost_increase", "merit_droop_increase")},
         "outside_band_s": summary["outside_band_s"],
