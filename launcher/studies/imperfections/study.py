@@ -35,7 +35,7 @@ SHOWN = {
 }
 
 #: Each run's result, by its world and seed.
-SolvedSteps = dict[tuple[Point, int], dict[str, Any]]
+Played = dict[tuple[Point, int], dict[str, Any]]
 
 
 def sweep(
@@ -101,7 +101,7 @@ def _table(rows: list[Row]) -> Sheet:
     return table(["imperfection", "times", *SHOWN.values(), "wrong"], lines)
 
 
-def _verdict(base: Scenario, played: SolvedSteps, folder: Path) -> Iterator[str]:
+def _verdict(base: Scenario, played: Played, folder: Path) -> Iterator[str]:
     """Each run that has a confident wrong answer is saved as a scenario, to be looked into."""
     bad = {key: run["wrong"] for key, run in played.items() if run["wrong"]}
     estimates = sum(run["estimates"] for run in played.values())
