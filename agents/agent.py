@@ -4,19 +4,19 @@ import dataclasses
 import traceback
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import islice
 from typing import Any
 
 import msgpack
 
 from agents.estimate import Finding
-from agents.interfaces import Context, Controller
+from agents.interfaces import Context, Controller, tell
+from agents.lookahead import Lookahead
 from agents.plugins import LONGEST_CAUSE, BuildError, build_controller
 from powertalk.bundle import Bundle
 from powertalk.causes import Cause
 from powertalk.signals import Measurement, SetPoint
 from powertalk.watchdog import watchdog_line
-from powertalk.wire import MOST_AHEAD, Report, checked_report
+from powertalk.wire import Report, checked_report
 
 Content = dict[str, Any]
 
@@ -31,7 +31,8 @@ class Agent:
         self.context = Context(bundle.der_id, bundle.plan)
         self.battery = self.plan.site.ders[self.context.index].battery is not None
         self.controller: Controller | None = None
-        self.restored = False
+        self.lookahead: Lookahead | None = None
+        """Made once the controller has its memory back."""
         # Training repeats a few set-points. What a user's class returns may not even be hashable.
         self._checked = self._check if bundle.plugin else lru_cache(256)(self._check)
         self.epoch, self.window_slot = -1, 0
@@ -48,13 +49,13 @@ class Agent:
     def answer(self, measurement: Measurement) -> tuple[SetPoint, Content | None]:
         """The next slot's set-point; and a report, once an epoch and again on a fault."""
         context = self.context
-        context.measurement = measurement
+        tell(context, measurement)
         if measurement.epoch != self.epoch:
             self._begin(measurement.epoch)
         if self.failed:
             return self._safe(measurement), None
         try:
-            controller = self.controller if self.restored and self.controller else self._start()
+            controller = self.controller if self.lookahead and self.controller else self._start()
             set_point = self._checked(controller.step(measurement))
             if self.reported or measurement.slot < self.window_slot:
                 return set_point, None
@@ -74,9 +75,9 @@ class Agent:
             set_points.append(set_point)
             if content:
                 reports.append(Report(self.epoch, content))
-        if ahead and self.controller and not self.failed:
+        if ahead and self.lookahead and not self.failed:
             try:
-                set_points += list(map(self._checked, islice(self.controller.ahead(), MOST_AHEAD)))
+                set_points += list(map(self._checked, self.lookahead.set_points()))
             except (Exception, SystemExit) as error:
                 set_points[-1], content = self._fail(error, batch[-1])
                 reports.append(Report(self.epoch, content))
@@ -93,7 +94,7 @@ class Agent:
         self.controller = None
         if self.memory:
             controller.restore(msgpack.unpackb(self.memory, strict_map_key=False))
-        self.controller, self.restored = controller, True
+        self.controller, self.lookahead = controller, Lookahead(controller, self.context)
         return controller
 
     def _fail(self, error: BaseException, measurement: Measurement) -> tuple[SetPoint, Content]:

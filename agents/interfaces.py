@@ -1,31 +1,63 @@
 """The two places at which a user's class can take over an agent."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from agents.estimate import Estimate, Finding
 from powertalk.plan import Plan
 from powertalk.signals import Measurement, SetPoint
 from powertalk.site import Site
 
+#: No identifier, so no user's class has an attribute of this name.
+_LATEST = "powertalk.latest"
+
+
+class _Offered:
+    """As a property, but a user's class may set an attribute of its own in its place."""
+
+    def __init__(self, read: Callable[["Context"], object]) -> None:
+        self.read = read
+
+    def __get__(self, context: "Context | None", _: type) -> Any:
+        return context and self.read(context)
+
+
+def tell(context: "Context", measurement: Measurement | None) -> None:
+    vars(context)[_LATEST] = measurement
+
+
+def latest(context: "Context") -> Measurement | None:
+    """What it was last told. Where no agent drives it, as in a user's test, what it was given."""
+    found = vars(context)[_LATEST] or vars(context).get("measurement")
+    return found if isinstance(found, Measurement) else None
+
+
+def present_site(context: "Context") -> Site:
+    measurement = latest(context)
+    return context.plan.site.at(measurement.epoch if measurement else 0)
+
 
 @dataclass
 class Context:
-    """All that an agent is given, and its one-way line to the run's result."""
+    """All that an agent is given, and its one-way line to the run's result.
+
+    powertalk's own code reads `measurement` and `site` through the functions above, as a class
+    that is older than these two may keep something else under their names.
+    """
 
     der_id: str
     plan: Plan
     finding: Finding | None = None
     """Set by a controller before its window slot returns, to be this epoch's report."""
     notes: list[str] = field(default_factory=list)
-    measurement: Measurement | None = None
+    measurement: Measurement | None = cast(Any, _Offered(latest))  # noqa: RUF009
     """The latest one, for an application's epoch, capacity and state of charge."""
+    site = cast(Site, _Offered(present_site))
+    """The plan's public facts, at the prices of the present epoch."""
 
-    @property
-    def site(self) -> Site:
-        """The plan's public facts, at the prices of the present epoch."""
-        return self.plan.site.at(self.measurement.epoch if self.measurement else 0)
+    def __post_init__(self) -> None:
+        tell(self, vars(self).pop("measurement"))
 
     @property
     def index(self) -> int:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from agents.dispatch import EconomicDispatch
+from agents.dispatch.application import dispatcher_of
 from agents.estimate import Finding
-from agents.interfaces import Application, Context
+from agents.interfaces import Application, Context, tell
 from powertalk.signals import Measurement, SetPoint
 
 
@@ -12,12 +12,11 @@ class Operation:
     def __init__(self, context: Context, application: Application) -> None:
         self.context, self.application = context, application
         self.dispatched = False
-        ours = application if isinstance(application, EconomicDispatch) else None
-        self.dispatcher = (ours or EconomicDispatch(context)).dispatcher
+        self.dispatcher = dispatcher_of(application, context)
 
     def decide(self, finding: Finding, measurement: Measurement) -> SetPoint:
         """The setting for this epoch's operation. `measurement` is the window slot's."""
-        self.context.measurement = measurement
+        tell(self.context, measurement)
         self.dispatched = finding.status == "ok"
         if finding.estimate:
             self.application.observe(finding.estimate)
@@ -31,16 +30,17 @@ class Operation:
         """The setting of an agent that has no estimate to act on."""
         if self.context.plan.kind == "paper":
             return self.context.plan.plain_droop
-        self.context.measurement = measurement
+        tell(self.context, measurement)
         return self.dispatcher.unplaced()
 
     @property
     def holds(self) -> bool:
         """Whether `adjust` will change nothing, so that the setting can be sent far ahead."""
-        return not self.dispatched or type(self.application).adjust is Application.adjust
+        adjust = getattr(self.application.adjust, "__func__", None)
+        return not self.dispatched or adjust is Application.adjust
 
     def adjust(self, set_point: SetPoint, measurement: Measurement) -> SetPoint:
-        self.context.measurement = measurement
+        tell(self.context, measurement)
         self.dispatcher.watch(measurement)
         if self.dispatched and measurement.applied:
             return self.application.adjust(set_point, measurement)

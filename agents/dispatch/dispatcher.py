@@ -2,13 +2,13 @@
 
 from typing import Any, NamedTuple
 
-from agents.dispatch.blocks import Ramp, Supply, supply_curve
+from agents.dispatch.blocks import Block, Ramp, Supply, supply_curve
 from agents.dispatch.grid import EstimatedGrid
 from agents.dispatch.load_history import LoadHistory
 from agents.dispatch.merit_curves import MeritCurves
 from agents.dispatch.placement import place
 from agents.estimate import Estimate
-from agents.interfaces import Context
+from agents.interfaces import Context, latest
 from powertalk.battery_lines import charging_line
 from powertalk.merit_droop import droop_line
 from powertalk.plan import SHORT_SLOTS
@@ -45,6 +45,16 @@ class Dispatcher:
             self._place(merit, grid)
         return self._set_point(merit)
 
+    def planned_power_w(self, estimate: Estimate) -> float | None:
+        """Changes nothing, so that an application may ask about any estimate."""
+        merit = self._merit_curves(estimate.capacity_w[self.context.der_id])
+        grid = EstimatedGrid(merit.ladder.site, estimate)
+        blocks = supply_curve(merit.ladder, grid, merit.battery_lines)
+        if not (own := self._own_blocks(blocks)):
+            return 0.0
+        power_w = place(merit.ladder, grid, Supply.of(blocks)).power_w if grid.is_whole else None
+        return None if power_w is None else float(power_w[list(own.values())].sum())
+
     def unplaced(self) -> SetPoint:
         """The last placed lines where they still serve, and else the merit-order lines."""
         return self._set_point(self._merit_curves())
@@ -67,16 +77,12 @@ class Dispatcher:
 
     def _place(self, merit: MeritCurves, grid: EstimatedGrid) -> None:
         blocks = supply_curve(merit.ladder, grid, merit.battery_lines)
-        own = {
-            int(block.low_w < 0): number
-            for number, block in enumerate(blocks)
-            if block.der == self.own and block.free
-        }
+        own = self._own_blocks(blocks)
         self.moves, self.placed_for = {}, None
         if not (own and grid.is_whole):
             return
         placement = place(merit.ladder, grid, Supply.of(blocks))
-        if placement.keeps_band:
+        if placement.power_w is not None:
             self.placed_for = grid
         else:
             self.context.note("no dispatch keeps the estimated grid inside the band")
@@ -86,10 +92,18 @@ class Dispatcher:
                 start_v, ramp_v = placement.ramp(own[line])
                 self.moves[line] = Move(merit.places_v[line], start_v - ramp.start_v, ramp_v)
 
+    def _own_blocks(self, blocks: list[Block]) -> dict[int, int]:
+        """For each of own curves that is to be placed, the number of its block."""
+        return {
+            int(block.low_w < 0): number
+            for number, block in enumerate(blocks)
+            if block.der == self.own and block.free
+        }
+
     def _merit_curves(self, capacity_w: float | None = None) -> MeritCurves:
         site = self.context.plan.site
         unmeasured = Measurement(0, OPENING_SLOT, site.rated_v, 0.0, capacity_w or 0.0, False, True)
-        return MeritCurves(site, self.own, self.context.measurement or unmeasured, self.history)
+        return MeritCurves(site, self.own, latest(self.context) or unmeasured, self.history)
 
     def _set_point(self, merit: MeritCurves) -> SetPoint:
         site, ramps, places_v = merit.ladder.site, list(merit.ramps), merit.places_v

@@ -28,8 +28,8 @@ class Placement(NamedTuple):
     start_v: Floats
     ramp_v: Floats
     """By block, as is `start_v`."""
-    keeps_band: bool
-    """Some dispatch keeps the snapshot inside the band."""
+    power_w: Floats | None
+    """By block, for the snapshot. None where no dispatch keeps that inside the band."""
     ages_well: bool
     """These lines still beat the merit-order lines once the loads are others."""
 
@@ -49,7 +49,8 @@ def place(ladder: Ladder, grid: EstimatedGrid, blocks: Supply) -> Placement:
     later, merit = straying.later_cost(middle_shift_v), straying.later_cost(0 * shift_v)
     is_narrow = ladder.site.training_idle_v != ladder.site.idle_v
     ages_well = is_narrow or later <= LATER_SHARE * merit
-    return Placement(lines.start_v, lines.ramp_v, point is not None, ages_well)
+    power_w = blocks.low_w + point.share * blocks.width_w if point else None
+    return Placement(lines.start_v, lines.ramp_v, power_w, ages_well)
 
 
 def _pinned(ladder: Ladder, grid: EstimatedGrid, blocks: Supply, point: OperatingPoint) -> Supply:
