@@ -1,10 +1,8 @@
-"""One agent, with no I/O: it runs a controller, contains its faults, and words its reports."""
+"""One agent, with no I/O: it runs a controller, and contains its faults."""
 
-import dataclasses
 import traceback
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import msgpack
 
@@ -12,13 +10,12 @@ from agents.estimate import Finding
 from agents.interfaces import Context, Controller, tell
 from agents.lookahead import Lookahead
 from agents.plugins import LONGEST_CAUSE, BuildError, build_controller
+from agents.report import Content, packed, report_of
 from powertalk.bundle import Bundle
 from powertalk.causes import Cause
 from powertalk.signals import Measurement, SetPoint
 from powertalk.watchdog import watchdog_line
-from powertalk.wire import Report, checked_report
-
-Content = dict[str, Any]
+from powertalk.wire import Report
 
 
 class Agent:
@@ -60,8 +57,8 @@ class Agent:
             if self.reported or measurement.slot < self.window_slot:
                 return set_point, None
             self.reported = True
-            self.memory = _pack(controller.memory())
-            return set_point, self._report(context.finding or Finding("ok"), set_point)
+            self.memory = packed(controller.memory())
+            return set_point, report_of(context.finding or Finding("ok"), set_point, context.notes)
         except (Exception, SystemExit) as error:
             return self._fail(error, measurement)
 
@@ -103,7 +100,7 @@ class Agent:
         error = error.__cause__ if isinstance(error, BuildError) and error.__cause__ else error
         raised = f"{type(error).__name__}: {error}"[:LONGEST_CAUSE]
         finding = Finding.failed(Cause.RAISED.reason(error=raised))
-        return safe, self._report(finding, safe) | {"traceback": traceback.format_exc()[-8000:]}
+        return safe, report_of(finding, safe, self.context.notes, traceback.format_exc())
 
     def _safe(self, last: Measurement) -> SetPoint:
         own = self.context.index
@@ -123,25 +120,3 @@ class Agent:
         if self.bundle.plugin is None:
             return set_point
         return SetPoint.from_values([set_point.mode, *map(float, set_point[1:])])
-
-    def _report(self, finding: Finding, set_point: SetPoint) -> Content:
-        report: Content = {
-            "status": finding.status,
-            "reason": str(finding.reason)[:2000],
-            # A user's class may report an object of its own, with the three fields alone.
-            "cause": finding.cause.key if isinstance(finding, Finding) and finding.cause else None,
-            "mode": set_point.mode,
-            "notes": [note[:500] for note in self.context.notes[:100]],
-        }
-        if estimate := finding.estimate:
-            report |= {f.name: getattr(estimate, f.name) for f in dataclasses.fields(estimate)}
-            keys = ("from", "to", "conductance_s", "std_s")
-            report["lines"] = [dict(zip(keys, line, strict=True)) for line in estimate.lines]
-        # As it will be after the wire, so that both engines report alike.
-        return checked_report(msgpack.unpackb(_pack(report)))
-
-
-def _pack(data: object) -> bytes:
-    """msgpack refuses numpy's own types, which users' classes are bound to hand it."""
-    packed: bytes = msgpack.packb(data, default=lambda value: value.tolist())
-    return packed

@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from benchmarks.grids import grid_data, ring
-from launcher.api import Run, build_scenario, load_scenario, save_scenario
-from tests.support import ROOT, code_blocks, powertalk, simulated, statuses
+from launcher.api import Run, build_scenario, load_scenario, run, save_scenario, write_report
+from tests.support import ROOT, code_blocks, numbers, powertalk, simulated, statuses
 
 
 def with_class(folder, source, **keys):
@@ -116,3 +116,21 @@ def test_the_python_pages_controller_charges_while_import_is_cheap(tmp_path):
     cheap, dear = (epoch["operation"] for epoch in simulated(build_scenario(data, tmp_path)))
     assert cheap["stored_wh"]["2"] == pytest.approx(1400, rel=1e-3)
     assert dear["mean_power_w"]["2"] > 500
+
+
+def test_a_report_that_is_too_large_is_shortened_alike_in_both_engines(tmp_path):
+    source = """
+class Mine(Controller):
+    def step(self, measurement):
+        lines = tuple(LineEstimate("a" * 50, str(end), 1.5, 0.1) for end in range(9000))
+        estimate = Estimate({}, {}, {"a": 7.0}, {}, 7.0, 1.0, lines, (), 1.0, 1, 1)
+        self.context.finding = Finding("ok", "", estimate)
+        return self.context.plan.plain_droop
+"""
+    scenario = with_class(tmp_path, source, controller="mine.py:Mine")
+    done = run(scenario, tmp_path / "run")
+    assert numbers(done.epochs) == numbers(simulated(scenario))
+    agent = done.epochs[1]["agents"]["2"]
+    assert (agent["status"], agent["demand_w"], "lines" in agent) == ("ok", {"a": 7}, False)
+    assert agent["notes"] == ["left lines out of this report, which would pass 512 KiB"]
+    assert write_report(done.folder).exists()
