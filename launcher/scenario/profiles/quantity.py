@@ -27,6 +27,7 @@ UNIT_COLUMNS = {"unit", "units", "uom", "unit_of_measure", "unit_of_measurement"
 ANONYMOUS = {"state", "value", "values", "read_value", "reading", "mean"}
 UNIT_ENDING_A_LABEL = re.compile(r"[(\[_]([a-z]+)[)\]]?$", re.IGNORECASE)
 ENERGY_WORDS = re.compile(r"energ|cumul|register|counter|lifetime|yield|meter_read|zähler")
+POWER_WORDS = re.compile(r"power|leistung|puissance|potencia")
 #: Intervals that differ by less than this are the same: a clock's jitter, or months.
 JITTER, SAME_LENGTH = 0.02, 0.12
 
@@ -51,7 +52,7 @@ def as_power(column: Column, clock: Clock | None, profile: Profile) -> Column:
     if column.is_archived and profile.scale is not None:
         return column
     unit = plain_name(profile.unit) if profile.unit else _unit_of(column)
-    reading = profile.reading or _reading_of(column, clock, unit)
+    reading = profile.reading or _reading_of(column, clock, unit, profile.scale is not None)
     if reading == "total":
         column = differences(column, clock.step_s if clock else 1.0)
     if profile.scale is not None:
@@ -74,15 +75,15 @@ def as_power(column: Column, clock: Clock | None, profile: Profile) -> Column:
     return column.changed(note, unit_scale=scale)
 
 
-def _reading_of(column: Column, clock: Clock | None, unit: str) -> str:
-    if unit in WATTS:
-        return "power"
+def _reading_of(column: Column, clock: Clock | None, unit: str, is_scaled: bool) -> str:
     names = plain_name(" ".join([column.name, *_labels(column)]))
     is_energy = unit in WATT_HOURS or names_energy(column.name)
+    if unit in WATTS or (POWER_WORDS.search(names) and not is_energy):
+        return "power"
     if is_energy or ENERGY_WORDS.search(names):
-        verdict = judge_energy(column, names, is_timed=clock is not None)
+        verdict = judge_energy(column, names, is_timed=clock is not None, is_scaled=is_scaled)
     else:
-        verdict = judge_unknown(column)
+        verdict = judge_unknown(column, is_timed=clock is not None)
     if verdict is Verdict.NO:
         return "energy" if is_energy else "power"
     if verdict is Verdict.YES and is_energy:

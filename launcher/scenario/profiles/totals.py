@@ -27,7 +27,7 @@ RISES_PER_FALL = 3
 CHANCE_RISES = 2
 #: No interval of a microgrid holds as much as this, in the kWh that such registers count.
 IMPLAUSIBLE_KWH = 250
-#: Nothing but a total reads this many times what one row adds, or rises this often with no fall.
+#: Nothing but a total reads this many times what one row adds, or rises so often in a whole day.
 LONG_RUN, MANY_RISES = 500, 48
 
 
@@ -37,34 +37,43 @@ class Verdict(Enum):
     PERHAPS = auto()
 
 
-def judge_energy(column: Column, names: str, *, is_timed: bool) -> Verdict:
-    """Whether a column of energy is a running total. `names` is all that the file calls it."""
+def judge_energy(column: Column, names: str, *, is_timed: bool, is_scaled: bool) -> Verdict:
+    """Whether a column of energy is a running total. `names` is all that the file calls it.
+
+    A scale may be meant for each row's energy as well as for the differences. With one, only the
+    numbers can show a total, and only beyond doubt.
+    """
     values, is_named = _counted_up(column), bool(TOTAL_WORDS.search(names))
-    if len(values) < 2 or not values.any():
+    if len(values) < 2 or not np.ptp(values):
         return Verdict.NO
     changes, is_reset = np.diff(values), _is_reset(values)
     rises, resets = int((changes > 0).sum()), int(is_reset.sum())
     falls = int((changes < -ROUNDING * np.abs(values[:-1]))[~is_reset].sum())
     moves = np.abs(changes[~is_reset])
     is_well_run = values[0] > WELL_RUN * moves.mean() if moves.size else False
+    is_large = values[0] > IMPLAUSIBLE_KWH and "kwh" in names
     if falls or not rises:
-        # An idle register stands still, and one that nets export off import falls too.
-        is_large = values[0] > IMPLAUSIBLE_KWH and "kwh" in names
+        # A register that nets export off import falls too.
         mostly_rises = rises > RISES_PER_FALL * (falls + resets)
         is_suspect = is_well_run and (is_named or is_large or mostly_rises)
         return Verdict.PERHAPS if is_suspect else Verdict.NO
     if rises < RISES_PER_FALL * resets:
         return Verdict.NO
     is_long_run = rises > 1 and values[0] > LONG_RUN * moves.mean()
-    if is_named or is_long_run or (is_well_run and rises > 2 * CHANCE_RISES):
+    is_likely = is_named or (is_well_run and rises > 2 * CHANCE_RISES)
+    is_no_chance = rises > CHANCE_RISES * (1 + 2 * resets)
+    if is_long_run or (is_likely and (is_large or not is_scaled)):
         return Verdict.YES
-    if rises <= CHANCE_RISES * (1 + 2 * resets):
-        return Verdict.PERHAPS if is_well_run else Verdict.NO
-    return Verdict.YES if is_timed and np.ptp(column.starts_s) >= DAY_S else Verdict.PERHAPS
+    if is_no_chance and is_timed and np.ptp(column.starts_s) >= DAY_S:
+        return Verdict.YES
+    return Verdict.PERHAPS if is_likely or is_no_chance or is_well_run else Verdict.NO
 
 
-def judge_unknown(column: Column) -> Verdict:
-    """The same with no unit. It must never fall, and rise too unevenly for a made-up ramp."""
+def judge_unknown(column: Column, *, is_timed: bool) -> Verdict:
+    """The same with no unit, where a column is power unless no power could look so.
+
+    It must never fall, rise too unevenly for a made-up ramp, and be more than a sunny morning.
+    """
     values = _counted_up(column)
     changes = np.diff(values)
     if not changes.any() or changes.min() < 0:
@@ -72,7 +81,8 @@ def judge_unknown(column: Column) -> Verdict:
     rises = changes[changes > 0]
     ratios = rises[1:] / rises[:-1]
     is_uneven = min((ratios > 1.1).sum(), (ratios < 0.9).sum()) >= CHANCE_RISES
-    is_long = values[0] > LONG_RUN * rises.mean() or len(rises) >= MANY_RISES
+    rises_all_day = len(rises) >= MANY_RISES and is_timed and np.ptp(column.starts_s) >= DAY_S
+    is_long = values[0] > LONG_RUN * rises.mean() or rises_all_day
     is_rounded_ramp = len(np.unique((rises / rises.max()).round(3))) <= 2
     return Verdict.PERHAPS if is_uneven and is_long and not is_rounded_ramp else Verdict.NO
 

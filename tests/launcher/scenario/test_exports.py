@@ -1,8 +1,10 @@
 """Profiles in the shapes that loggers, portals and libraries write. `|` ends a row."""
 
 import contextlib
+import math
 from datetime import datetime, timedelta
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -43,6 +45,7 @@ METER = (
     "7,0.1,Export (kW),14-01-2025 00:30"
 )
 REGISTER = [7000, 7001, 7004, 7006, 7011, 7012, 7014]
+MORNING = [round(900 * math.sin(minute / 120) ** 2) for minute in range(180)]
 YEARLESS = typical_days([(1, 31), (2, 1), (2, 2), (2, 3)])
 
 READ = {
@@ -178,6 +181,22 @@ READ = {
         "reset",
     ),
     "register of export": (timed("kWh", [-900, -901, -903]), KWH | {"scale": -4e3}, [4e3, 8e3], ""),
+    "a named total": (timed("Total kWh", [1, 2, 4]), {"column": "Total kWh"}, [4e3, 8e3], "total"),
+    "a named total, scaled": (
+        timed("Total kWh", [900, 901]),
+        {"column": "Total kWh", "scale": 4000},
+        [4000],
+        "running total",
+    ),
+    "a constant": (timed("Total Wh", [100] * 6), {"column": "Total Wh", "scale": 4}, [400] * 6, ""),
+    "an idle register": (
+        timed("kWh", [812.5] * 4),
+        KWH | {"scale": 4000},
+        [3.25e6],
+        "whether it is a meter's running total",
+    ),
+    "a sunny morning": (timed("pv", MORNING, step_s=60), {}, MORNING[::15], ""),
+    "power by its name": (timed("ac_power", REGISTER), {"column": "ac_power"}, REGISTER, ""),
     "a stated power": (timed("pv", REGISTER), {"reading": "power"}, REGISTER, ""),
     "a wrong scale": ("pv|900", {"scale": 4000}, [3.6e6], "which is 9,000 A; check its scale"),
     "a rounded ramp": (timed("pv", [round(n * 1.5) for n in range(99)]), {}, [0, 2, 3, 4], ""),
@@ -356,7 +375,17 @@ REFUSED = {
     "a total with no name": (timed("pv", REGISTER), {"scale": 4000}, "running total"),
     "a total that dips": (timed("kWh", [90, 91, 92, 91.5, 93, 94, 95]), KWH, "running total"),
     "three small rises": (timed("kWh", [5, 5.1, 5.15, 5.3]), KWH, "running total"),
-    "an idle register": (timed("kWh", [812.5] * 4), KWH | {"scale": 4000}, "running total"),
+    "a scale for either reading": (
+        timed("Total (kWh)", [0.1, 0.11, 0.12, 0.13, 0.14]),
+        {"column": "Total (kWh)", "scale": 4000},
+        'reading = "total" to take differences, or "energy"',
+    ),
+    "a slow rise with a scale": (
+        timed("kWh", [0.25, 0.26, 0.27, 0.28, 0.29, 0.3]),
+        KWH | {"scale": 4000},
+        "reading = ",
+    ),
+    "a day of rises in no unit": (timed("pv", np.cumsum([0, 3, 9, 4] * 30)), {}, "reading = "),
     "mixed units": ("t,pv,unit|0:00,1,kW|0:15,900,W", {}, "mixes the units"),
     "day or month": (YEARLESS, {"start": "02/03 10:00"}, "can be read in two ways"),
 }
