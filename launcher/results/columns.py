@@ -1,6 +1,7 @@
 """A run's epochs turned into columns, with a row for each epoch."""
 
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,12 @@ Column = np.ndarray[Any, Any]
 Keys = tuple[str, ...]
 
 MOST_KEYS_NAMED = 40
+#: The tables of an epoch whose keys are ids, which differ from one run of a sweep to the next.
+BY_DER = {
+    *("agents", "der", "power_w", "mean_power_w", "stored_wh", "soc"),
+    *("capacity_w", "capacity_std_w", "offset_v"),
+}
+BY_BUS = {"voltage_v", "demand_w", "demand_std_w", "undispatched_w"}
 
 
 def table(epochs: Sequence[dict[str, Any]]) -> dict[str, Column]:
@@ -21,16 +28,25 @@ def table(epochs: Sequence[dict[str, Any]]) -> dict[str, Column]:
 
 
 def series(
-    epochs: Sequence[dict[str, Any]], keys: Keys, may_lack: Callable[[Keys], bool]
+    epochs: Sequence[dict[str, Any]],
+    keys: Keys,
+    may_lack: Callable[[Keys], bool],
+    ids_by_alias: Mapping[str, str],
 ) -> Column:
-    """Keys that no epoch has are a KeyError, unless `may_lack` allows them."""
+    """A key that no epoch has is a KeyError, unless it is an id or `may_lack` allows it."""
     values: list[Any] = list(epochs)
-    for depth, key in enumerate(keys):
-        known = _keys_in(values)
-        # A misspelt DER is at depth 1, and is no estimate that an agent lacks.
-        if epochs and key not in known and not (depth > 1 and may_lack(keys)):
-            place = ".".join(keys[:depth]) or "an epoch"
-            raise KeyError(f"{place} has no {key!r}{_advice(key, known)}")
+    for depth in range(len(keys)):
+        known, table_name = _keys_in(values), keys[depth - 1] if depth else ""
+        if table_name in BY_DER and keys[depth] not in known:
+            keys = (*keys[:depth], ids_by_alias.get(keys[depth], keys[depth]), *keys[depth + 1 :])
+        key = keys[depth]
+        # An absent DER is at depth 1, and is no estimate that an agent lacks.
+        if epochs and key not in known and not (depth > 1 and may_lack(keys[: depth + 1])):
+            lack = f"{'.'.join(keys[:depth]) or 'an epoch'} has no {key!r}{_advice(key, known)}"
+            if table_name not in BY_DER | BY_BUS:
+                raise KeyError(lack)
+            warnings.warn(lack, stacklevel=3)
+            return np.full(len(epochs), np.nan)
         values = [value.get(key) if isinstance(value, dict) else None for value in values]
     if any(isinstance(value, dict | list) for value in values):
         inner = _keys_in(values)

@@ -67,10 +67,14 @@ class Run:
     def series(self, *keys: str) -> Column:
         """One value from each epoch, such as `series("operation", "cost")`.
 
-        Numbers are NaN where an epoch has none, and text is empty. Raises KeyError, with the
-        keys that there are, for one that no epoch has.
+        Numbers are NaN where an epoch has none, and text is empty. A DER or bus that no epoch
+        has gives NaN, with a warning. Any other key raises KeyError, with the keys that there are.
         """
-        return series(self.epochs, keys, self._may_lack)
+        return series(self.epochs, keys, self._may_lack, self._ids_by_alias)
+
+    @property
+    def _ids_by_alias(self) -> dict[str, str]:
+        return {alias: der for der, alias in self.result.get("aliases", {}).items()}
 
     def table(self) -> dict[str, Column]:
         """Columns such as `operation.cost`, with a row for each epoch, for `pandas.DataFrame`."""

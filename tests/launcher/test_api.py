@@ -63,14 +63,28 @@ def test_series_reads_statuses_and_leaves_nan_where_an_agent_had_no_estimate(kil
     ("keys", "words"),
     [
         (("operation", "costs"), "operation has no 'costs'; did you mean 'cost'.*backup_w"),
-        (("agents", "3", "total_demand_w"), "agents has no '3'. It has 1 and 2"),
-        (("agents", "1", "capacity_w", "3"), "capacity_w has no '3'"),
+        (("agents", "1", "demand"), "agents.1 has no 'demand'"),
         (("operation", "power_w"), "not a single value: add one of 1 and 2"),
     ],
 )
 def test_series_names_a_misspelt_key(killed, keys, words):
     with pytest.raises(KeyError, match=words):
         killed.series(*keys)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        ("agents", "3", "total_demand_w"),
+        ("agents", "1", "capacity_w", "3"),
+        ("operation", "power_w", "3"),
+        ("operation", "voltage_v", "3"),
+    ],
+)
+def test_series_gives_nan_and_a_warning_for_an_id_that_is_absent(killed, keys):
+    with pytest.warns(UserWarning, match="has no '3'. It has 1 and 2") as caught:
+        assert np.isnan(killed.series(*keys)).tolist() == [True, True]
+    assert caught[0].filename == __file__
 
 
 def test_pandas_takes_the_table_as_it_is(killed):
