@@ -1,4 +1,4 @@
-"""An agent's report of an epoch, as it will be after the wire, so that both engines give the same."""
+"""An agent's report of an epoch, as it will be after the wire, so that both engines agree."""
 
 import dataclasses
 from collections.abc import Sequence

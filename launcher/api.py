@@ -9,7 +9,7 @@ import asyncio
 import contextlib
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from pathlib import Path
@@ -45,12 +45,14 @@ Place = str | PathLike[str]
 
 def load_scenario(path: Place) -> Scenario:
     """Read a scenario file, or a bundled example by name. Raises InputError."""
-    return load.load_scenario(scenario_path(os.fspath(path)))
+    with _as_warnings() as notes:
+        return load.load_scenario(scenario_path(os.fspath(path)), notes=notes)
 
 
 def build_scenario(data: Mapping[str, Any], folder: Place = ".") -> Scenario:
     """Make a scenario from a dict shaped like the file. Its file names are relative to `folder`."""
-    return load.build_scenario(data, Path(folder))
+    with _as_warnings() as notes:
+        return load.build_scenario(data, Path(folder), notes=notes)
 
 
 def run(
@@ -71,7 +73,10 @@ def run(
     `scenario` may also be a file, or the name of a bundled example. Raises InputError for bad
     input, and gives a RuntimeWarning for each agent whose code raises an exception on the way.
     """
-    changes = load.Arguments(epochs=epochs, seed=seed, faults=faults, checks=RUN_CHECKS)
+    notes: list[str] = []
+    changes = load.Arguments(
+        epochs=epochs, seed=seed, faults=faults, checks=RUN_CHECKS, notes=notes
+    )
     checked, name, files = _checked(scenario, changes)
     hosts = None if fleet is None else Fleet.load(Path(fleet))
     options = RunOptions(
@@ -82,7 +87,7 @@ def run(
         fleet=hosts,
         hidden=files,
     )
-    runner = Runner(checked, name, None if out is None else Path(out), options)
+    runner = Runner(checked, name, None if out is None else Path(out), options, notes)
     # A loop in a thread of its own, as a notebook's thread already has one running.
     with contextlib.closing(asyncio.new_event_loop()) as loop, ThreadPoolExecutor(1) as pool:
         task = loop.create_task(runner.run(Observer()))
@@ -102,6 +107,15 @@ def write_report(folder: Place) -> Path:
     from launcher.report import page  # Slow to import, and most scripts write no report.
 
     return page.write_report(folder)
+
+
+@contextlib.contextmanager
+def _as_warnings() -> Iterator[list[str]]:
+    """A scenario keeps no note of how its tables were read, so no later run could give one."""
+    notes: list[str] = []
+    yield notes
+    for note in notes:
+        warnings.warn(note, stacklevel=4)
 
 
 def _checked(

@@ -3,10 +3,9 @@ from pathlib import Path
 import click
 
 from launcher.commands.parameters import worker_options
-from launcher.prepare.checks import RUN_CHECKS
+from launcher.commands.studied import for_whole_runs
 from launcher.running.options import RunOptions
 from launcher.scenario.examples import DEFAULT_EXAMPLE, scenario_path
-from launcher.scenario.load import load_scenario
 from launcher.studies.chaos.draw import EPOCHS
 from launcher.studies.chaos.study import draw_cases, keep_cases, play_cases, sum_up
 from launcher.studies.workshop import Where
@@ -43,11 +42,11 @@ def command(
     Without --in-process each case has processes of its own, so the default is one worker.
     """
     path, console = scenario_path(name), make_console()
-    scenario = load_scenario(path, epochs=EPOCHS, checks=RUN_CHECKS)
+    scenario = for_whole_runs(path, out, console, epochs=EPOCHS)
     cases = draw_cases(scenario, RunOptions(in_process=in_process, hidden=(path,)), seed, count)
     where = Where(out, workers if in_process or scheduler else workers or 1, scheduler)
     if out is None:
         outcomes = play_cases(cases, where, console)
     else:
         outcomes = keep_cases(scenario, path, cases, where, console)
-    sum_up(name, EPOCHS, cases, outcomes, console)
+    sum_up(name, scenario, cases, outcomes, console)

@@ -7,8 +7,8 @@ from rich.console import Console
 
 from launcher.prepare.checks import RUN_CHECKS, flow_problems
 from launcher.prepare.classes import module_problems
+from launcher.prepare.deployed import plan_for
 from launcher.prepare.memory import require_memory
-from launcher.prepare.planning import make_plan
 from launcher.running.advice.identification import Identification
 from launcher.running.advice.rival import against_the_rival
 from launcher.running.advice.voltages import on_the_band, on_the_window
@@ -46,17 +46,20 @@ def _problems(scenario: Scenario) -> list[tuple[str, str]]:
 )
 def command(name: str, estimators: int | None) -> None:
     """List every problem in SCENARIO, then try its hardest epochs and advise on them."""
-    scenario = load_scenario(scenario_path(name), checks=[_problems])
+    notes: list[str] = []
+    scenario = load_scenario(scenario_path(name), checks=[_problems], notes=notes)
     console, timeline = make_console(), Timeline(scenario)
     buses = counted(len(scenario.buses), "bus", "buses")
     lines, ders = counted(len(scenario.lines), "line"), counted(len(scenario.ders), "DER")
-    say(console, "\n".join([f"{name} is valid: {buses}, {lines}, {ders}.", *timeline.notes]))
+    say(
+        console, "\n".join([f"{name} is valid: {buses}, {lines}, {ders}.", *notes, *timeline.notes])
+    )
     if not scenario.ders:
         say(console, "With no DER it serves `powertalk flow` only.")
         return
-    plan = make_plan(scenario)
+    plan, notes, scenario = plan_for(scenario)
     require_memory(plan)
-    say(console, _plan_in_words(plan))
+    say(console, "\n".join([*notes, _plan_in_words(plan)]))
     if plan.site.reduced:
         say(
             console, "Some buses have no DER, so agents see the Kron-reduced grid of those that do."

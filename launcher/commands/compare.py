@@ -57,16 +57,15 @@ def command(
 
     All meet the same seeds and worlds. After an interruption the same command resumes.
     """
-    from launcher.prepare.checks import RUN_CHECKS
-    from launcher.scenario.load import load_scenario
+    from launcher.commands.studied import for_whole_runs
     from launcher.studies.compare.comparison import compare
     from launcher.studies.compare.entrants import Role, entrants
     from launcher.studies.workshop import Where
     from launcher.terminal.console import make_console
 
-    path = scenario_path(name)
-    scenario = load_scenario(path, epochs=epochs, seed=seed, faults=faults, checks=RUN_CHECKS)
+    path, console = scenario_path(name), make_console()
+    scenario = for_whole_runs(path, where["out"], console, epochs=epochs, seed=seed, faults=faults)
     classes: list[tuple[Role, str]] = [("controller", text) for text in controllers]
     classes += [("application", text) for text in applications]
     field = entrants(scenario, classes, der_ids)
-    compare(scenario, scenario_name(path), field, seeds, Where(**where), make_console())
+    compare(scenario, scenario_name(path), field, seeds, Where(**where), console)

@@ -21,7 +21,8 @@ from launcher.deploy.install import Installer
 from launcher.deploy.shipping import shipping_problems
 from launcher.prepare.bundles import make_bundles
 from launcher.prepare.checks import RUN_CHECKS
-from launcher.prepare.planning import make_plan
+from launcher.prepare.deployed import plan_for, with_ids_of
+from launcher.scenario.der_names import DerNames
 from launcher.scenario.examples import scenario_path
 from launcher.scenario.load import load_scenario
 from launcher.scenario.wording import counted, nearest
@@ -86,15 +87,19 @@ def install(
     HOSTS is a TOML file, such as: hosts = ["pi@pi1.local", "pi@pi2.local"]
     """
     path = scenario_path(scenario)
-    loaded = load_scenario(path, checks=RUN_CHECKS)
-    plan = make_plan(loaded)
-    bundles, host_list = make_bundles(loaded, plan), load_hosts(hosts, plan.site.der_ids)
+    notes: list[str] = []
+    loaded, earlier = load_scenario(path, checks=RUN_CHECKS, notes=notes), earlier_fleet(folder)
+    plan, plan_notes, loaded = plan_for(with_ids_of(earlier, loaded) if earlier else loaded)
+    bundles = make_bundles(loaded, plan)
+    host_list = load_hosts(hosts, plan.site.der_ids, DerNames.of(loaded).aliases)
     if not bundles_only and (problems := list(shipping_problems(path, bundles, host_list))):
         raise InputError(problems)
-    earlier_hosts = ders_by_host(folder) if earlier_fleet(folder) else {}
+    earlier_hosts = ders_by_host(folder) if earlier else {}
     address = grid_address(host_list)
     write_fleet(folder, bundles, host_list.hosts, address)
     ders = ders_by_host(folder)
+    for note in [*notes, *plan_notes]:
+        click.echo(printable(note))
     click.echo(f"{counted(len(host_list.hosts), 'agent')} will dial the grid at {address.endpoint}")
     for host in earlier_hosts:
         if host.name not in {each.name for each in ders}:

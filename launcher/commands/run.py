@@ -96,9 +96,12 @@ def run_and_summarise(
     report: bool,
     **settings: Any,
 ) -> None:
-    scenario = load_scenario(path, epochs=epochs, seed=seed, faults=faults, checks=RUN_CHECKS)
-    name = scenario_name(path)
-    runner = Runner(scenario, name, out, RunOptions(fleet=fleet, hidden=(path,), **settings))
+    notes: list[str] = []
+    scenario = load_scenario(
+        path, epochs=epochs, seed=seed, faults=faults, checks=RUN_CHECKS, notes=notes
+    )
+    options = RunOptions(fleet=fleet, hidden=(path,), **settings)
+    runner = Runner(scenario, scenario_name(path), out, options, notes)
     console, folder = make_console(), runner.folder.path
     try:
         with watch(console, runner.plan, scenario.epochs) as observer:

@@ -149,15 +149,14 @@ def imperfections(
     **where: Any,
 ) -> None:
     """Share ok, demand error and cost, as each flaw of hardware and loads grows."""
-    from launcher.prepare.checks import RUN_CHECKS
-    from launcher.scenario.load import load_scenario
+    from launcher.commands.studied import for_whole_runs
     from launcher.studies.imperfections.study import sweep
     from launcher.studies.workshop import Where
     from launcher.terminal.console import make_console
 
-    path = scenario_path(scenario)
-    loaded = load_scenario(path, epochs=epochs, seed=seed, checks=RUN_CHECKS)
-    sweep(loaded, scenario_name(path), only, times or (), seeds, Where(**where), make_console())
+    path, console = scenario_path(scenario), make_console()
+    loaded = for_whole_runs(path, where["out"], console, epochs=epochs, seed=seed)
+    sweep(loaded, scenario_name(path), only, times or (), seeds, Where(**where), console)
 
 
 def _conduct(
@@ -167,12 +166,11 @@ def _conduct(
     trials: int | None,
     **where: Any,
 ) -> None:
-    from launcher.prepare.checks import RUN_CHECKS
-    from launcher.scenario.load import load_scenario
+    from launcher.commands.studied import load_aloud
     from launcher.studies.study import conduct
     from launcher.studies.workshop import Where
     from launcher.terminal.console import make_console
 
-    path = scenario_path(scenario)
-    study = make(load_scenario(path, seed=seed, checks=RUN_CHECKS))
-    conduct(study, scenario_name(path), make_console(), Where(**where), trials)
+    path, console = scenario_path(scenario), make_console()
+    loaded = load_aloud(path, console, seed=seed)
+    conduct(make, loaded, scenario_name(path), console, Where(**where), trials)

@@ -2,11 +2,12 @@
 
 import ipaddress
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from launcher.scenario.der_names import DerNames
 from launcher.scenario.toml import read_toml
 from launcher.scenario.wording import counted, listed, nearest, quoted, shown
 from powertalk.errors import InputError, Problem
@@ -58,9 +59,9 @@ class HostList:
     """What users' classes import, beyond the agent's own dependencies."""
 
 
-def load_hosts(path: Path, der_ids: Sequence[str]) -> HostList:
-    """Raises InputError with every problem in the file."""
-    data, problems = _read(path), []
+def load_hosts(path: Path, der_ids: Sequence[str], aliases: Mapping[str, str] = {}) -> HostList:
+    """Raises InputError with every problem in the file. `aliases` is by id."""
+    data, problems, names = _read(path), [], DerNames(der_ids, aliases)
 
     def reject(field: str, cause: str) -> None:
         problems.append(Problem(str(path), field, cause))
@@ -69,7 +70,9 @@ def load_hosts(path: Path, der_ids: Sequence[str]) -> HostList:
         if key not in KEYS:
             reject(quoted(key), f"is not a key of a host list{_choices(key, KEYS)}")
     hosts = {}
-    for field, der, text in _placements(data.get("hosts"), der_ids, reject):
+    for field, der, text in _placements(data.get("hosts"), names, reject):
+        if der in hosts:
+            reject(field, f"DER {quoted(der)} already has a host, under its other name")
         try:
             hosts[der] = Host.parse(text)
         except ValueError as error:
@@ -96,9 +99,10 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _placements(
-    hosts: object, der_ids: Sequence[str], reject: Callable[[str, str], None]
+    hosts: object, names: DerNames, reject: Callable[[str, str], None]
 ) -> Iterator[tuple[str, str, object]]:
     """Each entry's field, DER and host. A list takes the DERs in the scenario's order."""
+    der_ids = names.ids
     if not (hosts and isinstance(hosts, list | dict)):
         reject("hosts", f"names no host; {SHAPE}")
     elif isinstance(hosts, list):
@@ -111,8 +115,10 @@ def _placements(
             field = f"hosts.{quoted(der)}"
             if isinstance(host, dict):
                 reject(field, "must be a host; an id with a dot in it goes in quotes")
-            elif der in der_ids:
-                yield field, der, host
+            elif cause := names.ambiguity(der):
+                reject(field, cause)
+            elif der in names.meanings:
+                yield field, names.id_of(der), host
             elif der in KEYS:
                 reject(field, "belongs above the line [hosts]")
             else:

@@ -1,10 +1,14 @@
-"""The plan of a run on a fleet, whose hosts may hold one that an earlier release designed."""
+"""The plan of a run. A fleet's hosts may hold one for other loads, or of an earlier release."""
 
+import contextlib
 import dataclasses
+from typing import NamedTuple
 
 from launcher.prepare.fleet import FLEET_FILE, Fleet
+from launcher.prepare.narrowing import with_each_window, with_narrowed_window
 from launcher.prepare.planning import make_plan
 from launcher.prepare.public import site_of
+from launcher.scenario.editions import editions, with_other_ids
 from launcher.scenario.schema import Scenario
 from powertalk.auto_training import AutoTraining
 from powertalk.errors import InputError, Problem
@@ -20,15 +24,45 @@ STALE = (
 )
 
 
-def plan_for(scenario: Scenario, fleet: Fleet | None) -> tuple[Plan, list[str]]:
-    """The plan, and what to tell the user of it. Raises InputError if the fleet's is stale."""
-    plan = make_plan(scenario)
+class Setup(NamedTuple):
+    plan: Plan
+    notes: list[str]
+    """What to tell the user of it."""
+    scenario: Scenario
+    """As it is to run, and to be saved."""
+
+
+def plan_for(scenario: Scenario, fleet: Fleet | None = None) -> Setup:
+    """A fleet keeps its plan. Raises InputError if no release made that of this scenario."""
+    narrowed, notes = with_narrowed_window(scenario)
+    plan = make_plan(narrowed)
     if fleet is None or fleet.plan_hash == plan.hash:
-        return plan, []
+        return Setup(plan, notes, narrowed)
     stored = fleet.stored_plan()
-    if stored is None or not _is_older_plan_of(scenario, stored):
-        raise InputError(Problem(FLEET_FILE, "plan_hash", STALE))
-    return stored, [OLDER_PLAN]
+    for edition, notes in editions(scenario):
+        if stored and _is_older_plan_of(edition, stored):
+            return Setup(stored, [*notes, OLDER_PLAN], edition)
+        for installed in with_each_window(edition):
+            with contextlib.suppress(InputError):
+                if (held := make_plan(installed)).hash == fleet.plan_hash:
+                    return Setup(held, [*notes, *_on_the_window(held, plan)], installed)
+    raise InputError(Problem(FLEET_FILE, "plan_hash", STALE))
+
+
+def with_ids_of(fleet: Fleet, scenario: Scenario) -> Scenario:
+    """A fleet that is deployed again keeps its ids, and so its keys and its units' names."""
+    stored, other = fleet.stored_plan(), with_other_ids(scenario)
+    return other if stored and list(stored.site.der_ids) == [d.id for d in other.ders] else scenario
+
+
+def _on_the_window(held: Plan, todays: Plan) -> list[str]:
+    kept, due = ("{:g} to {:g} V".format(*plan.site.idle_v) for plan in (held, todays))
+    if kept == due:
+        return []
+    return [
+        f"the fleet keeps the backup's idle window of {kept}; for this run's loads "
+        f"`powertalk deploy` would make it {due}"
+    ]
 
 
 def _is_older_plan_of(scenario: Scenario, plan: Plan) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from gridsim.links.link_faults import LinkFaults
 from gridsim.physics.truth import Truth
 from launcher.prepare.truths import Truths
+from launcher.scenario.der_names import DerNames
 from launcher.scenario.schema import Fault
 from powertalk.balance import Network
 from powertalk.plan import Plan
@@ -30,7 +31,7 @@ class _Span(NamedTuple):
 
 class FaultSchedule:
     def __init__(self, truths: Truths, plan: Plan) -> None:
-        self.truths, self.plan = truths, plan
+        self.truths, self.plan, self.names = truths, plan, DerNames.of(truths.scenario)
         spans = (_Span(f, (f.epoch, f.slot), self._end(f)) for f in truths.scenario.faults)
         self.spans = sorted(spans, key=lambda span: span.start)
 
@@ -68,7 +69,7 @@ class FaultSchedule:
         return [span.fault for span in self.spans if span.start <= moment < span.end]
 
     def _der(self, fault: Fault) -> int:
-        return self.plan.site.der_ids.index(fault.der or "")
+        return self.names.ids.index(self.names.meanings[fault.der or ""][0])
 
     def _end(self, fault: Fault) -> Moment:
         epochs = self.truths.scenario.epochs

@@ -3,6 +3,7 @@
 from typing import Any
 
 from gridsim.records.record import EpochRecord
+from launcher.prepare.band_survey import BandSurvey
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.results.accounts import AGENTS, accounts_of
 from launcher.results.epoch import epoch_result, timing
@@ -20,7 +21,11 @@ class Books:
         plan, scenario = schedule.plan, schedule.truths.scenario
         seed, has_batteries = scenario.seed, foresees and batteries(plan.site).any()
         self.foresight = Foresight(plan.site, scenario.epochs) if has_batteries else None
-        self.rivals = {"merit_droop": MeritDroop(plan, seed), "droop": PlainDroop(plan, seed)}
+        survey, kinds = (
+            BandSurvey(schedule.truths),
+            {"merit_droop": MeritDroop, "droop": PlainDroop},
+        )
+        self.rivals = {name: kind(plan, seed, survey) for name, kind in kinds.items()}
 
     def enter(self, epoch: int, record: EpochRecord) -> dict[str, Any]:
         """That epoch of result.json."""

@@ -10,6 +10,7 @@ from typing import Any
 from agents.agent import Agent
 from launcher.results.folder import RESULT
 from launcher.running.recorded import batches
+from launcher.scenario.der_names import DerNames
 from powertalk.bundle import Bundle
 from powertalk.errors import InputError, Problem
 from powertalk.signals import Measurement, SetPoint, TwoSided
@@ -41,6 +42,7 @@ def agent_folder(run: Path, der_id: str) -> Path:
     known = {Bundle.load(path).der_id: path.parent for path in run.glob("agents/*/bundle.json")}
     if not known:
         raise InputError(Problem(str(run), "", "has no agents/ folder; is this a run folder?"))
+    der_id = DerNames(known, _result(run).get("aliases", {})).id_of(der_id, "--agent")
     if der_id not in known:
         cause = f"has no DER {der_id!r}, only {', '.join(sorted(known))}"
         raise InputError(Problem(str(run), "--agent", cause))
@@ -49,11 +51,15 @@ def agent_folder(run: Path, der_id: str) -> Path:
 
 def is_of_this_release(run: Path) -> bool:
     """An agent's folder alone does not say, and is then taken to be."""
+    release = importlib.metadata.version("powertalk")
+    return bool(_result(run).get("powertalk", release) == release)
+
+
+def _result(run: Path) -> dict[str, Any]:
     try:
-        made_by = json.loads((run / RESULT).read_bytes())["powertalk"]
-    except (OSError, ValueError, KeyError, TypeError):
-        return True
-    return bool(made_by == importlib.metadata.version("powertalk"))
+        return dict(json.loads((run / RESULT).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def replay(folder: Path) -> list[ReplayedEpoch]:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import importlib.metadata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
@@ -10,7 +11,6 @@ from launcher.prepare.bundles import make_bundles
 from launcher.prepare.deployed import plan_for
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.prepare.memory import require_memory
-from launcher.prepare.planning import make_plan
 from launcher.prepare.truths import Truths
 from launcher.results.books import Books
 from launcher.results.folder import LEAST_REWRITE_SPACING_S, RunFolder, claim
@@ -22,6 +22,7 @@ from launcher.running.engines.in_process import InProcessEngine
 from launcher.running.engines.processes import ProcessEngine
 from launcher.running.observer import Observer
 from launcher.running.options import Clock, Confine, RunOptions
+from launcher.scenario.der_names import DerNames
 from launcher.scenario.schema import Scenario
 from powertalk.errors import InputError, PowertalkError, Problem
 
@@ -30,13 +31,20 @@ class Runner:
     """Making one checks the options and claims the folder; `run` does the rest."""
 
     def __init__(
-        self, scenario: Scenario, name: str, out: Path | None, options: RunOptions
+        self,
+        scenario: Scenario,
+        name: str,
+        out: Path | None,
+        options: RunOptions,
+        notes: Sequence[str] = (),
     ) -> None:
-        self.scenario, self.options = scenario, options
+        """`notes` are those from reading the scenario."""
+        self.options = options
         _check_options(options)
         if not options.in_process:
             require_unix()
-        self.plan, self.plan_notes = plan_for(scenario, options.fleet)
+        self.plan, plan_notes, scenario = plan_for(scenario, options.fleet)
+        self.scenario, self.notes = scenario, [*notes, *plan_notes]
         local = set(self.plan.site.der_ids) - set(options.fleet.agents if options.fleet else ())
         require_memory(self.plan, 0 if options.in_process else len(local))
         self.schedule = FaultSchedule(Truths(scenario), self.plan)
@@ -103,9 +111,10 @@ class Runner:
             "engine": "in-process" if self.options.in_process else "processes",
             "clock": self.options.clock,
             "plan": {"kind": plan.kind, "hash": plan.hash, "slot_ms": round(1000 * plan.slot_s, 6)},
+            "aliases": DerNames.of(scenario).aliases,
             "kron_reduced": plan.site.reduced,
             "faults": [f.model_dump(by_alias=True, exclude_unset=True) for f in scenario.faults],
-            "notes": [*self.schedule.truths.timeline.notes, *self.plan_notes],
+            "notes": [*self.schedule.truths.timeline.notes, *self.notes],
             "notices": [],
             "summary": self.verdict.summary(),
         }
@@ -141,7 +150,7 @@ async def simulate_run(scenario: Scenario) -> Simulated:
 
 
 async def _quiet_clock(scenario: Scenario) -> SlotClock:
-    plan = make_plan(scenario)
+    plan, _, scenario = plan_for(scenario)
     engine = InProcessEngine(make_bundles(scenario, plan), scenario.seed, Observer())
     await engine.start()
     return SlotClock(engine, FaultSchedule(Truths(scenario), plan), RunOptions(in_process=True))

@@ -31,8 +31,8 @@ class Draft:
         self.origins: dict[Key, Origin] = {}
         self.amended: dict[Key, Key] = {}
         """For a key that the scenario sets in a table's entry, where it does so."""
-        self.der_named_at: dict[str, list[str]] = {}
-        """By bus, the DERs whose ids are from a column of names."""
+        self.notes: list[str] = []
+        """What is no problem, but may surprise."""
         self.spellings: dict[Key, str] = {}
         """The keys that the user wrote in another accepted way."""
         self._doubted: set[Key] = set()

@@ -21,6 +21,14 @@ def thresholds_v(scenario: Scenario) -> tuple[float | None, float | None]:
     return dispatch.source_v or source_v, dispatch.storage_v or storage_v
 
 
+def defaulted_thresholds(scenario: Scenario) -> tuple[str, ...]:
+    """The keys of the thresholds that neither the user nor the dead band has set."""
+    dispatch = scenario.dispatch
+    if dispatch.dead_band_v or scenario.training.plan == "paper" or not scenario.backup:
+        return ()
+    return tuple(key for key in ("source_v", "storage_v") if getattr(dispatch, key) is None)
+
+
 def idle_v(scenario: Scenario) -> tuple[float, float]:
     """As `Site.idle_v`."""
     source_v, storage_v = thresholds_v(scenario)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
+from launcher.scenario.der_names import with_plain_faults
 from launcher.scenario.draft import Draft, Origin
 from launcher.scenario.faults import fault_origin, split_fault
 from launcher.scenario.files import refusal
@@ -16,7 +17,6 @@ from launcher.scenario.references import (
     check_classes,
     check_profiles,
     inline_tables,
-    name_faults_ders,
 )
 from launcher.scenario.salvage import salvage, sound_faults, sound_part
 from launcher.scenario.schema import FORMAT, Scenario
@@ -51,6 +51,8 @@ class Arguments(TypedDict, total=False):
     faults: Iterable[str]
     """As `--fault` takes them. They are added to the scenario's."""
     checks: Iterable[Check]
+    notes: list[str]
+    """Is given what the user should know of how the tables were read."""
 
 
 def load_scenario(path: str | Path, **arguments: Unpack[Arguments]) -> Scenario:
@@ -86,13 +88,13 @@ def _validate(
     seed: int | None = None,
     faults: Iterable[str] = (),
     checks: Iterable[Check] = (),
+    notes: list[str] | None = None,
 ) -> Scenario:
     _refuse_newer_format(draft)
     respell(draft)
     inline_tables(draft, folder)
     _add_arguments(draft, {"epochs": epochs, "seed": seed}, faults)
     _refuse_too_many(draft)
-    name_faults_ders(draft)
     anchor_paths(draft, folder)
     scenario = salvage(draft)
     # All look before any rejects, so that one finding does not hide the next.
@@ -103,7 +105,9 @@ def _validate(
         draft.problems += _as_problems(found, draft)
     if draft.problems:
         raise InputError(_shortened(draft))
-    return scenario
+    if notes is not None:
+        notes += draft.notes
+    return with_plain_faults(scenario)
 
 
 def _as_problems(found: list[tuple[str, str]], draft: Draft) -> Iterator[Problem]:

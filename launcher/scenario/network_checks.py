@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from launcher.scenario.der_names import DerNames
 from launcher.scenario.draft import Draft, Findings, Key
 from launcher.scenario.faults import misplaced_keys
 from launcher.scenario.salvage import NO_ID
@@ -60,6 +61,7 @@ def check_network(scenario: Scenario, draft: Draft) -> Findings:
 def check_faults(scenario: Scenario, draft: Draft) -> Findings:
     buses = Ids(draft, "bus", "bus", _bus_ids(scenario, draft))
     ders = Ids(draft, "der", "DER", _der_ids(scenario, draft))
+    names = DerNames.of(scenario)
     joined = {frozenset((line.from_bus, line.to_bus)) for line in scenario.lines}
     lines_known = not draft.doubts("line") and all(pair <= buses.known.keys() for pair in joined)
     for index, fault in enumerate(scenario.faults):
@@ -72,7 +74,10 @@ def check_faults(scenario: Scenario, draft: Draft) -> Findings:
         if key in draft.origins and fault.epoch >= scenario.epochs and draft.trusts("epochs"):
             last = scenario.epochs - 1
             yield (*key, "epoch"), f"is after the run's last epoch, {last}; raise --epochs"
-        yield from ders.check((*key, "der"), fault.der)
+        if fault.der not in names.meanings:
+            yield from ders.check((*key, "der"), fault.der)
+        elif ders.complete and (cause := names.ambiguity(fault.der)):
+            yield (*key, "der"), cause
         for name, bus in (("bus", fault.bus), ("from", fault.from_bus), ("to", fault.to_bus)):
             yield from buses.check((*key, name), bus)
         one, other = fault.from_bus or "", fault.to_bus or ""

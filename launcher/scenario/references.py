@@ -63,15 +63,6 @@ def _table_file(draft: Draft, key: Key, given: object) -> TableFile | None:
         return None
 
 
-def name_faults_ders(draft: Draft) -> None:
-    """A DER that takes its id from a column of names still answers to its bus's."""
-    ids = {str(der.get("id", der.get("bus"))) for der in draft.data["der"] if isinstance(der, dict)}
-    for fault in draft.data["fault"]:
-        name = str(fault.get("der", "")) if isinstance(fault, dict) else ""
-        if name not in ids and len(at_bus := draft.der_named_at.get(name, [])) == 1:
-            fault["der"] = at_bus[0]
-
-
 def anchor_paths(draft: Draft, folder: Path) -> None:
     """Make the paths of profiles and class files absolute."""
     for entry in (*draft.data["bus"], *draft.data["der"], draft.data.get("backup")):

@@ -184,6 +184,8 @@ class Der(HardwareKeys):
     """Where the DER is. Several may share a bus."""
     id: Id = Field(default_factory=lambda known: known.get("bus", ""))
     """The DER's name. Default: its bus's."""
+    alias: Id | None = None
+    """A second name, by which faults, host lists and options may call it."""
     capacity_w: Watts
     """Power available, or a battery's most discharge. Only this DER's own agent is told."""
     storage_wh: Positive | None = None

@@ -88,6 +88,13 @@ class Timeline:
         """As the epoch starts, with no switching and no clouds."""
         return self._split(self._watts_at(epoch))
 
+    def mean(self, epoch: int) -> EpochValues:
+        """Over the epoch, with no switching and no clouds."""
+        watts = self._watts_at(epoch)
+        for series, places, scales in self._followed if self.moves else ():
+            watts[places] = series.means(self._epoch_s * np.array([epoch, epoch + 1.0])) * scales
+        return self._split(watts)
+
     def steps(self, epoch: int) -> EpochValues:
         """A row for each step of `field.step_s`; with none, the one row of `at`."""
         watts = np.tile(self._watts_at(epoch), (len(self.step_edges_s) - 1, 1))

@@ -8,6 +8,7 @@ import numpy as np
 
 from launcher.prepare.planning import make_plan
 from launcher.prepare.truths import Truths
+from launcher.scenario.der_names import DerNames
 from launcher.scenario.schema import Scenario
 from launcher.scenario.wording import listed
 from launcher.studies.bounds import Experiment, disagreement
@@ -76,10 +77,10 @@ class Accuracy:
 
 
 def der_number(scenario: Scenario, der: str | None) -> int:
-    ids = [each.id for each in scenario.ders]
-    if der is not None and der not in ids:
-        raise InputError(Problem("", "--der", f"there is no DER {der!r}, only {listed(ids)}"))
-    return 0 if der is None else ids.index(der)
+    names = DerNames.of(scenario)
+    if der is not None and der not in names.meanings:
+        raise InputError(Problem("", "--der", f"there is no DER {der!r}, only {listed(names.ids)}"))
+    return 0 if der is None else names.ids.index(names.id_of(der))
 
 
 def error_rows(tally: Tally, plan: str) -> Iterator[Row]:

@@ -30,6 +30,9 @@ FIRST_KEYS = {
 
 def fingerprint(scenario: Scenario) -> str:
     """Changes with any value of the scenario or its profiles, and not with where they lie."""
+    # An alias changes no result, and the releases that gave none have folders too.
+    ders = tuple(der.model_copy(update={"alias": None}) for der in scenario.ders)
+    scenario = scenario.model_copy(update={"ders": ders})
     text = scenario.model_dump_json(exclude=_later_defaults(scenario) | {"seed": True})
     files = {profile.file: profile for _, profile in profiles_in(scenario)}
     for file, profile in files.items():

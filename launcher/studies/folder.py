@@ -37,12 +37,22 @@ def digest(definition: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(definition, sort_keys=True).encode()).hexdigest()
 
 
+def stored_fingerprint(path: Path) -> str | None:
+    """Of the scenario of the study in this folder, if there is one that can be read."""
+    try:
+        return str(json.loads((path / STATE).read_bytes())["study"]["scenario"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
 class StudyFolder:
     def __init__(self, path: Path, definition: dict[str, Any]) -> None:
         self.path, self.definition = path, json.loads(json.dumps(definition))
         self.stages: dict[str, Stage] = {}
         self.format = STATE_FORMAT
         """Of the sums in `stages`."""
+        self.release = definition.get("powertalk")
+        """That began it."""
         self.is_foreign = False
         """Whether another release began it, to whose results today's must not be added."""
         if (path / STATE).exists():
@@ -101,7 +111,8 @@ class StudyFolder:
             raise _refusal(self.path, "holds a study of a newer powertalk; name another folder")
         now = dict(self.definition)
         release = now.pop("powertalk", None)
-        self.is_foreign = self.format < STATE_FORMAT or before.get("powertalk") != release
+        self.release = before.get("powertalk")
+        self.is_foreign = self.format < STATE_FORMAT or self.release != release
         if changed := [key for key in now if before.get(key) != now[key]]:
             study = "a study" + " of another release" * self.is_foreign
             cause = f"holds {study} that differs in: {', '.join(changed)}; name another folder"

@@ -1,18 +1,20 @@
 """What the studies over trials have in common, from their size to their closing words."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from matplotlib.figure import Figure
 from rich.console import Console
 
+from launcher.prepare.narrowing import with_narrowed_window
 from launcher.scenario.schema import Scenario
 from launcher.studies.figures import as_image
 from launcher.studies.folder import FOREIGN_RESULTS, Row, as_csv
 from launcher.studies.play import has_profiles
 from launcher.studies.sweep import OutdatedError, Sweeper
-from launcher.studies.workshop import Where, workshop
+from launcher.studies.workshop import Where, as_begun, default_folder, workshop
 from launcher.terminal.console import Sheet, printable, say
 from powertalk.errors import PowertalkError
 
@@ -44,15 +46,34 @@ class Study(Protocol):
     def run(self, sweeper: Sweeper) -> Outcome: ...
 
 
-def conduct(study: Study, name: str, console: Console, where: Where, trials: int | None) -> None:
-    scenario = study.scenario
-    profiled = min(scenario.epochs, PROFILE_TRIALS) if has_profiles(scenario) else 0
-    trials = trials or max(study.default_trials[scenario.training.plan], profiled)
+def conduct(
+    make: Callable[[Scenario], Study],
+    scenario: Scenario,
+    name: str,
+    console: Console,
+    where: Where,
+    trials: int | None,
+) -> None:
+    """A folder knows the scenario as it was written. The trials have a run's idle window."""
+
+    def folder_of(edition: Scenario) -> Path:
+        if where.out:
+            return where.out
+        study = make(with_narrowed_window(edition)[0])
+        return default_folder(study.kind, name, edition, _options(study, trials))
+
+    scenario = as_begun(scenario, folder_of, console)
+    narrowed, notes = with_narrowed_window(scenario)
+    study = make(narrowed)
     if scenario.faults or any(der.application or der.controller for der in scenario.ders):
-        say(console, "a study leaves out the scenario's faults and its own classes")
-    options = {"trials": trials, **study.options}
+        notes.append("a study leaves out the scenario's faults and its own classes")
+    for note in notes:
+        say(console, note)
+    options = _options(study, trials)
+    trials = int(options["trials"])
     with workshop(study.kind, name, scenario, options, where, console) as (folder, pool):
-        outcome = _run(study, Sweeper(folder, pool, console, trials, scenario.seed))
+        sweeper = Sweeper(folder, pool, console, trials, scenario.seed)
+        outcome = _run(study, sweeper, is_narrowed=narrowed != scenario)
         title = f"{printable(name)}: {study.kind}, plan {scenario.training.plan}, {trials:,} trials"
         table = folder.publish(f"{study.kind}.csv", as_csv(outcome.rows))
         figure = folder.publish(f"{study.kind}.png", as_image(outcome.figure, title))
@@ -62,11 +83,19 @@ def conduct(study: Study, name: str, console: Console, where: Where, trials: int
         raise PowertalkError(outcome.failure)
 
 
-def _run(study: Study, sweeper: Sweeper) -> Outcome:
-    """Sums of format 1 are carried on where today's trials give the same numbers."""
+def _options(study: Study, trials: int | None) -> dict[str, Any]:
+    scenario = study.scenario
+    profiled = min(scenario.epochs, PROFILE_TRIALS) if has_profiles(scenario) else 0
+    by_default = max(study.default_trials[scenario.training.plan], profiled)
+    return {"trials": trials or by_default, **study.options}
+
+
+def _run(study: Study, sweeper: Sweeper, *, is_narrowed: bool) -> Outcome:
+    """An earlier release's sums are carried on where today's trials give the same numbers."""
     folder, console = sweeper.folder, sweeper.console
     is_unpriced_paper = study.scenario.training.plan == "paper" and study.kind in UNPRICED
-    if not folder.is_foreign or (folder.format == 1 and is_unpriced_paper):
+    is_alike = is_unpriced_paper if folder.format == 1 else folder.release == "0.2.0"
+    if not folder.is_foreign or (is_alike and not is_narrowed):
         return study.run(sweeper)
     try:
         outcome = study.run(dataclasses.replace(sweeper, may_add=False))

@@ -4,23 +4,24 @@ import contextlib
 import importlib.metadata
 import re
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rich.console import Console
 
+from launcher.scenario.editions import editions
 from launcher.scenario.schema import Scenario
 from launcher.studies.cluster import cluster_workers
 from launcher.studies.fingerprint import fingerprint
-from launcher.studies.folder import StudyFolder, digest, open_folder
+from launcher.studies.folder import StudyFolder, digest, open_folder, stored_fingerprint
 from launcher.studies.workers import Workers, local_workers, usable_cores
 from launcher.terminal.console import say
 from powertalk.errors import InputError, PowertalkError, Problem
 
-#: The version that the folders of format 1 name.
-FIRST_RELEASE = "0.1.0"
+#: The name of a default folder depends on the release that made it. The latest first.
+EARLIER_RELEASES = ("0.2.0", "0.1.0")
 
 
 class Where(NamedTuple):
@@ -41,14 +42,8 @@ def workshop(
     console: Console,
 ) -> Iterator[tuple[StudyFolder, Workers]]:
     """`options` hold all else that the results depend on. The same study finds its folder again."""
-    definition = {
-        "kind": kind,
-        "powertalk": importlib.metadata.version("powertalk"),
-        "scenario": fingerprint(scenario),
-        "seed": scenario.seed,
-        **options,
-    }
-    path = where.out or _default_folder(name, definition)
+    definition = _definition(kind, scenario, options)
+    path = where.out or default_folder(kind, name, scenario, options)
     with hired(where, console) as workers, open_folder(path, definition) as folder:
         try:
             yield folder, workers
@@ -79,10 +74,33 @@ def hired(where: Where, console: Console) -> Iterator[Workers]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _default_folder(name: str, definition: dict[str, Any]) -> Path:
-    stem = re.sub(r"[^\w-]+", "-", name)[:50] + f"-{definition['kind']}"
-    earlier, present = (
-        Path("studies", f"{stem}-{digest(each)[:8]}")
-        for each in (definition | {"powertalk": FIRST_RELEASE}, definition)
-    )
-    return earlier if earlier.is_dir() else present
+def as_begun(
+    scenario: Scenario, folder_of: Callable[[Scenario], Path | None], console: Console
+) -> Scenario:
+    """The edition of the scenario that a study was begun on in its folder, or else today's."""
+    for edition, notes in editions(scenario):
+        if (path := folder_of(edition)) and stored_fingerprint(path) == fingerprint(edition):
+            for note in notes:
+                say(console, note)
+            return edition
+    return scenario
+
+
+def default_folder(kind: str, name: str, scenario: Scenario, options: dict[str, Any]) -> Path:
+    stem = re.sub(r"[^\w-]+", "-", name)[:50] + f"-{kind}"
+    definition = _definition(kind, scenario, options)
+    paths = [
+        Path("studies", f"{stem}-{digest(definition | {'powertalk': release})[:8]}")
+        for release in (definition["powertalk"], *EARLIER_RELEASES)
+    ]
+    return next((path for path in paths if path.is_dir()), paths[0])
+
+
+def _definition(kind: str, scenario: Scenario, options: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "kind": kind,
+        "powertalk": importlib.metadata.version("powertalk"),
+        "scenario": fingerprint(scenario),
+        "seed": scenario.seed,
+        **options,
+    }

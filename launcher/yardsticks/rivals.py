@@ -4,11 +4,13 @@ import dataclasses
 import itertools
 from abc import ABC, abstractmethod
 
-from gridsim.physics.truth import Truth
 from gridsim.physics.world import World
 from gridsim.records.trajectory import Trajectory
+from launcher.prepare.band_survey import BandSurvey
+from launcher.prepare.narrowing import merit_curves, narrowed_for_rival
 from launcher.yardsticks.stretches import Stretch
-from powertalk.merit_droop import merit_line, rival_site
+from powertalk.arrays import Floats
+from powertalk.merit_droop import rival_site
 from powertalk.plan import LONG_SLOTS, Plan
 from powertalk.signals import SetPoint
 from powertalk.site import Site
@@ -21,51 +23,49 @@ PLAIN_WINDOW_SHARE = 0.999
 class Rival(ABC):
     """It meets the same loads, sensor errors and physical faults, and has batteries of its own."""
 
-    def __init__(self, plan: Plan, seed: int) -> None:
-        self.plan = dataclasses.replace(plan, site=self.suited(plan.site))
-        self.world = World(self.plan, seed, trains=False)
+    def __init__(self, plan: Plan, seed: int, survey: BandSurvey) -> None:
+        self.plan = plan
+        site = narrowed_for_rival(self.widest(plan.site), plan.site, survey, self.curves)
+        self.world = World(dataclasses.replace(plan, site=site), seed, trains=False)
 
     @abstractmethod
-    def suited(self, site: Site) -> Site:
-        """The site with the backup's idle window that suits this rival."""
+    def widest(self, site: Site) -> Site:
+        """The site with the idle window that suits this rival, as long as that keeps the band."""
 
     @abstractmethod
-    def lines(self, epoch: int, truth: Truth) -> list[SetPoint]: ...
+    def curves(self, site: Site, soc: Floats, capacity_w: Floats) -> list[SetPoint]: ...
 
     def play(self, epoch: int, stretches: list[Stretch]) -> Trajectory:
         world, slots = self.world, stretches[-1].slots.stop
+        site = world.plan.site.at(epoch)
         for stretch in stretches:
             start, stop, truth = stretch.slots.start, stretch.slots.stop, stretch.truth
             if start:
                 world.change_truth(truth)
             else:
                 world.begin_unread(epoch, truth)
-            # A battery's line follows its charge whenever an agent's could: at each long slot.
+            # A battery's curve follows its charge whenever an agent's could: at each long slot.
             renewals = range(max(slots - LONG_SLOTS + 1, start + 1), stop) if truth.storage else ()
             for first, end in itertools.pairwise([start, *renewals, stop]):
-                world.hold(self.lines(epoch, truth), end - first)
+                world.hold(self.curves(site, world.soc, truth.capacity_w), end - first)
         return world.trajectory()
 
 
 class MeritDroop(Rival):
-    def suited(self, site: Site) -> Site:
+    def widest(self, site: Site) -> Site:
         return rival_site(site)
 
-    def lines(self, epoch: int, truth: Truth) -> list[SetPoint]:
-        site, soc = self.plan.site.at(epoch), self.world.soc
-        return [
-            merit_line(site, der, float(soc[der]) if plate.battery else None, float(capacity_w))
-            for der, (plate, capacity_w) in enumerate(zip(site.ders, truth.capacity_w, strict=True))
-        ]
+    def curves(self, site: Site, soc: Floats, capacity_w: Floats) -> list[SetPoint]:
+        return merit_curves(site, soc, capacity_w)
 
 
 class PlainDroop(Rival):
-    def suited(self, site: Site) -> Site:
+    def widest(self, site: Site) -> Site:
         return dataclasses.replace(
             site,
             source_v=site.rated_v - PLAIN_WINDOW_SHARE * (site.rated_v - site.min_v),
             storage_v=site.rated_v + PLAIN_WINDOW_SHARE * (site.max_v - site.rated_v),
         )
 
-    def lines(self, epoch: int, truth: Truth) -> list[SetPoint]:
-        return [self.plan.plain_droop] * len(truth.der_bus)
+    def curves(self, site: Site, soc: Floats, capacity_w: Floats) -> list[SetPoint]:
+        return [self.plan.plain_droop] * len(site.ders)

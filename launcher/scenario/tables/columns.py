@@ -132,6 +132,7 @@ LAYOUTS = {
         (
             _text("bus", "bus_id", "node"),
             _text("id"),
+            _text("alias"),
             _text("name"),
             Column(
                 "storage_wh",

@@ -6,32 +6,23 @@ from typing import Any
 
 from launcher.scenario.draft import Draft, Key
 from launcher.scenario.schema import BATTERY_KEYS
+from launcher.scenario.tables.naming import id_of
 from launcher.scenario.tables.units import tidy
-from launcher.scenario.values import as_id
 from launcher.scenario.wording import unknown
 
 Entries = dict[Key, dict[str, Any]]
 
 
 def complete(draft: Draft, section: str, entries: Entries, columns: Set[str]) -> None:
-    if section == "line":
-        for key, entry in entries.items():
+    for key, entry in entries.items():
+        if section == "line":
             _settle_resistance(draft, key, entry)
-        return
-    names = [" ".join(entry.pop("name", "").split()) for entry in entries.values()]
-    if "id" not in columns and (section == "bus" or _can_be_ids(draft, entries, names)):
-        for entry, name in zip(entries.values(), names, strict=True):
-            if name:
-                entry["id"] = name
-                if "bus" in entry:
-                    draft.der_named_at.setdefault(entry["bus"], []).append(name)
-    if section == "der":
-        for key, entry in entries.items():
+        elif section == "der":
             _settle_der(draft, key, entry, columns)
 
 
 def amend(draft: Draft, key: Key, entries: Entries, changes: Mapping[str, dict[str, Any]]) -> None:
-    by_id = {_id_of(entry): place for place, entry in entries.items()}
+    by_id = {id_of(entry): place for place, entry in entries.items()}
     for name, keys in changes.items():
         if not name or name not in by_id:
             draft.report(key, unknown("id", name, by_id))
@@ -39,22 +30,6 @@ def amend(draft: Draft, key: Key, entries: Entries, changes: Mapping[str, dict[s
         entries[by_id[name]] |= keys
         for each in keys:
             draft.amended[(*by_id[name], each)] = (*key, name)
-
-
-def _id_of(entry: dict[str, Any]) -> str:
-    return str(entry.get("id", entry.get("bus", "")))
-
-
-def _can_be_ids(draft: Draft, entries: Entries, names: list[str]) -> bool:
-    """Names such as PV, PV and Battery say what each DER is, and not which."""
-    others = [der for der in draft.data["der"][: -len(entries)] if isinstance(der, dict)]
-    others += [der for der, name in zip(entries.values(), names, strict=True) if not name]
-    taken = set(map(_id_of, others))
-    try:
-        ids = [as_id(name) for name in names if name]
-    except ValueError:
-        return False
-    return len(set(ids) - taken) == len(ids)
 
 
 def _settle_der(draft: Draft, key: Key, entry: dict[str, Any], columns: Set[str]) -> None:

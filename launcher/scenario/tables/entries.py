@@ -14,6 +14,7 @@ from launcher.scenario.tables.cells import Percentage, cell_text
 from launcher.scenario.tables.columns import LAYOUTS
 from launcher.scenario.tables.completion import amend, complete
 from launcher.scenario.tables.headings import Heading, Headings
+from launcher.scenario.tables.naming import give_ids
 from launcher.scenario.tables.search import find_header
 from launcher.scenario.tables.source import TableFile
 from launcher.scenario.tables.table import Numbers, Table
@@ -40,7 +41,9 @@ def add_table(draft: Draft, table_key: str, folder: Path, source: TableFile) -> 
     headings = Headings(table, LAYOUTS[section], source, table_key)
     entries = _TableReader(draft, section, table, headings).read()
     draft.problems += headings.problems
-    complete(draft, section, entries, headings.found.keys() | headings.unreadable)
+    columns = headings.found.keys() | headings.unreadable
+    give_ids(draft, section, list(entries.values()), columns, source)
+    complete(draft, section, entries, columns)
     amend(draft, ("grid", table_key, "amend"), entries, source.amend)
     for key, entry in entries.items():
         respelled = respelled_entry(draft, key, entry, ENTRIES[section])
@@ -99,6 +102,8 @@ class _TableReader:
         if (factor := self._factor(heading, numbers)) is None:
             self.headings.unreadable.add(column.key)
             return
+        if column.units is PRICES and factor != 1:
+            self._note_prices(heading, factor)
         for row, (key, entry) in enumerate(self.entries.items()):
             value, cell = numbers.values[row], cells[row]
             if row in numbers.causes:
@@ -129,6 +134,14 @@ class _TableReader:
             return column.units[unit]
         self.headings.report(heading.index_in_row, cause)
         return None
+
+    def _note_prices(self, heading: Heading, factor: float) -> None:
+        """The scenario's other prices may be meant in this column's unit, and are not converted."""
+        name = quoted(self.table.names[heading.index_in_row])
+        self.draft.notes.append(
+            f"{self.table.sheet.path.name}, column {name}: multiplied by {factor:,g}, to give a "
+            "price per kWh. No other price is rescaled, so give those per kWh too"
+        )
 
     def _looks_like_shares(self, heading: Heading, numbers: Numbers) -> bool:
         """No battery is under 1% efficient, and a whole fleet is hardly that empty."""

@@ -7,6 +7,7 @@ from rich.console import Console
 
 from launcher.prepare.planning import make_plan
 from launcher.running.options import RunOptions
+from launcher.scenario.der_names import DerNames
 from launcher.scenario.examples import scenario_name
 from launcher.scenario.faults import format_fault
 from launcher.scenario.schema import Scenario
@@ -52,13 +53,15 @@ def keep_cases(
 
 
 def sum_up(
-    name: str, epochs: int, cases: list[Case], outcomes: list[Outcome], console: Console
+    name: str, scenario: Scenario, cases: list[Case], outcomes: list[Outcome], console: Console
 ) -> None:
     """Raises PowertalkError if any case broke down."""
     for case, outcome in zip(cases, outcomes, strict=True):
         if failures := outcome["failures"]:
-            repeat = ["powertalk", "run", name, "--seed", str(case.seed), "--epochs", str(epochs)]
-            repeat += ["--fault", format_fault(case.fault)]
+            der = case.fault.der and DerNames.of(scenario).word_for(case.fault.der)
+            repeat = ["powertalk", "run", name, "--seed", str(case.seed)]
+            repeat += ["--epochs", str(scenario.epochs)]
+            repeat += ["--fault", format_fault(case.fault.model_copy(update={"der": der}))]
             say(console, "\n".join(f"{kind}: {detail}" for kind, detail in failures.items()))
             console.print(printable(f"  {shlex.join(repeat)}"), soft_wrap=True)
     rows = list(map(case_row, cases, outcomes))

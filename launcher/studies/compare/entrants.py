@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 from launcher.prepare.bundles import plugin_of
 from launcher.prepare.checks import RUN_CHECKS
 from launcher.prepare.classes import class_problems, module_problems
+from launcher.scenario.der_names import DerNames
 from launcher.scenario.load import check_scenario
 from launcher.scenario.schema import Der, Scenario, Training
 from launcher.scenario.wording import listed, quoted
@@ -37,7 +38,8 @@ def entrants(
     scenario: Scenario, classes: Sequence[tuple[Role, str]], der_ids: Sequence[str]
 ) -> list[Entrant]:
     """`auto` comes first. Raises InputError with every class that the source shows to be wrong."""
-    known = [der.id for der in scenario.ders]
+    names = DerNames.of(scenario)
+    known, der_ids = names.ids, list(map(names.id_of, der_ids))
     problems = [
         Problem("", "--der", f"there is no DER {quoted(der)}, only {listed(known)}")
         for der in der_ids
