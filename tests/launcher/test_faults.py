@@ -128,14 +128,30 @@ def test_a_line_that_carries_nothing_is_missed_by_nobody_when_it_opens_late(slot
     assert "ok" not in statuses(simulated(grid(epochs=2, fault=[fault]))[1])
 
 
-@pytest.mark.parametrize("slot", range(20, 60, 8))
-def test_a_line_that_changes_early_in_training_misleads_nobody(slot):
+def weakened_feeder(slot, **changes):
+    """The line from the hub to the clinic goes from 0.5 to 1.4 ohm in epoch 1."""
     fault = {"kind": "line_change", "from": "hub", "to": "clinic", "r_ohm": 1.4, "epoch": 1}
     faults = (Fault.model_validate(fault | {"slot": slot}),)
-    ideal = {"field": None, "faults": faults, "epochs": 2}
-    epoch = simulated(load_scenario("feeder").model_copy(update=ideal))[1]
+    return simulated(load_scenario("feeder").model_copy(update={"faults": faults, **changes}))
+
+
+@pytest.mark.parametrize("world", [{}, {"field": None}], ids=["as shipped", "ideal"])
+@pytest.mark.parametrize("slot", range(20, 60, 8))
+def test_a_line_that_changes_early_in_training_misleads_nobody(slot, world):
+    epoch = weakened_feeder(slot, epochs=2, **world)[1]
     assert all(max(capacity_errors(epoch, agent)) < 0.03 for agent in trusted(epoch))
     assert len(trusted(epoch)) < 5
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_an_agent_far_from_a_changed_line_does_not_stay_sure_of_it(seed):
+    """No single training fails the mill's test of fit, as the set-points' steps blur its gains."""
+    for epoch in weakened_feeder(36, epochs=8, seed=seed)[4:]:
+        assert len(trusted(epoch)) >= 3
+        for agent in trusted(epoch):
+            for line in agent["lines"]:
+                if {line["from"], line["to"]} == {"hub", "clinic"}:
+                    assert abs(line["conductance_s"] - 1 / 1.4) < 4 * line["std_s"]
 
 
 def test_the_papers_plan_notices_a_load_step_after_its_measurements():

@@ -17,6 +17,7 @@ from agents.auto.learning.fit import Fit
 from agents.auto.learning.memory import GridMemory
 from agents.auto.learning.model import EpochModel
 from agents.auto.learning.priors import LoadMix
+from agents.auto.learning.pull import Pull
 from agents.auto.learning.summary import summarise
 from agents.auto.learning.topology import Lines, find_lines
 from agents.estimate import Estimate
@@ -41,6 +42,7 @@ class Explanation(NamedTuple):
     fit: Fit
     hearings: tuple[Hearing, ...]
     excused: bool = False
+    pull: Pull | None = None
 
 
 class Lesson(NamedTuple):
@@ -68,7 +70,7 @@ class Learner:
         if before:
             nodes = np.union1d(nodes, before.nodes)
             hearing = hearing.with_slope_error(before.hearings[-1].slope_error)
-        fit, hearings, excused = self._explain(hearing, nodes, disturbed)
+        fit, hearings, excused, pull = self._explain(hearing, nodes, disturbed)
         if before and excused:
             self.known = dataclasses.replace(before, excused=True)
         lesson = Lesson(fit, hearings[-1], before, from_scratch=len(hearings) == 1)
@@ -79,7 +81,7 @@ class Learner:
         estimate = summarise(site, self.own, nodes, fit, self._proven(soundings, nodes))
         if not excused:
             mix = self._load_mix(fit, estimate)
-            self.known = GridMemory(nodes, fit.belief, hearings, mix, soundings)
+            self.known = GridMemory(nodes, fit.belief, hearings, mix, soundings, pull=pull)
         ids = tuple(site.der_ids[der] for der in np.flatnonzero(gone))
         return lesson._replace(estimate=estimate, departed=ids)
 
@@ -97,7 +99,12 @@ class Learner:
         if len(nodes) == len(known.nodes):
             fit = self._on_known_lines(known, hearing)
             if fit.passes and not self._worth_searching(known, hearing):
-                return Explanation(fit, hearings)
+                # Lines that may yet be miswired are pulled about whether or not they change.
+                if not self._proven(known.soundings, nodes).all():
+                    return Explanation(fit, hearings)
+                if (pull := Pull.of(fit, known.pull)).shows_a_change:
+                    return self._afresh(hearing, nodes, disturbed)
+                return Explanation(fit, hearings, pull=pull)
             if not fit.passes and disturbed and not known.excused:
                 fit = self._on_known_lines(known, hearing.blurred(DISTURBANCE))
                 return Explanation(fit, hearings, excused=True)

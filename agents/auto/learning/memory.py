@@ -8,6 +8,7 @@ import numpy as np
 from agents.auto.hearing.receiver import Hearing
 from agents.auto.learning.fit import LineBelief
 from agents.auto.learning.priors import LoadMix
+from agents.auto.learning.pull import Pull
 from powertalk.arrays import Indices
 
 #: A conductance may wander by this share between trainings, as its line warms and cools.
@@ -27,6 +28,7 @@ class GridMemory:
     """By node of the plan, how many clear soundings of it the lines have been tested against."""
     excused: bool = False
     """The last training did not fit the lines, and a disturbance was blamed."""
+    pull: Pull | None = None
 
     def expected_lines(self) -> LineBelief:
         """The belief one training later."""
@@ -45,6 +47,7 @@ class GridMemory:
             "load_mix": self.load_mix,
             "soundings": self.soundings.tolist(),
             "excused": self.excused,
+            "pull": self.pull and [part.tolist() for part in self.pull],
         }
 
     @classmethod
@@ -62,4 +65,5 @@ class GridMemory:
             LoadMix(*data["load_mix"]),
             np.array(data["soundings"], dtype=np.intp),
             data["excused"],
+            Pull(*map(np.array, data["pull"])) if data.get("pull") else None,
         )
