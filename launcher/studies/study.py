@@ -1,5 +1,6 @@
 """What the studies over trials have in common, from their size to their closing words."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -20,6 +21,9 @@ from powertalk.errors import PowertalkError
 
 #: These studies price nothing, so a change of the optimum leaves their sums as they are.
 UNPRICED = ("accuracy", "scale")
+#: This release's trials differ from today's only where the idle window is narrowed, or a line is
+#: pulled far from what an agent remembers.
+ALIKE = "0.2.0"
 #: By default a scenario with profiles gets a trial for each of its epochs, up to this many.
 PROFILE_TRIALS = 100
 
@@ -91,17 +95,18 @@ def _options(study: Study, trials: int | None) -> dict[str, Any]:
 
 
 def _run(study: Study, sweeper: Sweeper, *, is_narrowed: bool) -> Outcome:
-    """An earlier release's sums are carried on where today's trials give the same numbers."""
+    """An earlier release's sums are carried on where today's trials are as its were."""
     folder, console = sweeper.folder, sweeper.console
-    is_unpriced_paper = study.scenario.training.plan == "paper" and study.kind in UNPRICED
-    is_alike = is_unpriced_paper if folder.format == 1 else folder.release == "0.2.0"
-    if not folder.is_foreign or (is_alike and not is_narrowed):
+    if not folder.is_foreign:
         return study.run(sweeper)
-    try:
+    with contextlib.suppress(OutdatedError):
         outcome = study.run(dataclasses.replace(sweeper, may_add=False))
-    except OutdatedError:
+        say(console, FOREIGN_RESULTS)
+        return outcome
+    is_unpriced_paper = study.scenario.training.plan == "paper" and study.kind in UNPRICED
+    if (folder.format == 1 and is_unpriced_paper) or (folder.release == ALIKE and not is_narrowed):
+        say(console, f"Carrying on with the trials that release {folder.release} began.")
+    else:
         say(console, "Another release began this study, and its trials differ, so it starts again.")
         say(console, f"The earlier sums are kept in {folder.start_afresh()}.")
-        return study.run(sweeper)
-    say(console, FOREIGN_RESULTS)
-    return outcome
+    return study.run(sweeper)
