@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 #: A three-phase rectifier ripples at this many times the mains frequency.
 RIPPLE_HARMONIC = 6
-#: An ADC spans about this many times the rated voltage.
-ADC_SPAN = 1.25
+#: An ADC spans from nothing to this many times the top of the band.
+ADC_SPAN = 1.2
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,12 @@ class Hardware:
     ripple: float = 0.0
     """Amplitude at six times the mains frequency, as a share of rated voltage."""
 
-    @property
-    def rounding(self) -> float:
-        """The deviation of an undithered ADC's rounding, as a share of rated voltage."""
-        return ADC_SPAN * 0.5**self.adc_bits / math.sqrt(12) if self.adc_bits else 0.0
+    def adc_step_v(self, max_v: float) -> float:
+        return ADC_SPAN * max_v / 2.0**self.adc_bits
+
+    def rounding_v(self, max_v: float) -> float:
+        """The deviation of an undithered ADC's rounding."""
+        return self.adc_step_v(max_v) / math.sqrt(12) if self.adc_bits else 0.0
 
 
 IDEAL = Hardware()

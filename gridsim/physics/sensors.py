@@ -16,12 +16,10 @@ from gridsim.physics.solved_steps import SolvedSteps
 from gridsim.physics.steps import Steps
 from gridsim.physics.streams import NOISE_STREAM, RIPPLE_STREAM, stream
 from powertalk.arrays import Floats, Indices, Mask
-from powertalk.hardware import RIPPLE_HARMONIC
+from powertalk.hardware import ADC_SPAN, RIPPLE_HARMONIC
 from powertalk.plan import Plan
 from powertalk.signals import CURRENT_NOISE
 
-#: The ADC spans from nothing to this many times the top of the band.
-ADC_RANGE = 1.2
 #: Phases over which the ripple's dither is averaged.
 DITHER_PHASES = 1024
 #: In place of the zero volts of a dark bus, where no power flows.
@@ -49,9 +47,9 @@ class Sensors:
         self._ripple_v = np.array([sheet.ripple * site.rated_v for sheet in sheets])
         self._ripple_phase = stream(seed, RIPPLE_STREAM).uniform(0, math.tau)
         bits = np.array([sheet.adc_bits for sheet in sheets])
-        self._top_v = np.where(bits > 0, ADC_RANGE * site.max_v, np.inf)
+        self._top_v = np.where(bits > 0, ADC_SPAN * site.max_v, np.inf)
         self._bottom_v = np.where(bits > 0, 0, -np.inf)
-        self._bit_v = ADC_RANGE * site.max_v / 2.0**bits
+        self._bit_v = np.array([sheet.adc_step_v(site.max_v) for sheet in sheets])
         self._undithered = np.where(bits > 0, self._undithered_share(), 0)
         self._rounding_v = self._bit_v * np.sqrt((bits > 0) * (1 - self._undithered**2) / 12)
         self._target = self._remainder = np.zeros((2, len(sheets)))

@@ -197,7 +197,7 @@ class Receiver:
         """With no wiggle to stir it, what rounding does is the same in every slot."""
         site, slots = self.plan.site, self.script.snapshot
         slot_v = blocks.noise * self.training.amplitude_v * math.sqrt(len(self.training.code))
-        rounding_v = max(der.hardware.rounding for der in site.ders) * site.rated_v
+        rounding_v = max(der.hardware.rounding_v(site.max_v) for der in site.ders)
         # Readings that are finer than the ADC's bits show that noise dithers them.
         return math.hypot(
             slot_v / math.sqrt(slots.stop - slots.start), rounding_v * (slot_v > rounding_v / 2)

@@ -46,7 +46,7 @@ def sensor_fault(
 
     site, hardware = plan.site, plan.site.ders[own].hardware
     noise_v = math.hypot(
-        plan.noise_v, CURRENT_NOISE * plan.droop_v, hardware.rounding * site.rated_v
+        plan.noise_v, CURRENT_NOISE * plan.droop_v, hardware.rounding_v(site.max_v)
     )
     reach_v = max(DISAGREEMENT * noise_v, HARMLESS * site.rated_v)
     if _runs((np.diff(read_v) == 0) & (np.abs(np.diff(told_v)) > reach_v)):
