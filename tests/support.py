@@ -68,6 +68,15 @@ def numbers(epochs):
     ]
 
 
+def nearly(result):
+    """For results from another host, whose BLAS kernel may round otherwise."""
+    if isinstance(result, dict):
+        return {key: nearly(value) for key, value in result.items()}
+    if isinstance(result, list):
+        return list(map(nearly, result))
+    return pytest.approx(result, rel=1e-6, abs=1e-6) if isinstance(result, float) else result
+
+
 def code_blocks(page, language):
     """The fenced examples in a page of the docs."""
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)

@@ -12,7 +12,7 @@ from benchmarks.grids import grid, grid_data
 from launcher.api import Run, build_scenario, save_scenario
 from tests.deploy.network import LAPTOP_IP, Network, require_root
 from tests.launching import until
-from tests.support import command, numbers, simulated, statuses
+from tests.support import command, nearly, numbers, simulated, statuses
 
 SCENARIO = grid(epochs=2)
 HOSTS = f"hosts = {json.dumps([f'192.0.2.{number}' for number in range(11, 17)])}\n"
@@ -20,7 +20,7 @@ HOSTS = f"hosts = {json.dumps([f'192.0.2.{number}' for number in range(11, 17)])
 
 @pytest.fixture(scope="module")
 def local_run():
-    return numbers(json.loads(json.dumps(simulated(SCENARIO))))
+    return nearly(numbers(json.loads(json.dumps(simulated(SCENARIO)))))
 
 
 @pytest.fixture(scope="module")

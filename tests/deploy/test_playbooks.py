@@ -18,7 +18,7 @@ from launcher.deploy.fleet_folder import agent_name
 from tests.deploy.blank_host import FILES, PROGRAMS, BlankHost, make_key
 from tests.deploy.network import LAPTOP_IP, Network, Node, require_root
 from tests.launching import until
-from tests.support import ROOT, command, numbers, simulated, statuses
+from tests.support import ROOT, command, nearly, numbers, simulated, statuses
 
 #: Each of these means something to Jinja, to systemd or to a shell.
 ODD_ID = "-{{ 7*7 }} %h $HOME `id` 'é\""
@@ -201,7 +201,7 @@ def check_a_run_with_faults_is_as_if_local(lab, scenario):
     for epoch in local[:2]:
         # The probe tries its doors only on the Pi.
         epoch["agents"]["2"]["notes"] = ["its own state"]
-    assert numbers(epochs) == numbers(local)
+    assert numbers(epochs) == nearly(numbers(local))
     assert [statuses(epoch).count("dead") for epoch in epochs] == [0, 1, 1]
     assert epochs[0]["agents"][ODD_ID]["pid"] != epochs[2]["agents"][ODD_ID]["pid"]
     until(lambda: lab.unit("2", "NRestarts") == "1")
