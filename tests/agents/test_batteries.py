@@ -90,7 +90,7 @@ def test_equal_batteries_on_an_island_draw_level_inside_the_band(tmp_path):
     assert run.summary["outside_band_s"] == 0
 
 
-def test_the_diary_expects_the_kind_of_day_that_today_began_as_and_survives_a_restart():
+def test_the_history_expects_the_kind_of_day_that_today_began_as_and_survives_a_restart():
     history, restarted = LoadHistory(3600), LoadHistory(3600)
     for hour in range(4 * 24 + 11):
         sunny = hour // 24 % 2 == 0 and 8 <= hour % 24 < 16

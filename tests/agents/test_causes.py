@@ -10,7 +10,7 @@ from launcher.api import Run, build_scenario, save_scenario
 from launcher.results.conditions import condition
 from powertalk import Finding
 from powertalk.causes import Cause
-from tests.support import ROOT, powertalk, simulated
+from tests.support import ROOT, demand_error, powertalk, simulated
 
 
 def causes(**settings):
@@ -38,6 +38,17 @@ def test_an_agent_that_is_ok_has_no_cause(plan):
 def test_a_fault_gives_its_cause(plan, fault, cause):
     faults = [fault | {"der": "2", "epoch": 1}]
     assert causes(training={"plan": plan}, fault=faults)[1] == cause
+
+
+def test_a_silent_der_that_may_be_saturated_is_doubted():
+    """The dead agent's unit cannot pass its capacity, so the others' demand is 11% off."""
+    data = grid_data(4, r_ohm=0.2, load_w=500, epochs=2, backup=None)
+    data["training"] = {"reference_v": 408, "droop_v": 10}
+    data["der"][3]["power_range"] = [0, 1]
+    data["fault"] = [{"kind": "kill", "der": "4", "epoch": 1}]
+    for agent in list(simulated(build_scenario(data))[1]["agents"].values())[:3]:
+        assert (agent["status"], agent["cause"]) == ("degraded", "silent_saturated")
+        assert demand_error(agent) > 0.05
 
 
 def test_agents_that_the_backup_drowns_are_holding_whatever_they_say():

@@ -71,8 +71,8 @@ class Feeder:
         return float(running_cost(self.site, state.power_w, np.array(state.backup_w)))
 
 
-def decide(operation, finding):
-    return operation.decide(finding, Measurement(1, 0, 400.0, 0.0, 1000.0, False, True))
+def decide(operation, finding, epoch=1):
+    return operation.decide(finding, Measurement(epoch, 0, 400.0, 0.0, 1000.0, False, True))
 
 
 def test_with_no_estimate_yet_an_agent_takes_its_merit_order_line():
@@ -89,6 +89,18 @@ def test_the_last_good_line_is_kept_for_a_while_and_over_a_restart():
     lines = [decide(restarted, doubtful) for _ in range(KEPT_FAILURES + 1)]
     assert good != feeder.merit_lines[3]
     assert lines == [good] * KEPT_FAILURES + [feeder.merit_lines[3]]
+
+
+def test_a_kept_curve_is_dropped_once_prices_move_its_rung():
+    feeder = Feeder()
+    plates = list(feeder.site.ders)
+    plates[3] = dataclasses.replace(plates[3], tariff=(5.0, 5.0, 5.0, 1.0))
+    site = dataclasses.replace(feeder.site, ders=tuple(plates))
+    feeder.plan = dataclasses.replace(feeder.plan, site=site)
+    operation = feeder.operation(3)
+    good = decide(operation, Finding("ok", "", feeder.estimate))
+    assert decide(operation, FAILED, epoch=2) == good != merit_line(site.at(2), 3, None, 1000)
+    assert decide(operation, FAILED, epoch=3) == merit_line(site.at(3), 3, None, 1000)
 
 
 def test_lines_that_were_bent_round_one_huge_load_are_not_kept():

@@ -82,6 +82,14 @@ def test_on_one_bus_it_is_that_of_dynamic_programming(tmp_path, one_way, charge_
     assert found.without_batteries == pytest.approx(by_dynamic_programming(0, 0, 0, 0, 1))
 
 
+def test_it_leaves_the_reserve_alone(tmp_path):
+    """A reserve that binds: the dear hours would take all that the battery has."""
+    battery = {"storage_wh": 800, "efficiency": 1, "soc": 0.75, "reserve": 0.5}
+    expected = by_dynamic_programming(800, 600, 400, 600, 1)
+    assert expected > by_dynamic_programming(800, 600, 0, 600, 1) + 50
+    assert foreseen(day(tmp_path, battery)).optimal_cost["run"] == pytest.approx(expected, rel=1e-6)
+
+
 def test_a_long_run_is_solved_in_horizons(tmp_path, monkeypatch):
     monkeypatch.setattr(foresight, "HORIZON_POWERS", 5 * 4 * foresight.MOST_STEPS)
     found = foreseen(day(tmp_path, {"storage_wh": 1200, "efficiency": 1}))
