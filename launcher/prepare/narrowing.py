@@ -49,6 +49,8 @@ def with_narrowed_window(scenario: Scenario) -> tuple[Scenario, list[str]]:
                 f"grid would {moves} out of its band at the default of {before_v:g} V; set that "
                 "key to choose otherwise"
             )
+    if fitted.training_idle_v != fitted.idle_v and notes:
+        notes[-1] += ". With so narrow a window the backup is told to stand back in training"
     return _with_thresholds(scenario, changes), notes
 
 

@@ -21,9 +21,8 @@ from powertalk.errors import PowertalkError
 
 #: These studies price nothing, so a change of the optimum leaves their sums as they are.
 UNPRICED = ("accuracy", "scale")
-#: This release's trials differ from today's only where the idle window is narrowed, or a line is
-#: pulled far from what an agent remembers.
-ALIKE = "0.2.0"
+#: Since this release no trial of the `paper` plan has changed.
+PAPER_SETTLED = "0.2.0"
 #: By default a scenario with profiles gets a trial for each of its epochs, up to this many.
 PROFILE_TRIALS = 100
 
@@ -76,8 +75,7 @@ def conduct(
     options = _options(study, trials)
     trials = int(options["trials"])
     with workshop(study.kind, name, scenario, options, where, console) as (folder, pool):
-        sweeper = Sweeper(folder, pool, console, trials, scenario.seed)
-        outcome = _run(study, sweeper, is_narrowed=narrowed != scenario)
+        outcome = _run(study, Sweeper(folder, pool, console, trials, scenario.seed))
         title = f"{printable(name)}: {study.kind}, plan {scenario.training.plan}, {trials:,} trials"
         table = folder.publish(f"{study.kind}.csv", as_csv(outcome.rows))
         figure = folder.publish(f"{study.kind}.png", as_image(outcome.figure, title))
@@ -94,8 +92,8 @@ def _options(study: Study, trials: int | None) -> dict[str, Any]:
     return {"trials": trials or by_default, **study.options}
 
 
-def _run(study: Study, sweeper: Sweeper, *, is_narrowed: bool) -> Outcome:
-    """An earlier release's sums are carried on where today's trials are as its were."""
+def _run(study: Study, sweeper: Sweeper) -> Outcome:
+    """An earlier release's sums are carried on where today's trials give the same numbers."""
     folder, console = sweeper.folder, sweeper.console
     if not folder.is_foreign:
         return study.run(sweeper)
@@ -103,8 +101,8 @@ def _run(study: Study, sweeper: Sweeper, *, is_narrowed: bool) -> Outcome:
         outcome = study.run(dataclasses.replace(sweeper, may_add=False))
         say(console, FOREIGN_RESULTS)
         return outcome
-    is_unpriced_paper = study.scenario.training.plan == "paper" and study.kind in UNPRICED
-    if (folder.format == 1 and is_unpriced_paper) or (folder.release == ALIKE and not is_narrowed):
+    is_alike = study.kind in UNPRICED if folder.format == 1 else folder.release == PAPER_SETTLED
+    if is_alike and study.scenario.training.plan == "paper":
         say(console, f"Carrying on with the trials that release {folder.release} began.")
     else:
         say(console, "Another release began this study, and its trials differ, so it starts again.")
