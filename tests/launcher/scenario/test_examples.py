@@ -1,12 +1,36 @@
+import hashlib
+
 import pytest
 
-from launcher.scenario.examples import example_names, scenario_path
+from launcher.scenario.examples import EXAMPLES, example_names, scenario_path
 from launcher.scenario.load import load_scenario
 from launcher.scenario.timeline import Timeline
 from powertalk.errors import InputError
 from tests.support import powertalk
 
 IN_THE_FIELD = [name for name in example_names() if not name.startswith("paper")]
+#: Users' fleets and studies rest on these files. Add a line for a new one, and change none.
+RELEASED = {
+    "0.1/feeder.toml": "151be49d0d3b4a72",
+    "0.1/village.toml": "70521ad02a0a98e5",
+    "feeder.toml": "511de4f2d4eb1b7c",
+    "island.csv": "eafd8d3262c81faa",
+    "island.toml": "a30e58e9180d6886",
+    "office-tariff.csv": "9d2f78a65f24c7ca",
+    "office.csv": "81cba9f27861a4ad",
+    "office.toml": "db291181779c794e",
+    "paper-random.toml": "38d1b33ca6fae79d",
+    "paper.toml": "3177be771e414103",
+    "village.csv": "520c359744ccc370",
+    "village.toml": "e71497c7da4b1263",
+}
+
+
+def test_no_example_has_changed():
+    files = (path for path in EXAMPLES.rglob("*") if path.is_file())
+    texts = {path.relative_to(EXAMPLES).as_posix(): path.read_text("utf-8") for path in files}
+    digests = {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in texts.items()}
+    assert digests == RELEASED
 
 
 @pytest.mark.parametrize("name", IN_THE_FIELD)
