@@ -16,7 +16,7 @@ from launcher.terminal.health import MODES, Epoch, Health
 
 MOST_REMARKS = 6
 GRADE_STYLES = {"good": "green", "fair": "yellow", "bad": "bold red", "plain": ""}
-RESTING_WORDS = {"idle": "idle, with no power to give", "holding": "holding their lines"}
+RESTING_WORDS = {"idle": "idle, with no power to give", "holding": "holding their curves"}
 COST_COLUMNS = {
     "cost": "cost",
     "excess": "over the optimum",
