@@ -3,18 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from powertalk.causes import HOLDING, Cause
+from powertalk.causes import HOLDING
 
 CONDITIONS = ("ok", "idle", "holding", "degraded", "fallback", "dead")
 FAILING = ("degraded", "fallback", "dead")
 HOLDING_KEYS = {cause.key for cause in HOLDING}
-#: The run folders and deployed agents of release 0.2 state no cause. They had these two sentences.
-CAUSE_IN_0_2 = {
-    "holds its line: the backup sets the voltage, so nothing can be heard": (
-        Cause.BACKUP_SETS_VOLTAGE.key
-    ),
-    "holds its line: the voltage is too near the band's edge to train": Cause.NEAR_BAND_EDGE.key,
-}
+#: A finding with no cause says so in words. Release 0.2 documented these, and its run folders, its
+#: deployed agents and users' classes have them.
+HOLDING_WITHOUT_A_CAUSE = "holds its line"
 
 
 def condition(epoch: dict[str, Any], der: str) -> str:
@@ -24,8 +20,9 @@ def condition(epoch: dict[str, Any], der: str) -> str:
         return status
     if not epoch["truth"]["capacity_w"][der]:
         return "idle"
-    cause = agent.get("cause") or CAUSE_IN_0_2.get(agent["reason"])
-    return "holding" if cause in HOLDING_KEYS or not epoch["training"]["slots"] else status
+    cause = agent.get("cause")
+    holds = cause in HOLDING_KEYS if cause else agent["reason"].startswith(HOLDING_WITHOUT_A_CAUSE)
+    return "holding" if holds or not epoch["training"]["slots"] else status
 
 
 def active(counts: Mapping[str, int]) -> int:
