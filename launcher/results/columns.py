@@ -12,9 +12,9 @@ Column = np.ndarray[Any, Any]
 Keys = tuple[str, ...]
 
 MOST_KEYS_NAMED = 40
-#: The tables of an epoch whose keys are ids, which differ from one run of a sweep to the next.
+#: Beside `agents`, the tables whose keys are ids. Those differ from one run of a sweep to the next.
 BY_DER = {
-    *("agents", "der", "power_w", "mean_power_w", "stored_wh", "soc"),
+    *("der", "power_w", "mean_power_w", "stored_wh", "soc"),
     *("capacity_w", "capacity_std_w", "offset_v"),
 }
 BY_BUS = {"voltage_v", "demand_w", "demand_std_w", "undispatched_w"}
@@ -37,13 +37,14 @@ def series(
     values: list[Any] = list(epochs)
     for depth in range(len(keys)):
         known, table_name = _keys_in(values), keys[depth - 1] if depth else ""
-        if table_name in BY_DER and keys[depth] not in known:
+        by_der = table_name in BY_DER or keys[:depth] == ("agents",)
+        if by_der and keys[depth] not in known:
             keys = (*keys[:depth], ids_by_alias.get(keys[depth], keys[depth]), *keys[depth + 1 :])
         key = keys[depth]
         # An absent DER is at depth 1, and is no estimate that an agent lacks.
         if epochs and key not in known and not (depth > 1 and may_lack(keys[: depth + 1])):
             lack = f"{'.'.join(keys[:depth]) or 'an epoch'} has no {key!r}{_advice(key, known)}"
-            if table_name not in BY_DER | BY_BUS:
+            if not (by_der or table_name in BY_BUS):
                 raise KeyError(lack)
             warnings.warn(lack, stacklevel=3)
             return np.full(len(epochs), np.nan)

@@ -63,6 +63,7 @@ def test_series_reads_statuses_and_leaves_nan_where_an_agent_had_no_estimate(kil
     ("keys", "words"),
     [
         (("operation", "costs"), "operation has no 'costs'; did you mean 'cost'.*backup_w"),
+        (("accounts", "agents", "costs"), "accounts.agents has no 'costs'"),
         (("agents", "1", "demand"), "agents.1 has no 'demand'"),
         (("operation", "power_w"), "not a single value: add one of 1 and 2"),
     ],
