@@ -99,9 +99,6 @@ class Learner:
         if len(nodes) == len(known.nodes):
             fit = self._on_known_lines(known, hearing)
             if fit.passes and not self._worth_searching(known, hearing):
-                # Lines that may yet be miswired are pulled about whether or not they change.
-                if not self._proven(known.soundings, nodes).all():
-                    return Explanation(fit, hearings)
                 if (pull := Pull.of(fit, known.pull)).shows_a_change:
                     return self._afresh(hearing, nodes, disturbed)
                 return Explanation(fit, hearings, pull=pull)

@@ -33,11 +33,11 @@ class Pull(NamedTuple):
     @classmethod
     def of(cls, fit: Fit, before: "Pull | None") -> "Pull":
         """`fit` is of one training, on the lines that were remembered."""
-        after = fit.belief.information
-        news = after - fit.prior.information
-        # The remembered lines are uncertain too, which takes up a part of what was heard.
+        remembered = fit.prior.information
+        # At the best fit, the training pulls as hard as the memory pulls back.
+        score = remembered @ (fit.log_s - fit.prior.log_s)
+        news = fit.belief.information - remembered
         variance = np.abs(np.diag(news - news @ fit.line_covariance @ news))
-        score = after @ (fit.log_s - fit.prior.log_s)
         if before is None:
             return cls(score, variance)
         return cls(FADING * before.score + score, FADING**2 * before.variance + variance)
