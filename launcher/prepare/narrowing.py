@@ -46,7 +46,7 @@ def with_narrowed_window(scenario: Scenario) -> tuple[Scenario, list[str]]:
             changes[key], moves = after_v, "sag" if after_v > before_v else "rise"
             notes.append(
                 f"narrowed the backup's idle window with dispatch.{key} = {after_v:g}, as this "
-                f"grid would {moves} out of its band at the default of {before_v:g} V; set that "
+                f"grid would {moves} out of the band at the default of {before_v:g} V; set that "
                 "key to choose otherwise"
             )
     if fitted.training_idle_v != fitted.idle_v and notes:

@@ -203,7 +203,7 @@ class Der(HardwareKeys):
     cost_quadratic: NonNegative = 0.0
     """At a power of P watts, each kWh costs `cost` plus P times this."""
     rating_w: Positive | None = None
-    """Nameplate rating. It is public, and sizes the merit-order line of a quadratic cost."""
+    """Nameplate rating. It is public, and sizes the merit-order curve of a quadratic cost."""
     power_range: tuple[Number, Number] | None = None
     """This DER's own range in training, under `auto`. Default: `training.power_range`."""
     drift: Share | None = None

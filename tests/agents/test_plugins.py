@@ -120,10 +120,10 @@ def test_the_python_pages_controller_charges_while_import_is_cheap(tmp_path):
 
 def test_a_report_that_is_too_large_is_shortened_alike_in_both_engines(tmp_path):
     source = """
+LINES = tuple(LineEstimate("a" * 500, str(end), 1.5, 0.1) for end in range(1100))
 class Mine(Controller):
     def step(self, measurement):
-        lines = tuple(LineEstimate("a" * 50, str(end), 1.5, 0.1) for end in range(9000))
-        estimate = Estimate({}, {}, {"a": 7.0}, {}, 7.0, 1.0, lines, (), 1.0, 1, 1)
+        estimate = Estimate({}, {}, {"a": 7.0}, {}, 7.0, 1.0, LINES, (), 1.0, 1, 1)
         self.context.finding = Finding("ok", "", estimate)
         return self.context.plan.plain_droop
 """

@@ -83,7 +83,8 @@ def far_end(load_w, **dispatch):
 
 @pytest.mark.parametrize(("load_w", "key"), [(2000, "source_v"), (-1200, "storage_v")])
 def test_the_advised_idle_window_keeps_the_band(check, load_w, key):
-    printed = check(far_end(load_w))
+    """The user's own thresholds are not narrowed."""
+    printed = check(far_end(load_w, source_v=393.25, storage_v=412))
     assert "out of the band" in printed
     assert "out of the band" not in check(far_end(load_w, **{key: advised(key, printed)}))
 
