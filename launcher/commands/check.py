@@ -51,9 +51,8 @@ def command(name: str, estimators: int | None) -> None:
     console, timeline = make_console(), Timeline(scenario)
     buses = counted(len(scenario.buses), "bus", "buses")
     lines, ders = counted(len(scenario.lines), "line"), counted(len(scenario.ders), "DER")
-    say(
-        console, "\n".join([f"{name} is valid: {buses}, {lines}, {ders}.", *notes, *timeline.notes])
-    )
+    valid = f"{name} is valid: {buses}, {lines}, {ders}."
+    say(console, "\n".join([valid, *notes, *timeline.notes]))
     if not scenario.ders:
         say(console, "With no DER it serves `powertalk flow` only.")
         return
