@@ -163,5 +163,5 @@ def share_of_band(site: Site, below: float, above: float) -> tuple[float, float]
 
 
 def least_ramp_v(site: Site, plate: Nameplate) -> float:
-    """On a steeper line than this, a sensor's error alone would decide a unit's power."""
-    return max(STEEPEST_RAMP * site.rated_v, site.sensor_error_v(plate))
+    """What the converter allows, and no less than leaves its power to a sensor's error."""
+    return max(STEEPEST_RAMP * site.rated_v, site.sensor_error_v(plate), plate.min_ramp_v)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from powertalk.arrays import Indices
-from powertalk.formats import since_format_2
+from powertalk.formats import since_format_2, since_format_3
 from powertalk.hardware import IDEAL, Hardware
 
 #: A price for each epoch. A fixed price has none.
@@ -44,6 +44,8 @@ class Nameplate:
     battery: Battery | None = since_format_2(None)
     tariff: Tariff = since_format_2(())
     """`cost` by epoch."""
+    min_ramp_v: float = since_format_3(0.0)
+    """None of its curves goes from nothing to full power in less."""
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Nameplate":

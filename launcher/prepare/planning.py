@@ -1,5 +1,6 @@
 """Make the plan from the public part of a scenario."""
 
+from launcher.prepare.least_ramps import least_droop_v, require_least_ramps
 from launcher.prepare.public import PAPER_RATED_V, site_of
 from launcher.scenario.limits import MAX_SLOTS
 from launcher.scenario.schema import Scenario, Training
@@ -44,7 +45,8 @@ def plain_droop_v(site: Site, settings: Training) -> tuple[float, float]:
     if site.backup_bus is not None:
         # Nor while it gives power, so a wide band is no reason to sag down to its threshold.
         droop_v = min(droop_v, max(USUAL_DROOP * site.rated_v, 0.7 * (reference_v - low_v)))
-    return settings.reference_v or in_whole_steps(site, reference_v), settings.droop_v or droop_v
+    reference_v = settings.reference_v or in_whole_steps(site, reference_v)
+    return reference_v, settings.droop_v or max(droop_v, least_droop_v(site, reference_v))
 
 
 def make_plan(scenario: Scenario) -> Plan:
@@ -81,6 +83,7 @@ def make_plan(scenario: Scenario) -> Plan:
         )
     window_s = settings.window_ms / 1000 if settings.window_ms else _window_s(site, settings)
     plan = Plan(site, reference_v, droop_v, slot_s, window_s, settings.watchdog_slots, training)
+    require_least_ramps(scenario, plan)
     if plan.slot_lengths_s(0)[-1] <= 0:
         raise _refusal(
             "dispatch.epoch_s",

@@ -41,6 +41,7 @@ def site_of(scenario: Scenario) -> Site:
 
 
 def _nameplate(scenario: Scenario, der: Der, tariffs: Tariffs) -> Nameplate:
+    min_ramp_v = scenario.dispatch.min_ramp_v if der.min_ramp_v is None else der.min_ramp_v
     return Nameplate(
         der.id,
         der.bus,
@@ -51,6 +52,7 @@ def _nameplate(scenario: Scenario, der: Der, tariffs: Tariffs) -> Nameplate:
         hardware=_overlaid(_overlaid(IDEAL, scenario.field or Conditions()), der),
         battery=Battery(der.efficiency, der.reserve) if der.storage_wh else None,
         tariff=tariffs.of(der.cost),
+        min_ramp_v=min_ramp_v or 0.0,
     )
 
 

@@ -101,7 +101,7 @@ def _can_do_without(key: Key) -> bool:
         ):
             return True
         case ("bus" | "der" | "line", int(), name, *_):
-            return name not in ("id", "bus", "from", "to", "rating_w")
+            return name not in ("id", "bus", "from", "to", "rating_w", "min_ramp_v")
     return False
 
 

@@ -139,6 +139,8 @@ class Dispatch(Table):
     """The backup gives power below this voltage. Default: see below."""
     storage_v: Positive | None = None
     """The backup takes power above this voltage. Default: see below."""
+    min_ramp_v: NonNegative | None = None
+    """No DER's curve goes from nothing to full power in less. Default: see below."""
 
 
 class Backup(Table):
@@ -206,6 +208,8 @@ class Der(HardwareKeys):
     """Nameplate rating. It is public, and sizes the merit-order curve of a quadratic cost."""
     power_range: tuple[Number, Number] | None = None
     """This DER's own range in training, under `auto`. Default: `training.power_range`."""
+    min_ramp_v: NonNegative | None = None
+    """The shortest ramp of this DER's curves. Default: `dispatch.min_ramp_v`."""
     drift: Share | None = None
     """The most that clouds take from this capacity, as a share of it. Default: `field.drift`."""
     application: Text | None = None

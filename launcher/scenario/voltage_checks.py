@@ -19,9 +19,9 @@ def check_voltages(scenario: Scenario, draft: Draft) -> Findings:
     if not all(draft.trusts("grid", key) for key in ("rated_v", "min_v", "max_v")):
         return
     found = list(_check_units(scenario)) or list(_check_band(scenario))
+    yield from found or _check_ramps(scenario)
     if not found and draft.trusts("dispatch"):
-        found = list(_check_idle_window(scenario))
-    yield from found
+        yield from _check_idle_window(scenario)
 
 
 def _check_units(scenario: Scenario) -> Findings:
@@ -45,6 +45,16 @@ def _check_band(scenario: Scenario) -> Findings:
         yield ("grid", "min_v"), f"must be below rated_v ({rated_v:g} V), not {min_v:g} V"
     if max_v <= rated_v:
         yield ("grid", "max_v"), f"must be above rated_v ({rated_v:g}), not {max_v:g}"
+
+
+def _check_ramps(scenario: Scenario) -> Findings:
+    min_v, max_v = scenario.grid.band_v
+    ramps_v: dict[Key, float | None] = {("dispatch",): scenario.dispatch.min_ramp_v}
+    ramps_v |= {("der", index): der.min_ramp_v for index, der in enumerate(scenario.ders)}
+    for key, ramp_v in ramps_v.items():
+        if ramp_v and ramp_v >= max_v - min_v:
+            band = f"the band, {min_v:g} to {max_v:g} V"
+            yield (*key, "min_ramp_v"), f"a ramp of {ramp_v:g} V does not fit {band}"
 
 
 def _check_idle_window(scenario: Scenario) -> Findings:

@@ -152,7 +152,7 @@ LAYOUTS = {
             Column("hardware", ("hardware",), kind="keyword"),
             *map(_share, ("drift", "voltage_gain", "voltage_offset", "current_gain")),
             *map(_share, ("set_point_step", "ripple")),
-            *map(_number, ("adc_bits", "loop_ms")),
+            *map(_number, ("adc_bits", "loop_ms", "min_ramp_v")),
         ),
     ),
 }

@@ -37,6 +37,7 @@ def with_ders(data, tmp_path):
             {},
             {"storage_wh": 6500, "charge_w": 1000, "soc": 0.8, "efficiency": 0.92, "reserve": 0.1},
         ),
+        ("bus,capacity_w,Min ramp (V)|a,5,2.8", {}, {"min_ramp_v": 2.8}),
         ("bus,capacity_w,storage_kwh,soc|a,5,0,0", {}, {"storage_wh": None, "cost": 1}),
         ("bus,capacity_w,storage_kwh,soc|a,5,-,n/a", {}, {"storage_wh": None}),
         ("bus,capacity_w,power_range|a,5,-0.5 to 1", {}, {"power_range": (-0.5, 1)}),
