@@ -89,8 +89,7 @@ def _split_off_ders(case: Case, choice: Generators) -> list[Generator]:
 def _der(case: Case, generator: Generator) -> dict[str, Any]:
     name, least_mw, cost = generator.name, generator.least_mw, generator.cost
     capacity_w = rounded(generator.capacity_mw * W_PER_MW)
-    der: dict[str, Any] = {"id": name, "bus": generator.bus}
-    der |= {"capacity_w": capacity_w, "rating_w": capacity_w}
+    der: dict[str, Any] = {"id": name, "bus": generator.bus, "capacity_w": capacity_w}
     if generator.store:
         der |= _battery(case, name, generator.store, max(-least_mw, 0))
     elif least_mw >= 0:
@@ -107,6 +106,13 @@ def _der(case: Case, generator: Generator) -> dict[str, Any]:
     if cost.per_mw_squared < 0:
         case.ledger.drop("negative quadratic costs", name)
     quadratic = rounded(max(cost.per_mw_squared, 0) / W_PER_MW)
+    if quadratic and not generator.store:
+        # The ladder needs the range of a rising marginal cost. Nothing else reads a rating.
+        der["rating_w"] = capacity_w
+        what = "made capacities public as `rating_w`, to size the curves of quadratic costs"
+        case.ledger.note(
+            f"{what}; delete it to keep one private", Entry(name, generator.capacity_mw)
+        )
     return der | {"cost": rounded(cost.per_mw), "cost_quadratic": quadratic}
 
 
