@@ -28,6 +28,8 @@ ANONYMOUS = {"state", "value", "values", "read_value", "reading", "mean"}
 UNIT_ENDING_A_LABEL = re.compile(r"[(\[_]([a-z]+)[)\]]?$", re.IGNORECASE)
 ENERGY_WORDS = re.compile(r"energ|cumul|register|counter|lifetime|yield|meter_read|zähler")
 POWER_WORDS = re.compile(r"power|leistung|puissance|potencia")
+#: What makes one of those a device's name. It may have anything before it, as `ActivePower` has.
+DEVICE_ENDING = re.compile(r"[^\W\d_]|_(meter|wall|bank|plant|station|supply)")
 #: Intervals that differ by less than this are the same: a clock's jitter, or months.
 JITTER, SAME_LENGTH = 0.02, 0.12
 
@@ -78,10 +80,12 @@ def as_power(column: Column, clock: Clock | None, profile: Profile) -> Column:
 def _reading_of(column: Column, clock: Clock | None, unit: str, is_scaled: bool) -> str:
     names = plain_name(" ".join([column.name, *_labels(column)]))
     is_energy = unit in WATT_HOURS or names_energy(column.name)
-    if unit in WATTS or (POWER_WORDS.search(names) and not is_energy):
+    if unit in WATTS or (_names_power(names) and not is_energy):
         return "power"
     if is_energy or ENERGY_WORDS.search(names):
-        verdict = judge_energy(column, names, is_timed=clock is not None, is_scaled=is_scaled)
+        # A `power_register` may be a Modbus register of power, so only its numbers can tell.
+        telling = "" if POWER_WORDS.search(names) and not is_energy else names
+        verdict = judge_energy(column, telling, is_timed=clock is not None, is_scaled=is_scaled)
     else:
         verdict = judge_unknown(column, is_timed=clock is not None)
     if verdict is Verdict.NO:
@@ -92,6 +96,14 @@ def _reading_of(column: Column, clock: Clock | None, unit: str, is_scaled: bool)
     unit_too = "" if unit else ' and unit = "kWh" or "Wh"'
     advice = f'give the profile reading = "total"{unit_too} to take differences, or {other}'
     raise column.refusal(f"looks like a meter's running total; {advice}")
+
+
+def _names_power(names: str) -> bool:
+    """The last word decides: `energy_meter_power` does, and `power_meter_register` does not."""
+    return any(
+        not DEVICE_ENDING.match(names, word.end()) and not ENERGY_WORDS.search(names, word.end())
+        for word in POWER_WORDS.finditer(names)
+    )
 
 
 def _unit_of(column: Column) -> str:

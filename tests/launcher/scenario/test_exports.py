@@ -45,6 +45,7 @@ METER = (
     "7,0.1,Export (kW),14-01-2025 00:30"
 )
 REGISTER = [7000, 7001, 7004, 7006, 7011, 7012, 7014]
+WAVERING = [7000, 7010, 6990, 7005, 6995, 7020, 7000]
 MORNING = [round(900 * math.sin(minute / 120) ** 2) for minute in range(180)]
 YEARLESS = typical_days([(1, 31), (2, 1), (2, 2), (2, 3)])
 
@@ -197,6 +198,14 @@ READ = {
     ),
     "a sunny morning": (timed("pv", MORNING, step_s=60), {}, MORNING[::15], ""),
     "power by its name": (timed("ac_power", REGISTER), {"column": "ac_power"}, REGISTER, ""),
+    **{
+        f"power named {name}": (timed(name, REGISTER), {"column": name}, REGISTER, "")
+        for name in ("ActivePower", "Wirkleistung", "power1", "energy_meter_power")
+    },
+    **{
+        f"power that falls in {name}": (timed(name, WAVERING), {"column": name}, WAVERING, "")
+        for name in ("powerwall", "power_register")
+    },
     "a stated power": (timed("pv", REGISTER), {"reading": "power"}, REGISTER, ""),
     "a wrong scale": ("pv|900", {"scale": 4000}, [3.6e6], "which is 9,000 A; check its scale"),
     "a rounded ramp": (timed("pv", [round(n * 1.5) for n in range(99)]), {}, [0, 2, 3, 4], ""),
@@ -373,6 +382,10 @@ REFUSED = {
         'unit = "kWh"',
     ),
     "a total with no name": (timed("pv", REGISTER), {"scale": 4000}, "running total"),
+    **{
+        f"a total in {name}": (timed(name, REGISTER), {"column": name}, "running total")
+        for name in ("powerwall", "power_meter", "power_meter_register", "Leistungszähler")
+    },
     "a total that dips": (timed("kWh", [90, 91, 92, 91.5, 93, 94, 95]), KWH, "running total"),
     "three small rises": (timed("kWh", [5, 5.1, 5.15, 5.3]), KWH, "running total"),
     "a scale for either reading": (
