@@ -67,6 +67,7 @@ def run(
     idle_s: float | None = None,
     confine: Confine = "try",
     fleet: Place | None = None,
+    all_rivals: bool = False,
 ) -> Run:
     """Do what `powertalk run` does, silently and without the HTML report.
 
@@ -86,6 +87,7 @@ def run(
         confine=confine,
         fleet=hosts,
         hidden=files,
+        all_rivals=all_rivals,
     )
     runner = Runner(checked, name, None if out is None else Path(out), options, notes)
     # A loop in a thread of its own, as a notebook's thread already has one running.

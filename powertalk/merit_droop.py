@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import NamedTuple
 
 from powertalk.battery_lines import battery_lines, price_by_charge
 from powertalk.ladder import Ladder, least_ramp_v, share_of_band
@@ -12,11 +13,25 @@ from powertalk.site import Nameplate, Site
 #: below an importing backup and far generators rise above an exporting one, so those sides leave
 #: more of the band free.
 DEFAULT_BELOW, DEFAULT_ABOVE, DEFAULT_ABOVE_EXPORTING = 0.45, 0.8, 0.45
-#: The rival's backup is idle over this share of each side of the band, or over the smaller share
-#: on a side where units have to run outside the window.
-RIVAL_WINDOW, RIVAL_CROWDED_WINDOW = 0.8, 0.5
-#: A unit starts this far down its price's rung, and is at full power this much further.
-START, RAMP = 0.2, 0.4
+#: The rival's backup is idle over these shares of the band below and above rated voltage, or over
+#: the smaller share on a side where units have to run outside the window.
+RIVAL_WINDOW, RIVAL_CROWDED_WINDOW = (0.8, 0.8), 0.5
+
+
+class RungShares(NamedTuple):
+    """A unit starts this far down its price's rung, and is at full power this much further."""
+
+    start: float
+    ramp: float
+    clearance: float | None = None
+    """In errors of its sensor: how much lower still it starts. With this, a ramp that has to be
+    lengthened grows downwards alone. Both keep the top curve from feeding the backup."""
+
+
+#: Mid-rung and gentle, as suits a converter that knows nothing.
+CAUTIOUS = RungShares(0.2, 0.4)
+#: What costs least over many sites: see benchmarks/merit_constants.py.
+BEST, BEST_WINDOW = RungShares(0.0, 0.1, 0.5), (0.8, 0.9)
 
 
 def default_idle_v(
@@ -27,14 +42,15 @@ def default_idle_v(
     return rated_v - below * (rated_v - min_v), rated_v + above * (max_v - rated_v)
 
 
-def rival_site(site: Site) -> Site:
+def rival_site(site: Site, window: tuple[float, float] = RIVAL_WINDOW) -> Site:
     """The site with an idle window that suits merit-order droop: its own, where that is wider."""
     generators = [plate for plate in site.ders if not plate.battery]
     costs = [cost for plate in generators for cost in plate.tariff or [plate.cost]]
     waiting = max(costs, default=-math.inf) > min(site.backup_tariff or [site.backup_cost])
     exporting = min(costs, default=math.inf) < max(site.export_tariff or [-site.export_cost])
+    sides = zip(window, (waiting, exporting), strict=True)
     low_v, high_v = share_of_band(
-        site, *(RIVAL_CROWDED_WINDOW if busy else RIVAL_WINDOW for busy in (waiting, exporting))
+        site, *(RIVAL_CROWDED_WINDOW if busy else share for share, busy in sides)
     )
     own_low_v, own_high_v = site.idle_v
     return dataclasses.replace(
@@ -50,9 +66,22 @@ def merit_line(
     A battery's lines follow its state of charge; with none it gets only a line to discharge on.
     A quadratic cost needs the unit's capacity, for which its rating stands in.
     """
+    return shaped_merit_line(CAUTIOUS, site, der, soc, capacity_w)
+
+
+def best_merit_line(
+    site: Site, der: int, soc: float | None = None, capacity_w: float | None = None
+) -> SetPoint:
+    """As `merit_line`, with a generator's curve where it costs least over many sites."""
+    return shaped_merit_line(BEST, site, der, soc, capacity_w)
+
+
+def shaped_merit_line(
+    shares: RungShares, site: Site, der: int, soc: float | None, capacity_w: float | None
+) -> SetPoint:
     ladder, plate = Ladder(site), site.ders[der]
     if not plate.battery:
-        return droop_line(site, *generator_ramp(ladder, plate, capacity_w))
+        return droop_line(site, *generator_ramp(ladder, plate, capacity_w, shares))
     level = 0.5 if soc is None else soc
     lines = battery_lines(ladder, plate, level, price_by_charge(ladder, plate, level))
     return SetPoint.droop(lines.discharge_v, lines.discharge_ramp_v) if soc is None else lines.curve
@@ -66,7 +95,7 @@ def droop_line(site: Site, start_v: float, ramp_v: float) -> SetPoint:
 
 
 def generator_ramp(
-    ladder: Ladder, plate: Nameplate, capacity_w: float | None
+    ladder: Ladder, plate: Nameplate, capacity_w: float | None, shares: RungShares = CAUTIOUS
 ) -> tuple[float, float]:
     """The voltage at which it starts, and the further drop to full power."""
     size_w = capacity_w or plate.rating_w
@@ -76,9 +105,11 @@ def generator_ramp(
         start_v, ramp_v = _rising_ramp(ladder, plate.cost, rise, first, last)
     else:
         rung = ladder.rung(plate.cost)
-        start_v, ramp_v = rung.top_v - START * rung.height_v, RAMP * rung.height_v
+        start_v, ramp_v = rung.top_v - shares.start * rung.height_v, shares.ramp * rung.height_v
     wider_v = max(least_ramp_v(ladder.site, plate) - ramp_v, 0.0)
-    return min(start_v + wider_v / 2, ladder.site.max_v), ramp_v + wider_v
+    if shares.clearance is None or plate.cost < ladder.export_price:
+        return min(start_v + wider_v / 2, ladder.site.max_v), ramp_v + wider_v
+    return start_v - shares.clearance * ladder.site.sensor_error_v(plate), ramp_v + wider_v
 
 
 def _rising_ramp(

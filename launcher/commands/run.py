@@ -69,6 +69,9 @@ run_options = together(
         show_default=True,
         help="How long to wait for the agents to join.",
     ),
+    click.option(
+        "--all-rivals", is_flag=True, help="Price tuned droop and the best merit-order droop too."
+    ),
     click.option("--report/--no-report", default=True, help="Write report.html (the default)."),
 )
 

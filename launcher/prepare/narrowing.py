@@ -17,7 +17,7 @@ from launcher.scenario.idle_window import DEAD_BAND_SHARE, defaulted_thresholds
 from launcher.scenario.schema import Scenario
 from powertalk.arrays import Floats
 from powertalk.ladder import share_of_band
-from powertalk.merit_droop import merit_line
+from powertalk.merit_droop import CAUTIOUS, RungShares, shaped_merit_line
 from powertalk.signals import SetPoint
 from powertalk.site import Site
 
@@ -72,10 +72,14 @@ def narrowed_for_rival(wide: Site, agents: Site, survey: BandSurvey, curves: Cur
     return _narrowed(wide, survey, curves, steps_v) if steps_v and wide.backup_bus else wide
 
 
-def merit_curves(site: Site, soc: Floats, capacity_w: Floats) -> list[SetPoint]:
+def merit_curves(
+    site: Site, soc: Floats, capacity_w: Floats, shares: RungShares = CAUTIOUS
+) -> list[SetPoint]:
     """What agents hold while the backup runs, and what the rival always does."""
     return [
-        merit_line(site, der, float(soc[der]) if plate.battery else None, float(capacity_w[der]))
+        shaped_merit_line(
+            shares, site, der, float(soc[der]) if plate.battery else None, float(capacity_w[der])
+        )
         for der, plate in enumerate(site.ders)
     ]
 

@@ -13,6 +13,9 @@ from powertalk.arrays import Floats
 from powertalk.site import Site
 
 AGENTS = "agents"
+#: The names of the rivals that every run prices, and of those that it prices only if asked.
+RIVALS = MERIT, PLAIN = "merit_droop", "droop"
+FURTHER_RIVALS = BEST_MERIT, TUNED = "best_merit_droop", "tuned_droop"
 #: Rounding, as a share of the limit, is not a breach of it.
 SLACK = 1e-9
 
@@ -49,13 +52,15 @@ def accounts_of(
     unserved_wh = {
         name: _unserved_wh(stretches, trajectory) for name, trajectory in trajectories.items()
     }
+    # The further rivals do not set this mark, so that asking for them changes no other's cost.
+    unavoidable_wh = min(wh for name, wh in unserved_wh.items() if name not in FURTHER_RIVALS)
     accounts = {}
     for name, trajectory in trajectories.items():
         length_s, epoch_s = trajectory.length_s, site.epoch_s
         operating_s = length_s * (trajectory.slot > window_slot)
         cost, least_total = costs[name], least[name]
         # A blackout must not pass for a saving beside those that kept the lights on.
-        avoidable_wh = unserved_wh[name] - min(unserved_wh.values())
+        avoidable_wh = max(unserved_wh[name] - unavoidable_wh, 0.0)
         unserved_cost = (
             avoidable_wh and _dearest(site, trajectory) * avoidable_wh * HOUR_S / epoch_s
         )

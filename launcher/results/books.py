@@ -1,31 +1,38 @@
 """A run's accounts, kept epoch by epoch."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from gridsim.records.record import EpochRecord
 from launcher.prepare.band_survey import BandSurvey
 from launcher.prepare.fault_schedule import FaultSchedule
-from launcher.results.accounts import AGENTS, accounts_of
+from launcher.results.accounts import AGENTS, BEST_MERIT, MERIT, PLAIN, RIVALS, TUNED, accounts_of
 from launcher.results.epoch import epoch_result, timing
+from launcher.yardsticks.best_rivals import BestMeritDroop
 from launcher.yardsticks.foresight import Foreseen, Foresight
 from launcher.yardsticks.prices import batteries
-from launcher.yardsticks.rivals import MeritDroop, PlainDroop
+from launcher.yardsticks.rivals import MeritDroop, PlainDroop, Rival
 from launcher.yardsticks.stretches import stretches_of
 
 
 class Books:
     """Epochs are entered in their order, since the rivals' batteries carry on."""
 
-    def __init__(self, schedule: FaultSchedule, realtime: bool, *, foresees: bool = True) -> None:
+    def __init__(
+        self,
+        schedule: FaultSchedule,
+        realtime: bool,
+        *,
+        foresees: bool = True,
+        further: Sequence[str] = (),
+    ) -> None:
+        """`further` are those of FURTHER_RIVALS that are to be priced too."""
         self.schedule, self.realtime = schedule, realtime
         plan, scenario = schedule.plan, schedule.truths.scenario
         seed, has_batteries = scenario.seed, foresees and batteries(plan.site).any()
-        self.foresight = Foresight(plan.site, scenario.epochs) if has_batteries else None
-        survey, kinds = (
-            BandSurvey(schedule.truths),
-            {"merit_droop": MeritDroop, "droop": PlainDroop},
-        )
-        self.rivals = {name: kind(plan, seed, survey) for name, kind in kinds.items()}
+        self.foresight = Foresight(plan.site, scenario.epochs, further) if has_batteries else None
+        survey = BandSurvey(schedule.truths)
+        self.rivals = {name: _kind(name)(plan, seed, survey) for name in (*RIVALS, *further)}
 
     def enter(self, epoch: int, record: EpochRecord) -> dict[str, Any]:
         """That epoch of result.json."""
@@ -42,3 +49,12 @@ class Books:
     def close(self, epochs: int) -> Foreseen | None:
         """With batteries, the optimum over the first `epochs`: those that were finished."""
         return self.foresight.solve(epochs) if self.foresight else None
+
+
+def _kind(name: str) -> type[Rival]:
+    if name != TUNED:
+        return {MERIT: MeritDroop, PLAIN: PlainDroop, BEST_MERIT: BestMeritDroop}[name]
+    # The tuning is slow to import, and a plain run needs none.
+    from launcher.yardsticks.tuned_droop import TunedDroop
+
+    return TunedDroop

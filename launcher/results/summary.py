@@ -4,13 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from launcher.results.accounts import AGENTS
+from launcher.results.accounts import AGENTS, FURTHER_RIVALS, RIVALS
 from launcher.results.conditions import CONDITIONS, condition, ok_share
 from launcher.results.epoch import increase
 from launcher.yardsticks.foresight import Foreseen
 from launcher.yardsticks.prices import HOUR_S
 
-RIVALS = ("merit_droop", "droop")
 ADDED = ("outside_band_s", "unserved_wh", "unserved_cost", "import_wh", "export_wh")
 STATUSES = ("ok", "degraded", "fallback", "dead")
 WH_PER_KWH = 1000
@@ -43,7 +42,8 @@ class Summary:
 
     def to_dict(self) -> dict[str, Any]:
         cost, optimal_cost = self.sums[AGENTS].get("cost", 0.0), self._optimal_cost(AGENTS)
-        rivals = {name: self._like_for_like(name) for name in RIVALS}
+        priced = [*RIVALS, *(name for name in FURTHER_RIVALS if name in self.sums)]
+        rivals = {name: self._like_for_like(name) for name in priced}
         costs = {"cost": cost, "optimal_cost": optimal_cost}
         costs |= {"excess_cost": cost - optimal_cost}
         all_costs = costs | {f"{name}_cost": value for name, value in rivals.items()}
@@ -63,7 +63,7 @@ class Summary:
             "active_ok_share": ok_share(self.conditions),
             "conditions": {state: self.conditions[state] for state in CONDITIONS},
         }
-        for name in (AGENTS, *RIVALS):
+        for name in (AGENTS, *priced):
             summary |= {_prefix(name) + key: self.sums[name].get(key) for key in ADDED}
         return summary | {
             "storage": self._storage({AGENTS: cost, **rivals}),
@@ -95,7 +95,8 @@ class Summary:
 
     def _like_for_like(self, rival: str) -> float | None:
         """A rival may deliver other watts and leave other energy, so its excess is carried over."""
-        if "cost" not in self.sums[rival]:
+        unsolved = self.foreseen and rival not in self.foreseen.optimal_cost
+        if unsolved or "cost" not in self.sums[rival]:
             return None
         return self.sums[rival]["cost"] + (self._optimal_cost(AGENTS) - self._optimal_cost(rival))
 

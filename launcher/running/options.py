@@ -24,3 +24,5 @@ class RunOptions:
     fleet: Fleet | None = None
     hidden: tuple[Path, ...] = ()
     """Files that no agent may read, wherever they lie."""
+    all_rivals: bool = False
+    """Whether to price tuned droop and the best merit-order droop too."""

@@ -134,26 +134,27 @@ class Simulated(NamedTuple):
     summary: dict[str, Any]
 
 
-async def simulate(scenario: Scenario) -> list[dict[str, Any]]:
+async def simulate(scenario: Scenario, *, all_rivals: bool = False) -> list[dict[str, Any]]:
     """The epochs of an in-process lockstep run, with nothing written."""
-    clock = await _quiet_clock(scenario)
+    clock = await _quiet_clock(scenario, all_rivals)
     return [result async for result, _ in clock.epochs(scenario.epochs)]
 
 
-async def simulate_run(scenario: Scenario) -> Simulated:
+async def simulate_run(scenario: Scenario, *, all_rivals: bool = False) -> Simulated:
     """The same, with the run's summary."""
-    clock = await _quiet_clock(scenario)
+    clock = await _quiet_clock(scenario, all_rivals)
     epochs = [result async for result, _ in clock.epochs(scenario.epochs)]
     verdict = Verdict(clock.plan, epochs)
     verdict.totals.foreseen = clock.books.close(len(epochs))
     return Simulated(epochs, verdict.summary())
 
 
-async def _quiet_clock(scenario: Scenario) -> SlotClock:
+async def _quiet_clock(scenario: Scenario, all_rivals: bool) -> SlotClock:
     plan, _, scenario = plan_for(scenario)
     engine = InProcessEngine(make_bundles(scenario, plan), scenario.seed, Observer())
     await engine.start()
-    return SlotClock(engine, FaultSchedule(Truths(scenario), plan), RunOptions(in_process=True))
+    options = RunOptions(in_process=True, all_rivals=all_rivals)
+    return SlotClock(engine, FaultSchedule(Truths(scenario), plan), options)
 
 
 class _Logged(Observer):

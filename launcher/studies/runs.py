@@ -78,10 +78,10 @@ def silenced() -> contextlib.AbstractContextManager[object]:
     return contextlib.redirect_stdout(_Silence())
 
 
-def play_run(scenario: Scenario) -> tuple[list[Epoch], dict[str, Any]]:
+def play_run(scenario: Scenario, *, all_rivals: bool = False) -> tuple[list[Epoch], dict[str, Any]]:
     """Its epochs and its summary."""
     with silenced():
-        return asyncio.run(simulate_run(scenario))
+        return asyncio.run(simulate_run(scenario, all_rivals=all_rivals))
 
 
 def share_ok(epochs: list[Epoch]) -> float | None:

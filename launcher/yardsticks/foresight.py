@@ -30,7 +30,9 @@ class Foreseen(NamedTuple):
 
 
 class Foresight:
-    def __init__(self, site: Site, epochs: int) -> None:
+    def __init__(self, site: Site, epochs: int, optional: Sequence[str] = ()) -> None:
+        """An `optional` contender whose optimum is not found is left out, and spoils no other's."""
+        self.optional = optional
         powers = len(site.ders) + 2
         self.steps = min(max(POWERS // (epochs * powers), FEWEST_STEPS), MOST_STEPS)
         self.horizon_epochs = min(max(HORIZON_POWERS // (self.steps * powers), 1), epochs)
@@ -62,8 +64,9 @@ class Foresight:
         if not found or len(found) < len(horizons):
             return None
         without = [each.without_batteries for each in found]
+        names = [n for n in found[0].optimal_cost if all(n in k.optimal_cost for k in found)]
         return Foreseen(
-            {name: sum(k.optimal_cost[name] for k in found) for name in found[0].optimal_cost},
+            {name: sum(k.optimal_cost[name] for k in found) for name in names},
             None if None in without else sum(cost or 0.0 for cost in without),
             min(self.horizon_epochs, epochs),
         )
@@ -75,9 +78,10 @@ class Foresight:
         runs = {name: [part for epoch in epochs for part in epoch[name]] for name in epochs[0]}
         costs = {}
         for name, run in runs.items():
-            if (cost := least_cost_of_run(run, self._start_wh.get(name))) is None:
+            if (cost := least_cost_of_run(run, self._start_wh.get(name))) is not None:
+                costs[name] = cost
+            elif name not in self.optional:
                 return None
-            costs[name] = cost
         first = next(iter(runs.values()))
         return Foreseen(costs, least_cost_of_run(first, with_batteries=False), len(epochs))
 

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 from abc import ABC, abstractmethod
 
+from gridsim.physics.truth import Truth
 from gridsim.physics.world import World
 from gridsim.records.trajectory import Trajectory
 from launcher.prepare.band_survey import BandSurvey
@@ -37,18 +38,24 @@ class Rival(ABC):
 
     def play(self, epoch: int, stretches: list[Stretch]) -> Trajectory:
         world, slots = self.world, stretches[-1].slots.stop
-        site = world.plan.site.at(epoch)
         for stretch in stretches:
             start, stop, truth = stretch.slots.start, stretch.slots.stop, stretch.truth
             if start:
                 world.change_truth(truth)
             else:
-                world.begin_unread(epoch, truth)
+                self._begin(epoch, truth)
             # A battery's curve follows its charge whenever an agent's could: at each long slot.
             renewals = range(max(slots - LONG_SLOTS + 1, start + 1), stop) if truth.storage else ()
             for first, end in itertools.pairwise([start, *renewals, stop]):
-                world.hold(self.curves(site, world.soc, truth.capacity_w), end - first)
+                self._hold(epoch, truth, end - first)
         return world.trajectory()
+
+    def _begin(self, epoch: int, truth: Truth) -> None:
+        self.world.begin_unread(epoch, truth)
+
+    def _hold(self, epoch: int, truth: Truth, slots: int) -> None:
+        world = self.world
+        world.hold(self.curves(world.plan.site.at(epoch), world.soc, truth.capacity_w), slots)
 
 
 class MeritDroop(Rival):
