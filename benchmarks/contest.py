@@ -7,18 +7,30 @@ from typing import Any
 import numpy as np
 
 from launcher.api import Scenario
+from launcher.results.accounts import AGENTS, BEST_MERIT, MERIT, PLAIN, TUNED
 from launcher.running.runner import Simulated, simulate_run
 
 #: An `ok` estimate is wrong if it is over this share outside the range that demand had.
 WRONG = 0.05
 
-COST_HEADINGS = ("powertalk", "merit-order droop", "plain droop", "out of band", "the rival's")
+CONTENDERS = {
+    AGENTS: "powertalk",
+    TUNED: "tuned droop",
+    BEST_MERIT: "best merit order",
+    MERIT: "shipped merit order",
+    PLAIN: "plain droop",
+}
+#: Plain droop costs so much more that tables give it less room.
+CLOSE = tuple(who for who in CONTENDERS if who != PLAIN)
+
+COST_HEADINGS = (*CONTENDERS.values(), "the first four out of band")
 ESTIMATE_HEADINGS = ("ok", "wrong", "intervals cover")
 
 
 def contest(scenario_of: Callable[[int], Scenario], seeds: int) -> list[Simulated]:
     """A run for each seed from 1 on."""
-    return [asyncio.run(simulate_run(scenario_of(seed))) for seed in range(1, seeds + 1)]
+    scenarios = map(scenario_of, range(1, seeds + 1))
+    return [asyncio.run(simulate_run(scenario, all_rivals=True)) for scenario in scenarios]
 
 
 def spread(shares: Iterable[float], digits: int = 2) -> str:
@@ -28,18 +40,28 @@ def spread(shares: Iterable[float], digits: int = 2) -> str:
     return f"{mean}%" if least == most else f"{mean}% ({least} to {most})"
 
 
+def over_optimum(summary: dict[str, Any], who: str) -> Any:
+    """None where the optimum is not above zero."""
+    return summary["cost_increase" if who == AGENTS else f"{who}_increase"]
+
+
+def outside_share(summary: dict[str, Any], who: str) -> float:
+    return float(summary[f"{prefix(who)}outside_band_s"] / summary["duration_s"])
+
+
+def prefix(who: str) -> str:
+    """Of a contender's keys in a summary."""
+    return "" if who == AGENTS else f"{who}_"
+
+
 def cost_cells(runs: Sequence[Simulated]) -> list[str]:
-    """Each contender's cost over the optimum, then the share of the time outside the band."""
+    """Each contender's cost over the optimum, then their shares of the time outside the band."""
     summaries = [run.summary for run in runs]
-    outside = [
-        np.mean([summary[key] / summary["duration_s"] for summary in summaries])
-        for key in ("outside_band_s", "merit_droop_outside_band_s")
-    ]
+    outside = (np.mean([outside_share(each, who) for each in summaries]) for who in CLOSE)
     return [
-        spread(summary["cost_increase"] for summary in summaries),
-        spread(summary["merit_droop_increase"] for summary in summaries),
-        f"{np.mean([summary['droop_increase'] for summary in summaries]):.0%}",
-        *(f"{share:.1%}" for share in outside),
+        *(spread(over_optimum(each, who) for each in summaries) for who in CLOSE),
+        f"{np.mean([over_optimum(each, PLAIN) for each in summaries]):.0%}",
+        ", ".join(f"{share:.1%}" for share in outside),
     ]
 
 

@@ -11,11 +11,13 @@ import numpy as np
 
 from benchmarks import homes, streets
 from benchmarks.contest import (
+    CLOSE,
     COST_HEADINGS,
     ESTIMATE_HEADINGS,
     contest,
     cost_cells,
     estimate_cells,
+    prefix,
     spread,
 )
 from benchmarks.grids import grid, random_grid
@@ -102,9 +104,9 @@ def week(generation: Path, loads: Path, tariff: list[str], batteries: int, seeds
         with tempfile.TemporaryDirectory() as folder:
             scenario_of = partial(homes.week, generation, loads, Path(folder), name, batteries)
             won = [run.summary["storage"] for run in contest(scenario_of, seeds)]
-        keys = ("saving_share", "merit_droop_saving_share")
+        keys = (f"{prefix(who)}saving_share" for who in CLOSE)
         rows.append([name, *(spread((each[key] for each in won), 1) for key in keys)])
-    make_console().print(table(["", *COST_HEADINGS[:2]], rows))
+    make_console().print(table(["", *COST_HEADINGS[: len(CLOSE)]], rows))
 
 
 @main.command()

@@ -9,10 +9,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import spsolve
 
 from benchmarks.site_profiles import clear_sky, household
 from launcher.api import Scenario, build_scenario
 from powertalk.arrays import Floats
+from powertalk.balance import Network
 
 FIRST_UNSEEN = 1000
 EPOCHS, EPOCH_S = 48, 300
@@ -128,22 +131,18 @@ def _layout(rng: np.random.Generator, bus_count: int) -> Layout:
     unjoined = [(a, bus_count - 1) for a in range(bus_count - 1) if (a, bus_count - 1) not in pairs]
     if rng.random() < RINGS:
         pairs.append(unjoined[0])
-    lengths = dict(zip(pairs, rng.lognormal(0, 0.4, len(pairs)), strict=True))
+    lengths = rng.lognormal(0, 0.4, len(pairs))
     backup_bus, drop = int(rng.integers(bus_count)), float(np.exp(rng.uniform(*np.log(DROPS))))
-    ohms = drop / line_drop(lengths, mean_load_w, backup_bus, rated_v)
-    lines = {pair: float(f"{ohms * length:.4g}") for pair, length in lengths.items()}
+    unit_network = Network(bus_count, np.array(pairs), 1 / lengths)
+    ohms = drop / line_drop(unit_network, mean_load_w, backup_bus, rated_v)
+    lines = {pair: float(f"{r:.4g}") for pair, r in zip(pairs, ohms * lengths, strict=True)}
     return Layout(rated_v, mean_load_w, lines, backup_bus)
 
 
-def line_drop(
-    lines: dict[tuple[int, int], float], load_w: Floats, fed_at: int, rated_v: float
-) -> float:
+def line_drop(network: Network, load_w: Floats, fed_at: int, rated_v: float) -> float:
     """How weak lines are: the deepest drop if one bus feeds all, as a share of `rated_v`."""
-    siemens = np.zeros((len(load_w), len(load_w)))
-    for ends, r_ohm in lines.items():
-        siemens[np.ix_(ends, ends)] += np.array([[1, -1], [-1, 1]]) / r_ohm
-    fed = np.arange(len(load_w)) != fed_at
-    drops_v = np.linalg.solve(siemens[np.ix_(fed, fed)], load_w[fed] / rated_v)
+    fed = np.arange(network.buses) != fed_at
+    drops_v = spsolve(csc_array(network.laplacian)[fed][:, fed], load_w[fed] / rated_v)
     return float(drops_v.max(initial=0) / rated_v)
 
 

@@ -1,0 +1,1 @@
+"""powertalk beside all its rivals, over many sites. See docs/benchmarks.md."""
