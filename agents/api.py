@@ -3,7 +3,7 @@
 from agents.dispatch import EconomicDispatch
 from agents.estimate import Estimate, Finding, LineEstimate
 from agents.interfaces import Application, Context, Controller
-from powertalk.merit_droop import merit_line
+from powertalk.merit_droop import best_merit_line, merit_line
 from powertalk.signals import Charge, Measurement, SetPoint
 
 __all__ = [
@@ -17,5 +17,6 @@ __all__ = [
     "LineEstimate",
     "Measurement",
     "SetPoint",
+    "best_merit_line",
     "merit_line",
 ]

@@ -21,6 +21,7 @@ _NAMES_BY_MODULE = {
         "LineEstimate",
         "Measurement",
         "SetPoint",
+        "best_merit_line",
         "merit_line",
     ),
     "launcher.api": (

@@ -11,6 +11,7 @@ from agents.api import (
     LineEstimate,
     Measurement,
     SetPoint,
+    best_merit_line,
     merit_line,
 )
 from launcher.api import (
@@ -39,6 +40,7 @@ __all__ = [
     "Run",
     "Scenario",
     "SetPoint",
+    "best_merit_line",
     "build_scenario",
     "load_scenario",
     "merit_line",
