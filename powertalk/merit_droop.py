@@ -30,8 +30,9 @@ class RungShares(NamedTuple):
 
 #: Mid-rung and gentle, as suits a converter that knows nothing.
 CAUTIOUS = RungShares(0.2, 0.4)
-#: What costs least over many sites: see benchmarks/merit_constants.py.
-BEST, BEST_WINDOW = RungShares(0.0, 0.1, 0.5), (0.8, 0.9)
+#: The shares and the idle window that cost least over many sites, among those that leave the band
+#: for no longer than the above: see benchmarks/merit_constants.py.
+BEST, BEST_WINDOW = RungShares(0.0, 0.1, 1.0), (0.8, 0.95)
 
 
 def default_idle_v(

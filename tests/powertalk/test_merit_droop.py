@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pytest
 
-from powertalk.merit_droop import default_idle_v, merit_line, rival_site
+from powertalk.merit_droop import best_merit_line, default_idle_v, merit_line, rival_site
 from powertalk.site import Battery, Nameplate, Site
 
 
@@ -110,3 +110,13 @@ def test_any_prices_give_possible_lines_in_order_and_no_battery_charges_another(
             assert starts_v == sorted(starts_v, reverse=True)
         for giver, taker in itertools.product(lines[len(costs) :], repeat=2):
             assert giver.reference_v <= taker.charging.reference_v
+
+
+def test_the_best_curves_keep_their_least_ramp_and_never_feed_the_backup():
+    site = site_of(3, 5, 8, 11)
+    plates = tuple(dataclasses.replace(plate, min_ramp_v=2.8) for plate in site.ders)
+    site = dataclasses.replace(site, ders=plates)
+    for der, start_v in enumerate([412, 406, 400, 394]):
+        curve = best_merit_line(site, der)
+        assert curve.reference_v == pytest.approx(start_v)
+        assert share(curve, start_v - 2.7) < share(curve, start_v - 2.8) == pytest.approx(1)
