@@ -3,6 +3,7 @@
 import base64
 import contextlib
 from collections.abc import Iterable, Iterator
+from importlib.metadata import version
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -23,6 +24,7 @@ from launcher.scenario.wording import counted
 from launcher.terminal.figures import duration, share
 from launcher.terminal.headline import Headline
 from launcher.terminal.health import Health
+from launcher.terminal.standing import on_the_planner, why_it_lost
 from powertalk.errors import InputError, PowertalkError, Problem
 from powertalk.whole_files import replacing
 
@@ -62,6 +64,10 @@ def _content(run: Run) -> dict[str, Any]:
         notices = [text for text in said if not text.startswith("fault: ")]
     with _reading(run, "summary"):
         headline = Headline(run.summary) if epochs else None
+        # The causes speak of today's agents.
+        explained = epochs and run.result.get("powertalk") == version("powertalk")
+        planner = list(on_the_planner(verdict, run.summary))
+        why_lost = why_it_lost(verdict, run.summary) if explained else []
     opening = charts.opening(overview) if overview else None
 
     def details() -> Iterator[tuple[int, str]]:
@@ -76,6 +82,8 @@ def _content(run: Run) -> dict[str, Any]:
         "plan": plan,
         "verdict": verdict,
         "headline": headline,
+        "planner": planner,
+        "why_lost": why_lost,
         "health": health,
         "incidents": incidents,
         "outcomes": [incidents.outcome(span.fault) for span in charts.schedule.spans],

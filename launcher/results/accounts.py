@@ -16,6 +16,13 @@ AGENTS = "agents"
 #: The names of the rivals that every run prices, and of those that it prices only if asked.
 RIVALS = MERIT, PLAIN = "merit_droop", "droop"
 FURTHER_RIVALS = BEST_MERIT, TUNED = "best_merit_droop", "tuned_droop"
+#: What users see, the best first.
+TITLES = {
+    TUNED: "tuned droop",
+    BEST_MERIT: "best merit-order droop",
+    MERIT: "merit-order droop",
+    PLAIN: "plain droop",
+}
 #: Rounding, as a share of the limit, is not a breach of it.
 SLACK = 1e-9
 

@@ -6,7 +6,16 @@ from typing import Any
 from gridsim.records.record import EpochRecord
 from launcher.prepare.band_survey import BandSurvey
 from launcher.prepare.fault_schedule import FaultSchedule
-from launcher.results.accounts import AGENTS, BEST_MERIT, MERIT, PLAIN, RIVALS, TUNED, accounts_of
+from launcher.results.accounts import (
+    AGENTS,
+    BEST_MERIT,
+    FURTHER_RIVALS,
+    MERIT,
+    PLAIN,
+    RIVALS,
+    TUNED,
+    accounts_of,
+)
 from launcher.results.epoch import epoch_result, timing
 from launcher.yardsticks.best_rivals import BestMeritDroop
 from launcher.yardsticks.foresight import Foreseen, Foresight
@@ -24,15 +33,16 @@ class Books:
         realtime: bool,
         *,
         foresees: bool = True,
-        further: Sequence[str] = (),
+        rivals: Sequence[str] = RIVALS,
     ) -> None:
-        """`further` are those of FURTHER_RIVALS that are to be priced too."""
         self.schedule, self.realtime = schedule, realtime
         plan, scenario = schedule.plan, schedule.truths.scenario
         seed, has_batteries = scenario.seed, foresees and batteries(plan.site).any()
-        self.foresight = Foresight(plan.site, scenario.epochs, further) if has_batteries else None
+        self.foresight = (
+            Foresight(plan.site, scenario.epochs, FURTHER_RIVALS) if has_batteries else None
+        )
         survey = BandSurvey(schedule.truths)
-        self.rivals = {name: _kind(name)(plan, seed, survey) for name in (*RIVALS, *further)}
+        self.rivals = {name: _kind(name)(plan, seed, survey) for name in rivals}
 
     def enter(self, epoch: int, record: EpochRecord) -> dict[str, Any]:
         """That epoch of result.json."""

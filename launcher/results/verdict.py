@@ -6,6 +6,7 @@ from typing import Any
 
 from launcher.prepare.pace import LATE_SHARE
 from launcher.results.accounts import SLACK
+from launcher.results.shortfall import Shortfall
 from launcher.results.summary import Summary
 from powertalk.plan import Plan
 
@@ -24,6 +25,7 @@ class Verdict:
         self.epochs = 0
         self.last: dict[str, Any] | None = None
         self.totals = Summary(plan.site.epoch_s)
+        self.shortfall = Shortfall(plan)
         self.statuses = self.totals.statuses
         self.tracebacks: dict[str, str] = {}
         self.ranges: dict[str, tuple[float, float]] = {}
@@ -38,6 +40,7 @@ class Verdict:
     def add(self, epoch: dict[str, Any]) -> None:
         self.epochs, self.last = self.epochs + 1, epoch
         self.totals.add(epoch)
+        self.shortfall.add(epoch)
         training = epoch["training"]
         for der, agent in epoch["agents"].items():
             if "traceback" in agent:

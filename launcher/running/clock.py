@@ -6,7 +6,7 @@ from typing import Any
 
 from gridsim.records.record import EpochRecord
 from launcher.prepare.fault_schedule import FaultSchedule, Moment
-from launcher.results.accounts import FURTHER_RIVALS
+from launcher.results.accounts import FURTHER_RIVALS, RIVALS
 from launcher.results.books import Books
 from launcher.running.engines.base import Engine
 from launcher.running.options import RunOptions
@@ -22,8 +22,8 @@ class SlotClock:
     def __init__(self, engine: Engine, schedule: FaultSchedule, options: RunOptions) -> None:
         self.engine, self.schedule, self.options = engine, schedule, options
         self.plan = schedule.plan
-        further = FURTHER_RIVALS if options.all_rivals else ()
-        self.books = Books(schedule, options.clock == "realtime", further=further)
+        rivals = (*RIVALS, *FURTHER_RIVALS) if options.all_rivals else RIVALS
+        self.books = Books(schedule, options.clock == "realtime", rivals=rivals)
         self.paused: set[int] = set()
         self.timetable: Timetable | None = None
 

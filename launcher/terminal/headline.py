@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from launcher.results.accounts import BEST_MERIT, FURTHER_RIVALS, RIVALS, TITLES
 from launcher.terminal.console import percent
 from launcher.terminal.figures import duration, energy, money_form
 
 #: Who is priced, the prefix of their keys in a summary, and the key of their cost increase.
 PRICED = (
     ("this run", "", "cost_increase"),
-    ("merit-order droop", "merit_droop_", "merit_droop_increase"),
-    ("plain droop", "droop_", "droop_increase"),
+    *((TITLES[name], f"{name}_", f"{name}_increase") for name in (*RIVALS, *FURTHER_RIVALS)),
 )
 #: Less energy than this rounds to nothing.
 LEAST_WH = 0.5
@@ -36,7 +36,9 @@ class Headline:
         self.relative = summary["cost_increase"] is not None
         """An optimum at or below zero is no base for a share. The excess is then in currency."""
         self.form = money_form(money.values())
-        self.lines = [self._line(*each) for each in PRICED if money[f"{each[1]}cost"] is not None]
+        self.lines = [
+            self._line(*each) for each in PRICED if money.get(f"{each[1]}cost") is not None
+        ]
         least = money["optimal_cost"]
         self.optimum = Line("optimum", least, format(least, f"z{self.form}"))
 
@@ -56,9 +58,11 @@ class Headline:
         storage = self.summary.get("storage") or {}
         won, rival = storage.get("saving_share"), storage.get("merit_droop_saving_share")
         if won is not None and rival is not None:
+            best = storage.get(f"{BEST_MERIT}_saving_share")
+            at_best = "" if best is None else f", or {best:z.0%} at its best"
             yield (
                 "Of the saving that perfect foresight gets from the batteries, this run won "
-                f"{won:z.0%} and merit-order droop {rival:z.0%}."
+                f"{won:z.0%} and merit-order droop {rival:z.0%}{at_best}."
             )
 
     def _line(self, name: str, prefix: str, increase: str) -> Line:

@@ -13,6 +13,7 @@ from launcher.terminal.console import STATUS_STYLES, Sheet, printable, say, tabl
 from launcher.terminal.figures import duration, share
 from launcher.terminal.headline import Headline, Line
 from launcher.terminal.health import MODES, Epoch, Health
+from launcher.terminal.standing import on_the_planner, why_it_lost
 
 MOST_REMARKS = 6
 GRADE_STYLES = {"good": "green", "fair": "yellow", "bad": "bold red", "plain": ""}
@@ -49,8 +50,11 @@ def print_summary(
 
     headline = Headline(summary)
     console.print("", _costs(headline), "")
-    for remark in headline.remarks():
+    for remark in (*headline.remarks(), *on_the_planner(verdict, summary)):
         say(console, remark)
+    if why := why_it_lost(verdict, summary):
+        lead, *causes, advice = why
+        say(console, "\n".join([lead, *(f"- {cause}" for cause in causes), advice, ""]))
     say(console, headline.sentence(), "bold")
 
 

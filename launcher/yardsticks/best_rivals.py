@@ -16,6 +16,11 @@ from powertalk.signals import Measurement, SetPoint
 from powertalk.site import Site
 
 
+def plans_batteries(site: Site) -> bool:
+    """Whether the tariff planner has anything to do."""
+    return bool(site.backup_tariff or site.export_tariff) and any(k.battery for k in site.ders)
+
+
 class PlannedRival(Rival):
     """Its batteries follow the agents' tariff planner, from their own readings alone."""
 

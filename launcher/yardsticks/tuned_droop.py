@@ -22,8 +22,8 @@ MOST_SETS = 6
 class CurveSet(NamedTuple):
     epochs: list[int]
     """Those whose prices stand in its order."""
-    site: Site
-    """At the prices for which it is fitted: the most typical of those epochs'."""
+    typical: int
+    """The one among them for whose prices it is fitted."""
     ramps: dict[int, Ramp]
     """By the generator's number."""
 
@@ -35,8 +35,9 @@ class TunedCurves:
         """The commonest first."""
         for epochs in sorted(_by_order(prices), key=len, reverse=True)[:MOST_SETS]:
             apart = np.abs(prices[epochs] - np.median(prices[epochs], axis=0)).sum(axis=1)
-            typical = site.at(epochs[apart.argmin()])
-            self.sets.append(CurveSet(epochs, typical, tuned_ramps(typical, truths, epochs)))
+            typical = epochs[apart.argmin()]
+            ramps = tuned_ramps(site.at(typical), truths, epochs)
+            self.sets.append(CurveSet(epochs, typical, ramps))
         self._ramps = {epoch: each.ramps for each in self.sets for epoch in each.epochs}
 
     def at(self, epoch: int) -> dict[int, Ramp]:
