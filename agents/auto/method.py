@@ -10,6 +10,7 @@ from agents.auto.conclusion import conclude
 from agents.auto.holding import Holding
 from agents.auto.learning.learner import Learner
 from agents.auto.learning.memory import GridMemory
+from agents.auto.talking_curve import Talked
 from agents.auto.turn import Turn
 from agents.estimate import Finding
 from powertalk.auto_training import AutoTraining
@@ -30,7 +31,7 @@ class AutoMethod:
     ) -> None:
         self.plan, self.training, self.own, self.unaided = plan, training, own, unaided
         self.learner = Learner(plan, training, own)
-        self.holding = Holding()
+        self.holding, self.talked = Holding(), Talked()
         self.turn: Turn | None = None
         self.schedule: Sequence[SetPoint] = ()
         self.steps: list[tuple[int, Callable[[Turn], None]]] = []
@@ -72,11 +73,13 @@ class AutoMethod:
         seen = Evidence(When.WINDOW, measurement.voltage_v, turn, self.holding, self.learner)
         finding = conclude(seen, excuse, measurement.capacity_w)
         self.holding.note(turn, finding.cause, sat_out=excuse is not None)
+        if finding.estimate and finding.cause is not Cause.BACKUP_RUNNING:
+            self.talked = turn.talked or self.talked
         return finding if excuse or finding.cause in HOLDING else finding.hindered(turn.hindrance)
 
     def _talk(self, turn: Turn) -> None:
         if self._takes_part(turn, When.SNAPSHOT, turn.take_snapshot()):
-            turn.send_snapshot()
+            turn.send_snapshot(self.talked)
 
     def _takes_part(self, turn: Turn, when: When, voltage_v: float) -> bool:
         """Or else sits out the rest of the training."""
@@ -102,8 +105,13 @@ class AutoMethod:
 
     def memory(self) -> dict[str, Any]:
         known = self.learner.known
-        return {"grid": known and known.to_dict(), "holding": dataclasses.astuple(self.holding)}
+        return {
+            "grid": known and known.to_dict(),
+            "holding": dataclasses.astuple(self.holding),
+            "talked": self.talked,
+        }
 
     def restore(self, memory: dict[str, Any]) -> None:
         self.learner.known = memory["grid"] and GridMemory.from_dict(memory["grid"])
         self.holding = Holding(*memory["holding"])
+        self.talked = Talked(*memory.get("talked", ()))

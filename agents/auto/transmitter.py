@@ -13,18 +13,18 @@ class Transmitter:
         self.script, self.amplitude_v = training.script(epoch), training.amplitude_v
         self.ups = (training.code[self.script.order, own + 1] > 0).tolist()
         self.values = {PILOT: 0.0}
-        self.line = resting
+        self.curve = resting
         self.schedule = [resting] * max(self.script.rest_slots - 1, 0)
 
-    def take_line(self, line: SetPoint) -> None:
-        """Talk about this line, from the last slot of the rest."""
-        self.line = line
-        self.schedule.append(line)
+    def take_curve(self, curve: SetPoint) -> None:
+        """Talk about this curve, from the last slot of the rest."""
+        self.curve = curve
+        self.schedule.append(curve)
 
     def send(self, values: dict[int, float]) -> None:
         """Schedule every block that these values allow, and after the last the window."""
         self.values |= values
-        script, (_, reference_v, slope, _) = self.script, self.line
+        script, (_, reference_v, slope, _) = self.script, self.curve
         for block in range(len(self.schedule) // len(self.ups[0]), len(self.ups)):
             value = self.values.get(script.message.item(block))
             if value is None:
@@ -34,7 +34,7 @@ class Transmitter:
             up = SetPoint("vsc", reference_v + swing_v, slope)
             down = SetPoint("vsc", reference_v - swing_v, slope)
             self.schedule += [up if is_up else down for is_up in self.ups[block]]
-        self.fall_silent(self.line)
+        self.fall_silent(self.curve)
 
     def fall_silent(self, setting: SetPoint) -> None:
         """Hold this in all the slots that are still open, the window included."""

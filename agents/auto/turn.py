@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.auto.hearing.log import Log, known_mean
 from agents.auto.hearing.receiver import Receiver, Snapshot
-from agents.auto.talking_line import talking_line, training_wh
+from agents.auto.talking_curve import Talked, talking_aim, training_wh
 from agents.auto.transmitter import Transmitter
 from agents.estimate import saturation
 from powertalk.auto_training import CAPACITY, CHARGE, FIRST_SOUNDING, VOLTAGE, AutoTraining
@@ -29,6 +29,8 @@ class Turn:
             math.nan, 0.0 if self.empty else opening.capacity_w, opening.soc or 0
         )
         self.last_slot, self.clock_went_back = opening.slot - 1, False
+        self.aimed_v = math.nan
+        """The voltage that the talking curve was placed for."""
 
     @property
     def saturated_slots(self) -> int:
@@ -47,6 +49,14 @@ class Turn:
             return f"{self.late_slots} of own set-points came late"
         return saturation(self.saturated_slots)
 
+    @property
+    def talked(self) -> Talked | None:
+        """Over a whole block, the wiggles leave the voltage's mean alone."""
+        first = self.script.rest_slots
+        level_v = known_mean(self.log.voltage_v[first : first + self.script.order.shape[1]])
+        sag_v = self.aimed_v - level_v
+        return None if math.isnan(sag_v) else Talked(self.snapshot.voltage_v, sag_v)
+
     def begin(self) -> None:
         if not self.script.rest_slots:
             self._send_state()
@@ -62,14 +72,16 @@ class Turn:
         self.snapshot = self.snapshot._replace(voltage_v=rest_v)
         return rest_v
 
-    def send_snapshot(self) -> None:
+    def send_snapshot(self, last: Talked) -> None:
         rest_v = self.snapshot.voltage_v
         if self.script.rest_slots:
             if not self.empty:
                 capacity_w = known_mean(self.log.capacity_w[self.script.snapshot])
                 self.snapshot = self.snapshot._replace(capacity_w=capacity_w)
             if self.snapshot.capacity_w:
-                self.transmitter.take_line(talking_line(self.plan, self.own, rest_v, self.opening))
+                aim = talking_aim(self.plan, self.own, rest_v, self.opening, last)
+                self.aimed_v = aim.voltage_v
+                self.transmitter.take_curve(aim.curve(self.plan, self.own))
             self._send_state()
         self._send({VOLTAGE: rest_v})
 

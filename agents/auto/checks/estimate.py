@@ -5,7 +5,7 @@ import numpy as np
 from agents.auto.backup import beyond, may_hide_backup
 from agents.auto.checks.evidence import Evidence
 from agents.auto.hearing.channel import AUDIBLE
-from agents.auto.talking_line import plain_share, power_range, room_v
+from agents.auto.talking_curve import plain_share, power_range, room_v
 from agents.estimate import allowed_error_w
 from powertalk.causes import Cause, Reason
 

@@ -2,7 +2,7 @@
 
 from agents.auto.backup import beyond
 from agents.auto.checks.evidence import Evidence
-from agents.auto.talking_line import room_v
+from agents.auto.talking_curve import room_v
 
 
 def is_dark(seen: Evidence) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.auto.hearing.blocks import Blocks
-from agents.auto.hearing.robust import MEDIAN_SIZE, OUTLIER, lower_median, significant
+from agents.auto.hearing.robust import MEDIAN_SIZE, OUTLIER, lower_median, significant, spread
 from powertalk.arrays import Floats, Mask
 from powertalk.auto_training import PILOT, AutoTraining, Script
 from powertalk.plan import Plan
@@ -23,6 +23,9 @@ STOPPED = 0.5
 BELIEVED_DISTORTION = 0.5
 #: The share of a sender's unexplained scatter that is taken to bias its gain.
 CLIPPED = 0.5
+#: More than so many pilots are frozen if they differ by under this share of the noise. Fresh noise
+#: would make them differ by the square root of 2.
+FEW_PILOTS, FROZEN = 8, 0.7
 
 
 class Channel(NamedTuple):
@@ -32,6 +35,8 @@ class Channel(NamedTuple):
     gain_std: Floats
     heard: Mask
     stopped: Mask
+    interrupted: Mask
+    """Missing from some word, whether or not it came back."""
     lost_at_last: Mask
     """Missing from the last word, if not yet from the one before."""
     change: Floats
@@ -56,6 +61,8 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     variance = noise + distortion
     departure = significant(lengths - usual, variance + blocks.noise**2 / 2)
     weight = np.where(departure == 0, 1 / variance, 0.0)
+    if _frozen(lengths[pilot[firsts] & clean], blocks.noise):
+        weight[pilot[firsts]] /= pilot.sum()
     total = weight.sum(axis=0)
     # Noise adds its own energy, in each block of a word.
     excess = energy - np.add.reduceat(blocks.variance, firsts)[:, None]
@@ -63,8 +70,8 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     heard = gain > AUDIBLE * blocks.noise
 
     change = _change(lengths, variance)
-    highest = lengths[-2:] + OUTLIER / 2 * np.sqrt(variance[-2:])
-    stopped = heard & (highest.max(axis=0) < STOPPED * gain)
+    missing = heard & (lengths + OUTLIER / 2 * np.sqrt(variance) < STOPPED * gain)
+    stopped = missing[-2:].all(axis=0)
     # A sender that stopped left the channel as it was. Of any other, either level may be the one.
     # A limit clips every word alike, so scatter far beyond the expected does not average away.
     clipping = CLIPPED * np.maximum(distortion - OUTLIER * (stepping + blocks.noise**2), 0)
@@ -80,7 +87,8 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
         gain_std,
         heard,
         stopped,
-        heard & (highest[-1] < STOPPED * gain),
+        missing.any(axis=0),
+        missing[-1],
         change / np.maximum(gain, blocks.noise),
         np.where(departure == 0, gain, lengths)[word_of],
         blocks.variance[:, None] + distortion + doubt[word_of],
@@ -88,13 +96,21 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
 
 
 def _while_sending(lengths: Floats, noise: float) -> Floats:
-    """Each sender's median word, of those before it fell silent for good."""
-    opening = np.maximum(lengths[0], lower_median(lengths[:3]))
-    loud = (lengths > STOPPED * opening) | (opening < 2 * AUDIBLE * noise)
-    words = len(lengths) - loud[::-1].argmax(axis=0)
-    sent = np.where(np.arange(len(lengths))[:, None] < words, lengths, np.inf)
-    median: Floats = np.sort(sent, axis=0)[(words - 1) // 2, np.arange(len(words))]
+    """Each sender's median word, of those that it sent. It may have been silent for most."""
+    # One loud word proves nothing, unless it is the first, which no sender's fault can precede.
+    full = np.maximum(lengths[0], np.sort(lengths, axis=0)[-2:].min(axis=0))
+    sent = (lengths > STOPPED * full) | (full < 2 * AUDIBLE * noise)
+    ranked = np.sort(np.where(sent, lengths, np.inf), axis=0)
+    median: Floats = ranked[(sent.sum(axis=0) - 1) // 2, np.arange(len(full))]
     return median
+
+
+def _frozen(pilots: Floats, noise: float) -> bool:
+    """Whether the pilots all have the same error, so that together they tell no more than one.
+
+    They play the same voltages, which an ADC with nothing to dither it always rounds alike.
+    """
+    return len(pilots) > FEW_PILOTS and spread(np.diff(pilots, axis=0).ravel()) < FROZEN * noise
 
 
 def _stepping(plan: Plan, training: AutoTraining, gain: Floats) -> Floats:

@@ -125,8 +125,8 @@ class Receiver:
         usual = math.log(site.rated_v**2 / USUAL_LOAD_OHM)
         decode = partial(self._decode, blocks, channel)
         log_capacity = decode(others, CAPACITY, usual, self._by_gain(channel, snapshot))
-        # One that stopped before it told its capacity is better left to the fit as a silent DER.
-        others &= ~channel.stopped | (log_capacity.std < RECEIVED)
+        # One that broke off and did not tell its capacity is better left to the fit as silent.
+        others &= ~channel.interrupted | (log_capacity.std < RECEIVED)
         log_capacity.std[~others] = np.inf
         if sends:
             log_capacity.mean[own], log_capacity.std[own] = math.log(snapshot.capacity_w), 0.0

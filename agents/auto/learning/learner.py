@@ -99,9 +99,11 @@ class Learner:
         if len(nodes) == len(known.nodes):
             fit = self._on_known_lines(known, hearing)
             if fit.passes and not self._worth_searching(known, hearing):
-                if (pull := Pull.of(fit, known.pull)).shows_a_change:
+                if not (pull := Pull.of(fit, known.pull)).shows_a_change:
+                    return Explanation(fit, hearings, pull=pull)
+                # A miswired line is pulled too, and the past is what can put it right.
+                if self._proven(known.soundings, known.nodes).all():
                     return self._afresh(hearing, nodes, disturbed)
-                return Explanation(fit, hearings, pull=pull)
             if not fit.passes and disturbed and not known.excused:
                 fit = self._on_known_lines(known, hearing.blurred(DISTURBANCE))
                 return Explanation(fit, hearings, excused=True)

@@ -15,7 +15,7 @@ import numpy as np
 
 from agents.auto.hearing.receiver import Hearing
 from agents.auto.learning.priors import Layout, LoadMix, priors
-from agents.auto.talking_line import as_played_v, power_range
+from agents.auto.talking_curve import as_played_v, power_range
 from powertalk.arrays import Floats, Indices, sum_at
 from powertalk.auto_training import AutoTraining
 from powertalk.balance import Network

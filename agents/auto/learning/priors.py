@@ -18,6 +18,8 @@ BUS_PRIOR = 0.5
 FAINT_BUS_PRIOR = 0.7
 #: A bus is faint unless its voltage is known to this share of rated voltage.
 CLEAR = 5e-4
+#: A voltage tells roughly what its DER gave if it is known to this share of the droop.
+ROUGH = 0.1
 #: The logarithm of a capacity that did not come through, and of one that is known exactly.
 UNKNOWN_CAPACITY_PRIOR, EXACT_CAPACITY_PRIOR = 3.0, 1e-5
 #: No bus's silent capacity is negative, so none is much more than the whole of it: this many times.
@@ -90,9 +92,9 @@ def priors(
     all_w = heard_w / (
         min(max(hearing.gain.mean[senders].sum(), LEAST_HEARD), 1) if silent_nodes else 1
     )
-    drop_v = plan.reference_v - hearing.voltage_v.mean[own]
-    demand_w = all_w * plan.plain_droop.slope * drop_v * site.rated_v
-    scale_w = max(abs(demand_w), LEAST_SCALE * all_w)
+    shares = plan.plain_droop.slope * site.rated_v * _drops_v(plan, own, hearing)[senders]
+    given_w = shares * np.exp(log_start) * all_w / heard_w
+    demand_w, scale_w = given_w.sum(), max(np.abs(given_w).sum(), LEAST_SCALE * all_w)
 
     clear = np.zeros(nodes, dtype=bool)
     clear[node_of_der[hearing.voltage_v.std < CLEAR * site.rated_v]] = True
@@ -111,6 +113,15 @@ def priors(
     information = np.diag(std**-2.0)
     information[layout.conductances, layout.conductances] += (load_mix.std * scale_w) ** -2.0
     return Prior(np.append(log_start, others), np.append(log_mean, others), information, scale_w)
+
+
+def _drops_v(plan: Plan, own: int, hearing: Hearing) -> Floats:
+    """How far each DER's snapshot lay below plain droop's reference; own, where it is unclear.
+
+    Own voltage alone would not do: on a weak line, a bus far from the load hardly feels it.
+    """
+    mean_v, std_v = hearing.voltage_v
+    return plan.reference_v - np.where(std_v < ROUGH * plan.droop_v, mean_v, mean_v[own])
 
 
 def _log_capacities(hearing: Hearing, senders: Indices) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,154 @@
+"""The droop curve about which a converter wiggles: plain droop, moved up or down.
+
+All agents keep plain droop's slope, and the channel depends on nothing else, so each may move its
+curve without telling the others. Operation is nearly optimal and the wiggle has no mean, so the
+cheapest curve goes through the power and the voltage that operation left off at. If all take
+theirs, the grid stands as it stood, whatever its lines and its sensors' errors.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from powertalk.auto_design import HEADROOM_SWINGS
+from powertalk.plan import Plan
+from powertalk.signals import Measurement, SetPoint
+
+#: The others' wiggles and our own move our voltage by about this share of the amplitude.
+DIP = 0.6
+#: The others' wiggles seldom all oppose our own, which leaves this share of the headroom unused.
+SLACK = 0.05
+#: Loads pull buses below those of the DERs. This many amplitudes are left for that.
+SAG_SWINGS = 2
+#: Of the power that some units shed, the others are taken to leave at most this share unmet.
+UNMET = 0.4
+#: The first training goes this share of the way from plain droop to the merit order.
+FIRST_LEAN = 0.7
+
+
+def room_v(plan: Plan, rest_v: float) -> float:
+    """How far inside the band a bus that rests at this voltage stays while all talk."""
+    edge_v = min(rest_v - plan.site.min_v, plan.site.max_v - rest_v)
+    return edge_v - DIP * plan.training.amplitude_v
+
+
+def power_range(plan: Plan, der: int) -> tuple[float, float]:
+    """In training, as shares of capacity. A battery is taken to charge as fast as it discharges."""
+    plate = plan.site.ders[der]
+    return (-1.0, 1.0) if plate.battery and not plate.power_range else plan.power_range(der)
+
+
+def plain_share(plan: Plan, voltage_v: float, shift_v: float = 0.0) -> float:
+    """The share of its capacity that plain droop, moved up by `shift_v`, asks at this voltage."""
+    return plan.plain_droop.slope * (plan.reference_v + shift_v - voltage_v) * voltage_v
+
+
+class Talked(NamedTuple):
+    """Own bus in the last training in which its converter talked. NaN if there was none."""
+
+    rest_v: float = math.nan
+    sag_v: float = math.nan
+    """How far the voltage then stood below the one that the talking curve was placed for."""
+
+
+class Aim(NamedTuple):
+    """A point of the talking curve: this share of capacity at this voltage."""
+
+    share: float
+    voltage_v: float
+
+    def curve(self, plan: Plan, own: int) -> SetPoint:
+        reference_v = self.voltage_v + self.share / (plan.plain_droop.slope * self.voltage_v)
+        return plan.plain_droop._replace(reference_v=as_played_v(plan, own, reference_v))
+
+
+def talking_aim(plan: Plan, own: int, rest_v: float, opening: Measurement, last: Talked) -> Aim:
+    """The point at which operation left off, as far as all converters can wiggle there."""
+    if not (opening.epoch and opening.capacity_w):
+        return _first_aim(plan, own, rest_v, opening)
+    share, (least, most) = plain_share(plan, rest_v), _comfort(plan, own, opening)
+    # What the aims leave of the load falls on all alike, as when a neighbour is dead, or the load
+    # jumps with the epoch. So a unit stays back from its limits by as much as that may come to.
+    sag, rise = np.nan_to_num([last.sag_v, last.rest_v - rest_v]).tolist()
+    over, under = (max(sign * sag, 0) + max(sign * rise, 0) for sign in (1, -1))
+    most -= _within(over / plan.droop_v - SLACK, 0, max(most - max(share, least), 0))
+    least += _within(under / plan.droop_v - SLACK, 0, max(min(share, most) - least, 0))
+    operated = opening.voltage_v * opening.current_a / opening.capacity_w
+    low_v, high_v = _quiet_v(plan)
+    # Any higher, a silent converter on plain droop would be driven to its limit.
+    highest_v = max(plan.reference_v - _common_comfort(plan)[0] * plan.droop_v, rest_v)
+    lowest_v = min(low_v + SAG_SWINGS * plan.training.amplitude_v, rest_v)
+    voltage_v = _within(opening.voltage_v, lowest_v, min(highest_v, high_v))
+    # The backup may have helped in operation. No curve goes so low that it would have to now.
+    needed = plain_share(plan, voltage_v, (low_v - rest_v) / UNMET)
+    return Aim(_within(max(operated, needed), least, most), voltage_v)
+
+
+def as_played_v(plan: Plan, der: int, reference_v: float) -> float:
+    """The nearest reference that this converter can be set to."""
+    step_v = plan.site.ders[der].hardware.set_point_step * plan.site.rated_v
+    return round(reference_v / step_v) * step_v if step_v else reference_v
+
+
+def _first_aim(plan: Plan, own: int, rest_v: float, opening: Measurement) -> Aim:
+    """With no operation to go on from, and nothing known of the others' capacities."""
+    site, amplitude_v = plan.site, plan.training.amplitude_v
+    share, (low_v, high_v) = plain_share(plan, rest_v), _quiet_v(plan)
+    # Were all to move alike, the voltage would move as far. Were one alone to, its power would.
+    shift_v = _lean(plan, own, share, opening.epoch) * plan.droop_v
+    shift_v = _within(shift_v, low_v - rest_v, high_v - rest_v)
+    least, most = _comfort(plan, own, opening)
+    shift_v = _within(shift_v, (least - share) * plan.droop_v, (most - share) * plan.droop_v)
+    # Headroom is not worth leaving the band for; but power beyond capacity is never owed.
+    lowest_v = min(site.min_v + amplitude_v - rest_v, (1 - share) * plan.droop_v, 0.0)
+    highest_v = max(high_v + amplitude_v / 2 - rest_v, -share * plan.droop_v, 0.0)
+    return Aim(plain_share(plan, rest_v, _within(shift_v, lowest_v, highest_v)), rest_v)
+
+
+def _lean(plan: Plan, own: int, share: float, epoch: int) -> float:
+    """The change of share towards the merit order, as far as it leaves the others headroom."""
+    if any(der.battery for der in plan.site.ders):
+        return 0.0
+    least, most = _common_comfort(plan)
+    below, above = max(share - least, 0.0), max(most - share, 0.0)
+    # Were all capacities equal, the cheap units would take up just what the dear ones shed. Some
+    # room is kept, as they are not.
+    costs = np.array([der.cost for der in plan.site.at(epoch).ders])
+    rank = ((costs < costs[:, None]).mean(axis=1) + (costs <= costs[:, None]).mean(axis=1)) / 2
+    cheap = float(np.mean(rank < share))
+    moved = FIRST_LEAN * min(above * cheap, below * (1 - cheap))
+    return moved / cheap if rank[own] < share else -moved / (1 - cheap)
+
+
+def _quiet_v(plan: Plan) -> tuple[float, float]:
+    """The voltages about which a bus can wiggle, clear of the backup and the band's edges."""
+    site, amplitude_v = plan.site, plan.training.amplitude_v
+    low_v, high_v = site.training_idle_v if site.backup_bus else (site.min_v, site.max_v)
+    return low_v + amplitude_v, high_v - amplitude_v
+
+
+def _common_comfort(plan: Plan) -> tuple[float, float]:
+    least, most = zip(*(_comfort(plan, der) for der in range(len(plan.site.ders))), strict=True)
+    return max(least), min(most)
+
+
+def _comfort(plan: Plan, der: int, opening: Measurement | None = None) -> tuple[float, float]:
+    """The shares about which a converter can wiggle without meeting a limit."""
+    low, high = power_range(plan, der)
+    if opening and opening.charge and opening.capacity_w:
+        room_wh = (1 - opening.charge.soc) * opening.charge.storage_wh
+        low = max(low, -opening.charge.charge_w / opening.capacity_w)
+        low = low if room_wh > training_wh(plan, opening) else 0.0
+    margin = min(HEADROOM_SWINGS * plan.training.amplitude_v / plan.droop_v, (high - low) / 2)
+    return low + margin, high - margin
+
+
+def training_wh(plan: Plan, opening: Measurement) -> float:
+    """The most energy that this epoch's training could move."""
+    seconds = sum(plan.slot_lengths_s(opening.epoch)[: plan.training_slots(opening.epoch) + 1])
+    return opening.capacity_w * seconds / 3600
+
+
+def _within(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
