@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from agents.dispatch.application import dispatcher_of
+from agents.dispatch.application import EconomicDispatch, dispatcher_of
 from agents.estimate import Finding
 from agents.interfaces import Application, Context, tell
 from powertalk.signals import Measurement, SetPoint
@@ -20,10 +20,13 @@ class Operation:
         self.dispatched = finding.status == "ok"
         if finding.estimate:
             self.application.observe(finding.estimate)
+            if self.dispatched and self._decides_later:
+                self.dispatcher.hear(finding.estimate)
+                return self.dispatcher.held()
             if self.dispatched:
                 return self.application.decide(finding.estimate)
         if self.context.plan.training_slots(measurement.epoch):
-            self.dispatcher.count_failure()
+            self.dispatcher.miss(finding.cause)
         return self.unaided(measurement)
 
     def unaided(self, measurement: Measurement) -> SetPoint:
@@ -31,17 +34,30 @@ class Operation:
         if self.context.plan.kind == "paper":
             return self.context.plan.plain_droop
         tell(self.context, measurement)
-        return self.dispatcher.unplaced()
+        return self.dispatcher.held()
 
     @property
     def holds(self) -> bool:
         """Whether `adjust` will change nothing, so that the setting can be sent far ahead."""
-        adjust = getattr(self.application.adjust, "__func__", None)
-        return not self.dispatched or adjust is Application.adjust
+        if self.dispatcher.has_work:
+            return False
+        return not self.dispatched or _is(self.application.adjust, Application.adjust)
+
+    @property
+    def _decides_later(self) -> bool:
+        """Our own fit waits for the next slot, so that it never holds up the window."""
+        application = self.application
+        return (
+            self.context.plan.kind == "auto"
+            and _is(application.decide, EconomicDispatch.decide)
+            and _is(application.adjust, Application.adjust)
+        )
 
     def adjust(self, set_point: SetPoint, measurement: Measurement) -> SetPoint:
         tell(self.context, measurement)
-        self.dispatcher.watch(measurement)
+        self.dispatcher.holder.watch(measurement)
+        if self.dispatcher.has_work:
+            return self.dispatcher.fitted()
         if self.dispatched and measurement.applied:
             return self.application.adjust(set_point, measurement)
         return set_point
@@ -52,3 +68,7 @@ class Operation:
     def restore(self, memory: dict[str, Any]) -> None:
         if memory:
             self.dispatcher.restore(memory)
+
+
+def _is(method: object, function: object) -> bool:
+    return getattr(method, "__func__", None) is function

@@ -13,7 +13,7 @@ _DISPATCHER = "powertalk.dispatcher"
 
 
 class EconomicDispatch(Application):
-    """The paper's merit order under the `paper` plan; curves placed by the estimate otherwise.
+    """The paper's merit order under the `paper` plan; otherwise curves fitted to the history.
 
     Users subclass it. So its helpers are functions, and none of its methods calls another.
     """
@@ -21,7 +21,9 @@ class EconomicDispatch(Application):
     def decide(self, estimate: Estimate) -> SetPoint:
         if self.context.plan.kind == "paper":
             return _by_merit_order(self.context, estimate)
-        return dispatcher_of(self, self.context).placed(estimate)
+        dispatcher = dispatcher_of(self, self.context)
+        dispatcher.hear(estimate)
+        return dispatcher.fitted()
 
     def planned_power_w(self, estimate: Estimate) -> float | None:
         """What the dispatch of this estimate asks of this DER; None where there is no dispatch."""

@@ -1,107 +1,106 @@
-"""The supply curve that an agent sees: every unit as a block of power with a price and a line."""
+"""The supply curve: every unit as a block of power, with a price and a droop curve."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.grid import EstimatedGrid
 from powertalk.arrays import Floats, Indices, Mask
 from powertalk.battery_lines import BatteryLines
-from powertalk.ladder import STEEPEST_RAMP, Ladder, Slice, least_ramp_v
+from powertalk.ladder import Ladder, Slice, least_ramp_v
 from powertalk.merit_droop import generator_ramp
-from powertalk.site import Nameplate
+from powertalk.site import Nameplate, Site
 
-#: A block's marginal cost rises by at least this share over its range. Agents whose estimates
-#: differ slightly then still agree on how units of one price share the load.
-TIE_BREAK = 0.004
-#: For the tie-break, a price counts as at least this share of the dearest.
-LEAST_PRICE = 0.01
-#: Lines keep this share of the band's width inside each edge, for the errors of the estimate.
+#: Prices that should not tie are parted by this share of themselves, or of the second share of the
+#: dearest.
+TIE_BREAK, LEAST_PRICE = 0.004, 0.01
+#: Curves keep this share of the band's width inside each edge, for the errors of the estimate.
 BAND_MARGIN = 0.015
 #: A battery this near to empty or full, as a share of its size, is not counted on.
 SOC_MARGIN = 0.005
-#: A placed line's ramp, as a share of its merit-order line's: it has no sensor offset to ride out.
-STEEPER = 0.5
+#: A fitted curve has no sensor offset to ride out. A generator's ramp is this share of rated
+#: voltage, and a battery's the second share of its merit-order ramp, as batteries have to share.
+RAMP, BATTERY_RAMP = 1.5e-3, 0.5
+#: The backup's size is not public. It is taken to give this many times the site's power by the
+#: band's edge, and to go on for as many times as far.
+BACKUP_SIZE = 4
 #: In place of a DER's number.
 BACKUP = -1
 
 
 class Ramp(NamedTuple):
-    """A line on which power starts to rise at `start_v`, and has risen fully `ramp_v` below."""
+    """A curve on which power starts to rise at `start_v`, and has risen fully `ramp_v` below."""
 
     start_v: float
     ramp_v: float
+
+
+class Unit(NamedTuple):
+    der: int
+    capacity_w: float
+    free: bool = True
+    """Its curve will be fitted. A silent unit stays on its merit-order curve."""
+    soc: float = 0.5
 
 
 class Block(NamedTuple):
     """Gives `low_w..low_w + width_w` as the marginal price goes from `price` to `price + rise`."""
 
     der: int
-    bus: int
     low_w: float
     """Negative where a battery charges."""
     width_w: float
     price: float
     rise: float
     start_v: float
+    """Before any fit."""
     ramp_v: float
-    """With `start_v`, its merit-order line."""
-    least_ramp_v: float
-    top_v: float
-    bottom_v: float
-    """With `top_v`, the voltages between which its line must stay."""
-    offset_v: float
-    """What its sensor reads above the true voltage."""
-    free: bool
-    """Its agent will place its line. A silent unit stays on its merit-order line."""
+    place_v: float
+    """Where it stands on the ladder."""
+    free: bool = False
+    top_v: float = math.inf
+    bottom_v: float = -math.inf
+    """With `top_v`, the voltages between which its curve must stay."""
 
 
 class Supply(NamedTuple):
     """`Block`, by columns."""
 
     der: Indices
-    bus: Indices
     low_w: Floats
     width_w: Floats
     price: Floats
     rise: Floats
     start_v: Floats
     ramp_v: Floats
-    least_ramp_v: Floats
+    place_v: Floats
+    free: Mask
     top_v: Floats
     bottom_v: Floats
-    offset_v: Floats
-    free: Mask
 
     @classmethod
-    def of(cls, blocks: list[Block]) -> "Supply":
+    def of(
+        cls,
+        ladder: Ladder,
+        units: Iterable[Unit],
+        load_w: float,
+        curves_at: Callable[[Nameplate, float], BatteryLines],
+    ) -> "Supply":
+        """A block for each generator, and up to two for each battery and the backup."""
+        blocks = [block for unit in units for block in _blocks(ladder, unit, curves_at)]
+        if ladder.site.backup_bus is not None:
+            blocks += _backup(ladder, max(load_w, sum(block.width_w for block in blocks)))
         return cls(*map(np.array, zip(*blocks, strict=True)))
 
-    @property
-    def is_backup(self) -> Mask:
-        backup: Mask = self.der == BACKUP
-        return backup
-
-    @property
-    def is_silent(self) -> Mask:
-        return ~(self.free | self.is_backup)
-
-    @property
-    def capacity_w(self) -> float:
-        """What the DERs can give together; or take, where they can only take."""
-        widths_w = self.width_w[~self.is_backup]
-        return float(widths_w[self.low_w[~self.is_backup] == 0].sum() or widths_w.sum())
+    def own(self, der: int) -> dict[int, int]:
+        """For each of a DER's curves that is fitted, the number of its block."""
+        numbers = np.flatnonzero((self.der == der) & self.free).tolist()
+        return {int(self.low_w[number] < 0): number for number in numbers}
 
 
-def tie_break(ladder: Ladder, price: float) -> float:
-    return TIE_BREAK * max(abs(price), LEAST_PRICE * ladder.price_scale)
-
-
-def safe_band_v(ladder: Ladder) -> tuple[float, float]:
-    site = ladder.site
-    margin_v = BAND_MARGIN * (site.max_v - site.min_v)
+def safe_band_v(site: Site, margins: float = 1) -> tuple[float, float]:
+    margin_v = margins * BAND_MARGIN * (site.max_v - site.min_v)
     return site.min_v + margin_v, site.max_v - margin_v
 
 
@@ -113,111 +112,52 @@ def battery_ramps(lines: BatteryLines) -> tuple[Ramp, Ramp]:
     )
 
 
-def supply_curve(
-    ladder: Ladder, grid: EstimatedGrid, lines_at: Callable[[Nameplate, float], BatteryLines]
-) -> list[Block]:
-    """A block for each generator with a capacity, and up to two for each battery and the backup."""
-    estimate, (bottom_v, top_v) = grid.estimate, safe_band_v(ladder)
-    blocks = []
-    for der, bus, capacity_w in _units(grid):
-        plate = ladder.site.ders[der]
-        start_v, ramp_v = (0.0, 0.0) if plate.battery else generator_ramp(ladder, plate, capacity_w)
-        least_v, free = least_ramp_v(ladder.site, plate), plate.id not in estimate.silent
-        if free and not plate.cost_quadratic:
-            steep_v = max(STEEPER * ramp_v, least_v)
-            start_v, ramp_v = start_v - (ramp_v - steep_v) / 2, steep_v
-        block = Block(
-            der,
-            bus,
-            0.0,
-            capacity_w,
-            plate.cost,
-            max(2 * plate.cost_quadratic * capacity_w, tie_break(ladder, plate.cost)),
-            start_v,
-            ramp_v,
-            least_v,
-            top_v,
-            # A steep quadratic cost leaves the rest of its capacity to the backup.
-            -math.inf if start_v - ramp_v < ladder.site.min_v else bottom_v,
-            estimate.offset_v.get(plate.id, 0.0),
-            free,
-        )
-        if plate.battery:
-            soc = estimate.soc.get(plate.id, 0.5)
-            discharging, charging = _sides(ladder, block, lines_at(plate, soc))
-            if soc > plate.battery.reserve + SOC_MARGIN:
-                blocks.append(discharging)
-            if soc < 1 - SOC_MARGIN:
-                blocks.append(charging)
-        else:
-            blocks.append(block)
-    if ladder.site.backup_bus is not None:
-        blocks += _backup(ladder, grid, sum(block.width_w for block in blocks))
-    return blocks
+def _blocks(
+    ladder: Ladder, unit: Unit, curves_at: Callable[[Nameplate, float], BatteryLines]
+) -> Iterator[Block]:
+    site, (der, capacity_w, free, soc) = ladder.site, unit
+    plate, (bottom_v, top_v) = site.ders[der], safe_band_v(site)
+
+    def steepened(merit: Ramp, ramp_v: float) -> Ramp:
+        ramp_v = max(min(ramp_v, merit.ramp_v), least_ramp_v(site, plate)) if free else merit.ramp_v
+        return Ramp(merit.start_v - (merit.ramp_v - ramp_v) / 2, ramp_v)
+
+    def side(low_w: float, merit: Ramp, gap: Slice, top_v: float, bottom_v: float) -> Block:
+        """The place of a battery's curve in its gap sets the price."""
+        least = _tie_break(ladder, gap.cheap)
+        price = max(gap.price(merit.start_v), gap.cheap + 2 * least)
+        rise = max(min(gap.price(merit.start_v - merit.ramp_v), gap.dear) - price, least)
+        ramp = steepened(merit, BATTERY_RAMP * merit.ramp_v)
+        return Block(der, low_w, capacity_w, price, rise, *ramp, gap.top_v, free, top_v, bottom_v)
+
+    if plate.battery:
+        curves = curves_at(plate, soc)
+        (giving, taking), (below_v, above_v) = battery_ramps(curves), curves.split_v
+        if soc > plate.battery.reserve + SOC_MARGIN:
+            yield side(0.0, giving, curves.discharge_gap, below_v, bottom_v)
+        if soc < 1 - SOC_MARGIN:
+            yield side(-capacity_w, taking, curves.charge_gap, top_v, above_v)
+        return
+    merit = Ramp(*generator_ramp(ladder, plate, capacity_w))
+    rise = 2 * plate.cost_quadratic * capacity_w
+    ramp = merit if rise else steepened(merit, RAMP * site.rated_v)
+    if rise and merit.start_v - merit.ramp_v < site.min_v:
+        # A steep quadratic cost leaves the rest of its capacity to the backup.
+        bottom_v = -math.inf
+    yield Block(der, 0.0, capacity_w, plate.cost, rise, *ramp, merit.start_v, free, top_v, bottom_v)
 
 
-def _backup(ladder: Ladder, grid: EstimatedGrid, ders_w: float) -> tuple[Block, Block]:
-    """Its source and its storage. Their size is not public, so they reach past any likely demand.
-
-    Their prices lie past the tie-break, so that a DER of the same price comes first.
-    """
-    width_w = 1.1 * (float(np.abs(grid.demand_w).sum()) + ders_w)
-    (low_v, high_v), ramp_v = ladder.window_v, STEEPEST_RAMP * ladder.site.rated_v
-    buy, sell = ladder.import_price, ladder.export_price
-    bought, sold = tie_break(ladder, buy), tie_break(ladder, sell)
-    source = Block(
-        der=BACKUP,
-        bus=grid.backup_bus,
-        low_w=0.0,
-        width_w=width_w,
-        price=buy + 2 * bought,
-        rise=bought,
-        start_v=low_v,
-        ramp_v=ramp_v,
-        least_ramp_v=ramp_v,
-        top_v=math.inf,
-        bottom_v=-math.inf,
-        offset_v=0.0,
-        free=False,
-    )
-    return source, source._replace(
-        low_w=-width_w, price=sell - 2 * sold, rise=sold, start_v=high_v + ramp_v
-    )
-
-
-def _units(grid: EstimatedGrid) -> Iterator[tuple[int, int, float]]:
-    """Each DER that has a capacity: its place in the plan, its bus, and that capacity."""
-    estimate, silent = grid.estimate, []
-    for der, plate in enumerate(grid.site.ders):
-        capacity_w = estimate.capacity_w.get(plate.id)
-        if plate.id in estimate.silent:
-            if capacity_w is None or capacity_w > 0:
-                silent.append((der, plate.bus))
-        elif capacity_w and capacity_w > 0 and plate.bus in grid.number:
-            yield der, grid.number[plate.bus], capacity_w
-    # A silent DER on a bus that the map lacks is felt at the nearest bus that it has.
-    unmapped = [der for der, bus in silent if bus not in grid.number]
-    for bus, capacity_w in estimate.undispatched_w.items():
-        owners = [der for der, own_bus in silent if own_bus == bus] or unmapped
-        if capacity_w > 0:
-            yield from ((der, grid.number[bus], capacity_w / len(owners)) for der in owners)
-
-
-def _sides(ladder: Ladder, block: Block, lines: BatteryLines) -> tuple[Block, Block]:
-    """A battery's discharging and its charging. The lines' places in their gaps set the prices."""
-
-    def on(ramp: Ramp, gap: Slice) -> Block:
-        least = tie_break(ladder, gap.cheap)
-        price = max(gap.price(ramp.start_v), gap.cheap + 2 * least)
-        rise = max(min(gap.price(ramp.start_v - ramp.ramp_v), gap.dear) - price, least)
-        return block._replace(
-            price=price, rise=rise, start_v=ramp.start_v, ramp_v=ramp.ramp_v, bottom_v=bottom_v
-        )
-
-    bottom_v = safe_band_v(ladder)[0]
-    giving, taking = battery_ramps(lines)
-    below_v, above_v = lines.split_v
+def _backup(ladder: Ladder, site_w: float) -> tuple[Block, Block]:
+    """Its source and its storage. A DER of the same price comes before either."""
+    site, (low_v, high_v), width_w = ladder.site, ladder.window_v, BACKUP_SIZE**2 * site_w
+    buy = ladder.import_price + _tie_break(ladder, ladder.import_price)
+    sell = ladder.export_price - _tie_break(ladder, ladder.export_price)
+    below_v, above_v = BACKUP_SIZE * (low_v - site.min_v), BACKUP_SIZE * (site.max_v - high_v)
     return (
-        on(giving, lines.discharge_gap)._replace(top_v=below_v),
-        on(taking, lines.charge_gap)._replace(low_w=-block.width_w, bottom_v=above_v),
+        Block(BACKUP, 0.0, width_w, buy, 0.0, low_v, below_v, low_v),
+        Block(BACKUP, -width_w, width_w, sell, 0.0, high_v + above_v, above_v, high_v),
     )
+
+
+def _tie_break(ladder: Ladder, price: float) -> float:
+    return TIE_BREAK * max(abs(price), LEAST_PRICE * ladder.price_scale)

@@ -1,25 +1,30 @@
-"""One DER's lines from epoch to epoch: placed by an estimate, kept, or by merit order alone."""
+"""One DER's curves from epoch to epoch: fitted, kept, or by merit order alone."""
 
 from typing import Any, NamedTuple
 
-from agents.dispatch.blocks import Block, Ramp, Supply, supply_curve
+import numpy as np
+
+from agents.dispatch.blocks import Ramp, Supply
+from agents.dispatch.cases import likely_cases
+from agents.dispatch.fit import ROUNDINGS, Fit
 from agents.dispatch.grid import EstimatedGrid
-from agents.dispatch.load_history import LoadHistory
-from agents.dispatch.merit_curves import MeritCurves
-from agents.dispatch.placement import place
+from agents.dispatch.history import History
+from agents.dispatch.merit_curves import CurveHolder, MeritCurves
+from agents.dispatch.tuner import Tuner
 from agents.estimate import Estimate
 from agents.interfaces import Context, latest
-from powertalk.battery_lines import charging_line
-from powertalk.merit_droop import droop_line
-from powertalk.plan import SHORT_SLOTS
+from powertalk.arrays import Floats
+from powertalk.causes import HOLDING, Cause
 from powertalk.signals import OPENING_SLOT, Measurement, SetPoint
 
-#: A placed line outlasts this many failed trainings in a row. By then the grid may be another.
-KEPT_FAILURES = 4
+#: A fitted curve outlasts this many failed trainings in a row. By then the grid may be another.
+KEPT_FAILURES = 12
+#: A planned power within this share of a limit is at it, as a rounded curve never quite gets there.
+AT_LIMIT = 0.01
 
 
 class Move(NamedTuple):
-    """How one line was moved from its merit-order line."""
+    """How one curve was moved from its merit-order curve."""
 
     place_v: float
     """Where that stood on the ladder. New prices that change this end the move."""
@@ -30,106 +35,115 @@ class Move(NamedTuple):
 class Dispatcher:
     def __init__(self, context: Context) -> None:
         self.context, self.own = context, context.index
-        self.history = LoadHistory(context.plan.site.epoch_s)
+        self.holder = CurveHolder(context.plan, self.own)
+        self.tuner = Tuner(context.plan.site.epoch_s)
         self.moves: dict[int, Move] = {}
-        """By the number of the line."""
-        self.placed_for: EstimatedGrid | None = None
+        """By the number of the curve."""
+        self.base_moves: dict[int, Move] = {}
         self.failures_left = 0
-        self.following = (False, False)
-        """Whether each of a battery's lines stands in the idle window, so follows the load."""
+        self._due: tuple[int, MeritCurves, EstimatedGrid, Supply] | None = None
 
-    def placed(self, estimate: Estimate) -> SetPoint:
-        merit = self._merit_curves(estimate.capacity_w[self.context.der_id])
-        grid = EstimatedGrid(merit.ladder.site, estimate)
-        if not (self.placed_for and grid.resembles(self.placed_for)):
-            self._place(merit, grid)
-        return self._set_point(merit)
+    @property
+    def has_work(self) -> bool:
+        return self._due is not None
+
+    def hear(self, estimate: Estimate) -> None:
+        """Enter an estimate in the history. The fit that it may call for is left to `fitted`."""
+        merit, grid, blocks = self._seen(estimate)
+        self.failures_left, self._due = KEPT_FAILURES, None
+        if not blocks:
+            self.moves = self.base_moves = {}
+            self.tuner.forget()
+            return
+        self.tuner.history.add(epoch := self._reading().epoch, grid)
+        if not blocks.own(self.own):
+            self.moves = self.base_moves = {}
+        elif not (self.moves and self.tuner.is_settled(grid, blocks)):
+            self._due = epoch, merit, grid, blocks
+
+    def fitted(self) -> SetPoint:
+        if self._due:
+            (epoch, merit, grid, blocks), self._due = self._due, None
+            fitted_v = self.tuner.fitted_v(epoch, merit.ladder, grid, blocks)
+            self.base_moves, self.moves = (self._moves(merit, blocks, each) for each in fitted_v)
+        return self.held()
+
+    def held(self) -> SetPoint:
+        """The last fitted curves where they still serve, and else the merit-order curves."""
+        merit = self.holder.merit_curves(self._reading())
+        ramps, max_v = list(merit.ramps), merit.ladder.site.max_v
+        for curve, (place_v, shift_v, ramp_v) in self.moves.items():
+            if curve < len(ramps) and place_v == merit.places_v[curve]:
+                ramps[curve] = Ramp(min(ramps[curve].start_v + shift_v, max_v), ramp_v)
+        return self.holder.set_point(merit, ramps)
+
+    def miss(self, cause: Cause | None) -> None:
+        """A training gave no estimate to act on."""
+        if cause is Cause.LINES_CHANGED:
+            self.tuner.forget()
+        self.failures_left -= cause not in HOLDING
+        if self.failures_left < 0:
+            self.moves = self.base_moves = {}
+        if not self.tuner.is_still:
+            self.moves = self.base_moves
 
     def planned_power_w(self, estimate: Estimate) -> float | None:
-        """Changes nothing, so that an application may ask about any estimate."""
-        merit = self._merit_curves(estimate.capacity_w[self.context.der_id])
-        grid = EstimatedGrid(merit.ladder.site, estimate)
-        blocks = supply_curve(merit.ladder, grid, merit.battery_lines)
-        if not (own := self._own_blocks(blocks)):
+        """For this estimate alone. It changes nothing, so an application may ask about any."""
+        (merit, grid, blocks), site = self._seen(estimate), self.context.plan.site
+        if not grid.capacity_w[self.own] or grid.silent[self.own]:
             return 0.0
-        power_w = place(merit.ladder, grid, Supply.of(blocks)).power_w if grid.is_whole else None
-        return None if power_w is None else float(power_w[list(own.values())].sum())
+        if not blocks:
+            return None
+        history = History(site.epoch_s)
+        history.add(0, grid)
+        snapshot = likely_cases(history, grid, blocks, 2, 1.0).first()
+        fit = Fit(merit.ladder, grid.laplacian_s, grid.feeds, blocks, snapshot)
+        states = fit.best(roundings=(*ROUNDINGS, ROUNDINGS[-1] / 3)).states
+        if states.voltage_v.min() < site.min_v or states.voltage_v.max() > site.max_v:
+            return None
+        share = states.given_w[0] / blocks.width_w
+        share = np.where(np.abs(share - share.round()) < AT_LIMIT, share.round(), share)
+        return float((blocks.low_w + share * blocks.width_w)[blocks.der == self.own].sum())
 
-    def unplaced(self) -> SetPoint:
-        """The last placed lines where they still serve, and else the merit-order lines."""
-        return self._set_point(self._merit_curves())
+    def _seen(self, estimate: Estimate) -> tuple[MeritCurves, EstimatedGrid, Supply | None]:
+        """With no blocks where the map is not fit to work on."""
+        merit = self.holder.merit_curves(self._reading(estimate.capacity_w[self.context.der_id]))
+        grid = EstimatedGrid(self.context.plan, estimate)
+        if not grid.is_whole:
+            return merit, grid, None
+        load_w = np.abs(grid.demand_w.sum())
+        blocks = Supply.of(merit.ladder, grid.units, load_w, merit.battery_lines)
+        return merit, grid, blocks if blocks and blocks.free.any() else None
 
-    def count_failure(self) -> None:
-        self.placed_for = None
-        self.failures_left -= 1
-        if self.failures_left < 0:
-            self.moves = {}
-
-    def watch(self, measurement: Measurement) -> None:
-        """A battery learns from the long slots of operation what the grid asks of it."""
-        if not (measurement.charge and measurement.capacity_w):
-            return
-        plan = self.context.plan
-        if measurement.slot > plan.training_slots(measurement.epoch) + SHORT_SLOTS:
-            given = measurement.voltage_v * measurement.current_a / measurement.capacity_w
-            high = measurement.voltage_v > sum(plan.site.idle_v) / 2
-            self.history.note(measurement.epoch, given, self.following[int(given < 0)], high)
-
-    def _place(self, merit: MeritCurves, grid: EstimatedGrid) -> None:
-        blocks = supply_curve(merit.ladder, grid, merit.battery_lines)
-        own = self._own_blocks(blocks)
-        self.moves, self.placed_for = {}, None
-        if not (own and grid.is_whole):
-            return
-        placement = place(merit.ladder, grid, Supply.of(blocks))
-        if placement.power_w is not None:
-            self.placed_for = grid
-        else:
-            self.context.note("no dispatch keeps the estimated grid inside the band")
-        self.failures_left = KEPT_FAILURES if placement.ages_well else 0
-        for line, ramp in enumerate(merit.ramps):
-            if line in own:
-                start_v, ramp_v = placement.ramp(own[line])
-                self.moves[line] = Move(merit.places_v[line], start_v - ramp.start_v, ramp_v)
-
-    def _own_blocks(self, blocks: list[Block]) -> dict[int, int]:
-        """For each of own curves that is to be placed, the number of its block."""
+    def _moves(self, merit: MeritCurves, blocks: Supply, start_v: Floats) -> dict[int, Move]:
         return {
-            int(block.low_w < 0): number
-            for number, block in enumerate(blocks)
-            if block.der == self.own and block.free
+            curve: Move(
+                merit.places_v[curve],
+                float(start_v[block] - merit.ramps[curve].start_v),
+                float(blocks.ramp_v[block]),
+            )
+            for curve, block in blocks.own(self.own).items()
+            if curve < len(merit.ramps)
         }
 
-    def _merit_curves(self, capacity_w: float | None = None) -> MeritCurves:
-        site = self.context.plan.site
-        unmeasured = Measurement(0, OPENING_SLOT, site.rated_v, 0.0, capacity_w or 0.0, False, True)
-        return MeritCurves(site, self.own, latest(self.context) or unmeasured, self.history)
-
-    def _set_point(self, merit: MeritCurves) -> SetPoint:
-        site, ramps, places_v = merit.ladder.site, list(merit.ramps), merit.places_v
-        for line, (place_v, shift_v, ramp_v) in self.moves.items():
-            if line < len(ramps) and place_v == places_v[line]:
-                ramps[line] = Ramp(min(ramps[line].start_v + shift_v, site.max_v), ramp_v)
-        if len(ramps) == 1:
-            return droop_line(site, *ramps[0])
-        (giving, taking), (low_v, high_v) = ramps, merit.ladder.window_v
-        self.following = (low_v < places_v[0] <= high_v, low_v < places_v[1] <= high_v)
-        below_v, above_v = merit.split_v
-        return SetPoint.two_sided(
-            SetPoint.droop(min(giving.start_v, below_v), giving.ramp_v),
-            charging_line(max(taking.start_v - taking.ramp_v, above_v), taking.ramp_v),
-        )
+    def _reading(self, capacity_w: float | None = None) -> Measurement:
+        rated_v = self.context.plan.site.rated_v
+        unmeasured = Measurement(0, OPENING_SLOT, rated_v, 0.0, capacity_w or 0.0, False, True)
+        return latest(self.context) or unmeasured
 
     def memory(self) -> dict[str, Any]:
         is_battery = self.context.plan.site.ders[self.own].battery
         return {
-            "moves": [[line, *move] for line, move in self.moves.items()],
+            "moves": [[curve, *move] for curve, move in self.base_moves.items()],
             "failures_left": self.failures_left,
-            "diary": self.history.memory() if is_battery else None,
+            "diary": self.holder.history.memory() if is_battery else None,
+            "tuner": self.tuner.memory(),
         }
 
     def restore(self, memory: dict[str, Any]) -> None:
-        self.moves = {line: Move(*rest) for line, *rest in memory["moves"]}
+        self.moves = self.base_moves = {curve: Move(*rest) for curve, *rest in memory["moves"]}
         self.failures_left = memory["failures_left"]
         if memory["diary"]:
-            self.history.restore(memory["diary"])
+            self.holder.history.restore(memory["diary"])
+        if "tuner" in memory:
+            self.tuner.restore(memory["tuner"])

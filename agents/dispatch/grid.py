@@ -1,97 +1,120 @@
 """An estimate as the arrays that dispatch works on."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
+from agents.dispatch.blocks import Unit
 from agents.estimate import Estimate
 from powertalk.arrays import Floats
-from powertalk.balance import Loads, Network
-from powertalk.site import Site
+from powertalk.balance import Network
+from powertalk.plan import Plan
 
-#: A backup on a bus that no DER is on may differ from the others by this share of the band's width.
-UNSEEN_BUS_SPREAD = 0.03
-#: Lines are not placed where silent DERs off the map have over this share of the others' capacity.
+#: Curves are not fitted where silent DERs off the map have over this share of the others' capacity.
 UNMAPPED = 0.05
-#: A grid is as it was while no power has moved by this share of the whole capacity, and no line by
-#: this share of its conductance.
+#: A grid is as it was while no power has moved by this share of the whole capacity, no line by
+#: this share of its conductance, and no battery's charge by as much.
 UNCHANGED_W, UNCHANGED_S = 0.004, 0.02
 
 
 class EstimatedGrid:
-    """The *level* is the voltage of the backup's bus, or the mean of all where that is unseen."""
-
-    def __init__(self, site: Site, estimate: Estimate) -> None:
-        self.site, self.estimate = site, estimate
-        self.number = {bus: place for place, bus in enumerate(estimate.demand_w)}
-        self.buses = len(self.number)
-        ends = [(self.number[line.from_bus], self.number[line.to_bus]) for line in estimate.lines]
-        self.network = Network(
-            self.buses,
-            np.array(ends, dtype=np.intp).reshape(-1, 2),
-            np.array([line.conductance_s for line in estimate.lines]),
-        )
+    def __init__(self, plan: Plan, estimate: Estimate) -> None:
+        self.plan, self.site, self.estimate = plan, plan.site, estimate
+        self.buses = list(estimate.demand_w)
+        number = {bus: place for place, bus in enumerate(self.buses)}
+        ends = [(number[line.from_bus], number[line.to_bus]) for line in estimate.lines]
+        siemens, self.std_s = np.array([line[2:] for line in estimate.lines]).reshape(-1, 2).T
+        self.network = Network(len(number), np.array(ends, dtype=np.intp).reshape(-1, 2), siemens)
         self.demand_w = np.array(list(estimate.demand_w.values()))
-        self.anchor = np.full(self.buses, 1 / self.buses)
-        if site.backup_bus in self.number:
-            self.anchor = np.eye(self.buses)[self.number[site.backup_bus]]
-        self.backup_bus = int(self.anchor.argmax())
-        self.backup_unseen = site.backup_bus is not None and site.backup_bus not in self.number
+        self.capacity_w = np.zeros(len(self.site.ders))
+        self.silent = np.array([der in estimate.silent for der in self.site.der_ids])
+        self.feeds = np.zeros((len(self.site.ders) + 1, len(number)))
+        """For each DER and then the backup, the share of its power that each bus gets."""
+        for der, bus, capacity_w in self._capacities():
+            self.capacity_w[der] += capacity_w
+            self.feeds[der, number[bus]] += capacity_w
+        self.feeds[-1] = [self.site.backup_bus in (bus, None) for bus in number]
+        self.feeds[~self.feeds.any(axis=1)] = 1
+        self.feeds /= self.feeds.sum(axis=1, keepdims=True)
+
+    @property
+    def units(self) -> list[Unit]:
+        soc, ids = self.estimate.soc, self.site.der_ids
+        return [
+            Unit(der, self.capacity_w[der], not self.silent[der], soc.get(ids[der], 0.5))
+            for der in np.flatnonzero(self.capacity_w).tolist()
+        ]
 
     @property
     def is_whole(self) -> bool:
         """Whether the map is in one piece, and has every DER that matters."""
-        estimate = self.estimate
-        silent = estimate.silent
-        own_buses = {plate.bus for plate in self.site.ders if plate.id in silent}
-        unmapped_w = sum(w for bus, w in estimate.undispatched_w.items() if bus not in own_buses)
-        heard_w = sum(w or 0.0 for der, w in estimate.capacity_w.items() if der not in silent)
-        return unmapped_w <= UNMAPPED * heard_w and len(self.network.islands()) == 1
+        unmapped = np.array([plate.bus not in self.buses for plate in self.site.ders])
+        heard_w = self.capacity_w[~self.silent].sum()
+        is_mapped = heard_w > 0 and self.capacity_w[unmapped].sum() <= UNMAPPED * heard_w
+        return bool(is_mapped) and len(self.network.islands()) == 1
 
     def resembles(self, other: "EstimatedGrid") -> bool:
-        """Whether lines that were placed for the other would serve as well as new ones."""
-        now, then = self.estimate, other.estimate
-        if now.soc or (self.site, now.silent) != (other.site, then.silent):
+        """Whether curves that were fitted for the other would serve as well as new ones."""
+        if self.buses != other.buses or not np.array_equal(self.network.ends, other.network.ends):
             return False
-        if self.number != other.number or not np.array_equal(self.network.ends, other.network.ends):
-            return False
-        moved_w = np.abs(self._watts - other._watts).max()
+        moved_w = self.demand_w - other.demand_w
+        moved_w = np.abs([*moved_w, moved_w.sum(), *(self.capacity_w - other.capacity_w)]).max()
+        now, then = self.estimate.soc, other.estimate.soc
         return bool(
-            moved_w <= UNCHANGED_W * self._watts[self.buses + 1 :].sum()
+            moved_w <= UNCHANGED_W * self.capacity_w.sum()
             and np.allclose(self.network.conductance_s, other.network.conductance_s, UNCHANGED_S)
+            and all(abs(soc - then.get(der, -1)) <= UNCHANGED_S for der, soc in now.items())
         )
 
     @cached_property
-    def _watts(self) -> Floats:
-        """Each bus's demand, the total, and each DER's capacity."""
-        capacity_w = [watts or 0.0 for watts in self.estimate.capacity_w.values()]
-        return np.array([*self.demand_w, self.demand_w.sum(), *capacity_w])
-
-    def loads(self, level_v: float) -> Loads:
-        """What they take at that voltage, as constant powers: sagging to shed load is no saving."""
-        rated_v, none = self.site.rated_v, np.zeros(self.buses)
-        # Only the total load conductance is known well; one bus's own would skew the plan.
-        more_a = self.estimate.load_conductance_s / self.buses * (level_v - rated_v)
-        return Loads(rated_v, none, none, (self.demand_w / rated_v + more_a) * level_v)
+    def usual_line_s(self) -> float:
+        siemens = self.network.conductance_s
+        return float(np.sort(siemens)[len(siemens) // 2]) if len(siemens) else np.inf
 
     @cached_property
-    def volts_per_w(self) -> Floats:
-        """How far each bus rises above the level for a watt sent from each bus to the anchor."""
-        tie_s = np.eye(self.buses)[0] * self.network.conductance_s.min(initial=1.0)
-        to_anchor = np.eye(self.buses) - self.anchor[:, None]
-        ohms: Floats = to_anchor.T @ self.network.solver(tie_s)(to_anchor)
-        return ohms / self.site.rated_v
+    def laplacian_s(self) -> Floats:
+        """A line that seems stiff may be so only as far as it is well known."""
+        network = self.network
+        sure = network.conductance_s / np.maximum(self.std_s, 1e-6 * network.conductance_s)
+        siemens = np.minimum(network.conductance_s, self.usual_line_s * np.maximum(sure**2, 1))
+        laplacian_s: Floats = Network(network.buses, network.ends, siemens).laplacian
+        return laplacian_s
 
-    def level_std_v(self, voltage_v: Floats) -> Floats:
-        """How far each bus's reading may be from where the estimate puts it against the backup."""
-        site, (a, b) = self.site, self.network.ends.T
-        ohms = self.volts_per_w * site.rated_v
-        std_s = np.array([line.std_s for line in self.estimate.lines])
-        std_a = std_s * (voltage_v[a] - voltage_v[b])
-        by_lines_v2 = (ohms[:, a] - ohms[:, b]) ** 2 @ std_a**2
-        by_sensors_v = max(map(site.sensor_error_v, site.ders))
-        unseen_v = 0.0
-        if self.backup_unseen:
-            unseen_v = max(np.ptp(voltage_v) / 2, UNSEEN_BUS_SPREAD * (site.max_v - site.min_v))
-        std_v: Floats = np.sqrt(by_lines_v2 + by_sensors_v**2 + unseen_v**2)
-        return std_v
+    @cached_property
+    def offset_v(self) -> tuple[Floats, Floats]:
+        """The mean offset of each bus's sensors, and how far each DER's is above its bus's."""
+        offsets_v, feeds = self.estimate.offset_v, self.feeds[:-1]
+        known = np.array([der in offsets_v for der in self.site.der_ids]) & (self.capacity_w > 0)
+        by_der_v = known * np.array([offsets_v.get(der, 0.0) for der in self.site.der_ids])
+        by_bus_v = by_der_v @ feeds / np.maximum(known @ feeds, 1)
+        return by_bus_v, known * (by_der_v - feeds @ by_bus_v)
+
+    def snapshot(self) -> tuple[Floats, Floats]:
+        """What was given to each bus and what it read, which hold whatever the lines prove to be."""
+        plan, rated_v, laplacian_s = self.plan, self.site.rated_v, self.network.laplacian
+        droop_s, offset_v = (
+            plan.plain_droop.slope * self.capacity_w @ self.feeds[:-1],
+            self.offset_v[0],
+        )
+        shunt_s = droop_s + self.estimate.load_conductance_s / len(self.buses)
+        given_a = droop_s * (plan.reference_v - rated_v - offset_v) - self.demand_w / rated_v
+        above_v = np.linalg.solve(laplacian_s + np.diag(shunt_s), given_a)
+        return self.demand_w + rated_v * laplacian_s @ above_v, above_v + offset_v
+
+    def _capacities(self) -> Iterator[tuple[int, str, float]]:
+        """Each DER that has a capacity: its place in the plan, its bus, and that capacity."""
+        estimate, silent = self.estimate, []
+        for der, plate in enumerate(self.site.ders):
+            capacity_w = estimate.capacity_w.get(plate.id)
+            if plate.id in estimate.silent:
+                if capacity_w is None or capacity_w > 0:
+                    silent.append((der, plate.bus))
+            elif capacity_w and capacity_w > 0 and plate.bus in self.buses:
+                yield der, plate.bus, capacity_w
+        # A silent DER on a bus that the map lacks is felt at the nearest buses that it has.
+        unmapped = [der for der, bus in silent if bus not in self.buses]
+        for bus, capacity_w in estimate.undispatched_w.items():
+            owners = [der for der, own_bus in silent if own_bus == bus] or unmapped
+            if capacity_w > 0:
+                yield from ((der, bus, capacity_w / len(owners)) for der in owners)
