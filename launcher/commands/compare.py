@@ -53,7 +53,7 @@ def command(
     faults: tuple[str, ...],
     **where: Any,
 ) -> None:
-    """Compare your classes with auto, merit-order droop, plain droop and the optimum.
+    """Compare your classes with auto, tuned, merit-order and plain droop, and the optimum.
 
     All meet the same seeds and worlds. After an interruption the same command resumes.
     """

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.merit_curves import Ramp
+from agents.dispatch.blocks import Ramp
 from launcher.prepare.band_survey import BandSurvey
 from launcher.prepare.truths import Truths
 from launcher.yardsticks.best_rivals import PlannedRival
@@ -38,11 +38,12 @@ class TunedCurves:
             typical = epochs[apart.argmin()]
             ramps = tuned_ramps(site.at(typical), truths, epochs)
             self.sets.append(CurveSet(epochs, typical, ramps))
+        self._last = len(prices) - 1
         self._ramps = {epoch: each.ramps for each in self.sets for epoch in each.epochs}
 
     def at(self, epoch: int) -> dict[int, Ramp]:
-        """Empty for an epoch whose order is too rare to have been tuned for."""
-        return self._ramps.get(epoch, {})
+        """Empty where the order is too rare to be tuned for. Past the run's end, as at its end."""
+        return self._ramps.get(min(epoch, self._last), {})
 
 
 class TunedDroop(PlannedRival):

@@ -1,1 +1,1 @@
-"""`powertalk compare`: users' classes beside `auto`, the two droops and the optimum."""
+"""`powertalk compare`: users' classes beside `auto`, the rivals and the optimum."""

@@ -5,15 +5,16 @@ from typing import Any
 
 from rich.console import Console
 
+from launcher.prepare.public import site_of
 from launcher.scenario.schema import Scenario
 from launcher.scenario.wording import counted
 from launcher.studies.compare.entrants import AUTO, OPTIMUM, Entrant
 from launcher.studies.compare.figure import comparison_figure
 from launcher.studies.compare.scores import (
-    YARDSTICKS,
     Heat,
     epoch_rows,
     play_heat,
+    priced_in,
     run_row,
     try_building,
 )
@@ -23,6 +24,12 @@ from launcher.studies.folder import Row, as_csv
 from launcher.studies.runs import Parcel, gather
 from launcher.studies.workshop import Where, workshop
 from launcher.terminal.console import printable, say
+from launcher.yardsticks.best_rivals import plans_batteries
+
+ON_THE_PLANNER = (
+    "The batteries of auto follow a tariff planner, which needs no training. Only tuned droop and "
+    "the best merit-order droop have it too, so judge training against those."
+)
 
 
 def compare(
@@ -36,7 +43,11 @@ def compare(
     """Every entrant plays the same `count` seeds, from the scenario's own up."""
     seeds = range(scenario.seed, scenario.seed + count)
     parcels = {entrant.name: Parcel.of(entrant.scenario) for entrant in entrants}
-    heats = {(who, seed): Heat(parcel, seed) for seed in seeds for who, parcel in parcels.items()}
+    heats = {
+        (who, seed): Heat(parcel, seed, all_rivals=who == AUTO)
+        for seed in seeds
+        for who, parcel in parcels.items()
+    }
     options = {"seeds": count, "controllers": [entrant.definition() for entrant in entrants]}
     size = f"{counted(count, 'seed')} of {counted(scenario.epochs, 'epoch')}"
     with workshop("compare", name, scenario, options, where, console) as (folder, workers):
@@ -59,6 +70,8 @@ def compare(
     say(console, f"\n{name}: {size}, training included. {spread}.\n")
     console.print(standings.table())
     say(console, "\n".join(["", *standings.verdicts()]))
+    if plans_batteries(site_of(scenario)):
+        say(console, ON_THE_PLANNER)
     for who in parcels:
         if raised := [text for seed in seeds if (text := played[who, seed]["raised"])]:
             say(
@@ -74,8 +87,9 @@ def _rows(
 ) -> tuple[list[Row], list[Row]]:
     """One for each controller and seed, and one for each of their epochs."""
     runs, epochs = [], []
-    for name, seed in itertools.product((*names, *YARDSTICKS, OPTIMUM), seeds):
-        # Every run prices the yardsticks in its own world.
+    yardsticks = priced_in([played[AUTO, seed] for seed in seeds])
+    for name, seed in itertools.product((*names, *yardsticks, OPTIMUM), seeds):
+        # The run of `auto` prices the yardsticks in its world.
         auto = played[AUTO, seed]
         head, run = {"controller": name, "seed": seed}, played.get((name, seed), auto)
         runs.append(head | run_row(name, run, auto))

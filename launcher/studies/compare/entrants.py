@@ -19,8 +19,7 @@ from powertalk.errors import InputError, Problem
 
 Role = Literal["controller", "application"]
 
-AUTO, AS_WRITTEN = "auto", "as written"
-MERIT_DROOP, PLAIN_DROOP, OPTIMUM = "merit-order droop", "plain droop", "optimum"
+AUTO, AS_WRITTEN, OPTIMUM = "auto", "as written", "optimum"
 OPTIONS = re.compile(r"(?P<class>.+?:[\w.]+),(?P<options>.*)", re.DOTALL)
 
 

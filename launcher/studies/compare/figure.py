@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from launcher.studies.compare.entrants import AUTO, MERIT_DROOP, OPTIMUM, PLAIN_DROOP
+from launcher.results.accounts import BEST_MERIT, MERIT, PLAIN, TITLES, TUNED
+from launcher.studies.compare.entrants import AUTO, OPTIMUM
 from launcher.studies.compare.standings import RANGES, Standings
 from launcher.studies.figures import column, panels
 from launcher.studies.folder import Row
@@ -17,9 +18,16 @@ from launcher.terminal.console import printable
 from launcher.terminal.figures import WH_PER_KWH
 from powertalk.arrays import Floats
 
-COLOURS = {AUTO: "#1f6fc5", MERIT_DROOP: "#dd8a12", PLAIN_DROOP: "#9a7bc0", OPTIMUM: "#1c2733"}
-#: Of matplotlib's ten colours, those that are unlike the four above.
-FOR_USERS = [colormaps["tab10"](number) for number in (2, 3, 9, 5, 6, 8, 7)]
+COLOURS = {
+    AUTO: "#1f6fc5",
+    TITLES[TUNED]: "#0b7a75",
+    TITLES[BEST_MERIT]: "#9c4f00",
+    TITLES[MERIT]: "#dd8a12",
+    TITLES[PLAIN]: "#9a7bc0",
+    OPTIMUM: "#1c2733",
+}
+#: Of matplotlib's ten colours, the ones unlike those above.
+FOR_USERS = [colormaps["tab10"](number) for number in (2, 3, 9, 6, 8, 7)]
 
 
 def comparison_figure(
@@ -33,8 +41,13 @@ def comparison_figure(
     _draw_trajectories(charts[3:], epochs, epoch_s, colours, batteries)
     for axes in charts:
         axes.locator_params(axis="x", nbins=5)
+    if standings.relative:
+        # Beside plain droop the others would share one dot, so the scale is linear only up to 1%.
+        charts[0].set_xscale("symlog", linthresh=0.01, linscale=2)
+        charts[0].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        charts[0].set_xlim(left=max(charts[0].get_xlim()[0], -0.002))
     handles, labels = charts[3].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(names), 5))
+    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(names), 6))
     return figure
 
 

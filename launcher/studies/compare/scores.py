@@ -1,5 +1,6 @@
 """Playing one entrant in one seed's world, and what is kept of that run."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from agents.interfaces import Context
@@ -7,17 +8,19 @@ from agents.plugins import BuildError, build_controller
 from launcher.prepare.bundles import make_bundles
 from launcher.prepare.classes import unbuilt
 from launcher.prepare.planning import make_plan
-from launcher.studies.compare.entrants import MERIT_DROOP, OPTIMUM, PLAIN_DROOP
+from launcher.results.accounts import TITLES
+from launcher.studies.compare.entrants import OPTIMUM
 from launcher.studies.folder import Row
 from launcher.studies.runs import Parcel, play_run, share_ok, silenced
 
 #: The name of each yardstick's account in an epoch, and the prefix of its keys in a summary.
-YARDSTICKS = {MERIT_DROOP: "merit_droop", PLAIN_DROOP: "droop"}
+YARDSTICKS = {title: name for name, title in TITLES.items()}
 
 
 class Heat(NamedTuple):
     parcel: Parcel
     seed: int
+    all_rivals: bool
 
 
 def try_building(parcel: Parcel) -> None:
@@ -34,7 +37,7 @@ def try_building(parcel: Parcel) -> None:
 
 
 def play_heat(heat: Heat) -> dict[str, Any]:
-    epochs, summary = play_run(heat.parcel.scenario(seed=heat.seed))
+    epochs, summary = play_run(heat.parcel.scenario(seed=heat.seed), all_rivals=heat.all_rivals)
     agents = [(der, agent) for epoch in epochs for der, agent in epoch["agents"].items()]
     raised = (f"DER {der}: {agent['reason']}" for der, agent in agents if "traceback" in agent)
     return {
@@ -43,6 +46,15 @@ def play_heat(heat: Heat) -> dict[str, Any]:
         "epochs": [{"accounts": each["accounts"], "ok_share": share_ok([each])} for each in epochs],
         "raised": next(raised, ""),
     }
+
+
+def priced_in(runs: Sequence[dict[str, Any]]) -> list[str]:
+    """The yardsticks that all these runs have. Those of an earlier release have only two."""
+    return [
+        title
+        for title, name in YARDSTICKS.items()
+        if all(run["summary"].get(f"{name}_cost") is not None for run in runs)
+    ]
 
 
 def run_row(name: str, played: dict[str, Any], auto: dict[str, Any]) -> Row:

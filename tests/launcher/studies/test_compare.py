@@ -46,18 +46,23 @@ def test_each_row_is_the_run_of_that_class_and_seed(compare, capsys, tmp_path):
     rows = compare("--controller mine.py:Level,volts=404 --application mine.py:Clumsy --seeds 2")
     said = capsys.readouterr().out
     found = {(row["controller"], row["seed"]): row for row in rows}
-    names = ["auto", "Level(volts=404)", "Clumsy", "merit-order droop", "plain droop", "optimum"]
+    rivals = ["tuned droop", "best merit-order droop", "merit-order droop", "plain droop"]
+    names = ["auto", "Level(volts=404)", "Clumsy", *rivals, "optimum"]
     assert list(found) == [(name, seed) for name in names for seed in (4, 5)]
 
     level = {"controller": "mine.py:Level", "options": {"volts": 404}}
     theirs = DATA | {"der": [der | level for der in DATA["der"]]}
     auto, own = (
-        run(build_scenario(data, tmp_path), seed=5, in_process=True).summary
+        run(
+            build_scenario(data, tmp_path), seed=5, in_process=True, all_rivals=data is DATA
+        ).summary
         for data in (DATA, theirs)
     )
     for name, increase in {
         "auto": auto["cost_increase"],
         "Level(volts=404)": own["cost_increase"],
+        "tuned droop": auto["tuned_droop_increase"],
+        "best merit-order droop": auto["best_merit_droop_increase"],
         "merit-order droop": auto["merit_droop_increase"],
         "plain droop": auto["droop_increase"],
         "optimum": 0,
