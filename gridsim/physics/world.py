@@ -50,6 +50,10 @@ class World:
         capacity_w = self.steps.conditions(truth, slice(1)).capacity_w.reshape(1, -1)
         return self.sensors.read_opening(before, capacity_w, self.soc[None])
 
+    def skip_ahead(self) -> None:
+        """The next epoch does not follow the last, so its opening reads its own loads."""
+        self._log = []
+
     def begin_unread(self, epoch: int, truth: Truth) -> None:
         """Begin an epoch that will only `hold`, and so needs no sensors."""
         plan = self.plan

@@ -10,7 +10,7 @@ from launcher.prepare.classes import module_problems
 from launcher.prepare.deployed import plan_for
 from launcher.prepare.memory import require_memory
 from launcher.running.advice.identification import Identification
-from launcher.running.advice.rival import against_the_rival
+from launcher.running.advice.rival import Ranking, rivals_to_try
 from launcher.running.advice.voltages import on_the_band, on_the_window
 from launcher.running.forecast import Forecast, affordable_estimators, forecast
 from launcher.running.trial_epochs import choose_epochs, training_interval
@@ -72,7 +72,8 @@ def command(name: str, estimators: int | None) -> None:
     if estimators < agents:
         say(console, f"All agents train, but to save time only {estimators} of them estimate.")
     with _progress(console) as progress:
-        forecasts = forecast(scenario, plan, list(chosen.roles), estimators, progress)
+        rivals = rivals_to_try(plan.site)
+        forecasts = forecast(scenario, plan, list(chosen.roles), estimators, progress, rivals)
 
     shown = [each for each in forecasts if chosen.roles[each.number]]
     shown += [each for each in forecasts if each.unheard and each not in shown][:MOST_FAILURES]
@@ -85,7 +86,8 @@ def command(name: str, estimators: int | None) -> None:
     identification = Identification(scenario, plan, chosen, forecasts)
     say(console, f"\n{identification.verdict()}", "bold")
     tips = [*identification.tips(), *on_the_window(plan), *on_the_band(plan.site, forecasts)]
-    for sentence in filter(None, [*tips, against_the_rival(plan, chosen, forecasts)]):
+    tips += Ranking(plan, chosen, forecasts).sentences(scenario.epochs)
+    for sentence in filter(None, tips):
         say(console, sentence)
 
 

@@ -83,6 +83,7 @@ def forecast(
     epochs: Sequence[int],
     estimators: int,
     progress: Callable[[float], None] = lambda _: None,
+    rivals: Sequence[str] = (),
 ) -> list[Forecast]:
     """Only that many agents estimate, and the others operate on their merit-order lines.
 
@@ -95,7 +96,7 @@ def forecast(
     truths = Truths(trial)
     bench = _WatchedBench(trial, plan, epochs, estimators, progress)
     forecasts: list[Forecast] = []
-    books = Books(FaultSchedule(truths, plan), realtime=False, foresees=False)
+    books = Books(FaultSchedule(truths, plan), realtime=False, foresees=False, rivals=rivals)
     memories = [agent.memory for agent in bench.agents]
     for epoch in epochs:
         if forecasts and not forecasts[-1].unheard:
@@ -103,6 +104,8 @@ def forecast(
         elif any(memories) and epoch > forecasts[-1].number + training_interval(plan):
             # In the run, the epochs in between would have let the agents recover.
             bench.restart(memories)
+        if forecasts and epoch > forecasts[-1].number + 1:
+            bench.grid.world.skip_ahead()
         record = bench.driver.play_epoch(epoch, truths.at(epoch))
         result = books.enter(epoch, record)
         ids = [plan.site.der_ids[der] for der in bench.estimators]

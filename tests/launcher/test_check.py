@@ -1,5 +1,6 @@
 """`powertalk check`: which epochs it tries, and that following its advice helps."""
 
+import asyncio
 import re
 
 import pytest
@@ -9,6 +10,7 @@ from benchmarks.grids import grid_data
 from launcher.api import InputError, build_scenario, save_scenario
 from launcher.commands import check as check_module
 from launcher.running import forecast
+from launcher.running.runner import simulate_run
 
 AS_WELL = "Merit-order droop would do as well"
 
@@ -130,3 +132,25 @@ def test_it_refuses_a_class_that_cannot_be_built(check, tmp_path, keys, message)
     data["der"][0] |= keys
     with pytest.raises(InputError, match=message):
         check(data)
+
+
+def test_a_short_trial_does_not_rule_training_out(check, monkeypatch):
+    """With no agent's fit applied, the agents are no better than merit order."""
+    monkeypatch.setattr("agents.dispatch.dispatcher.Dispatcher.hear", lambda *_: None)
+    printed = check(grid_data(r_ohm=1.5))
+    assert "Training may yet pay" in printed
+    assert "`powertalk tune` prints its curves" in printed
+
+
+def test_the_advised_train_every_saves_what_it_says(check, monkeypatch):
+    monkeypatch.setattr("launcher.running.advice.rival.LEAST_EPOCHS", 1)
+    data = grid_data(r_ohm=0.1, epochs=8, dispatch={"epoch_s": 60})
+    printed = check(data)
+    every, points = re.search(r"train_every = (\d+), .* about ([\d.]+) points", printed).groups()
+    before, after = (
+        asyncio.run(simulate_run(build_scenario(data | {"training": keys}))).summary
+        for keys in ({}, {"train_every": int(every)})
+    )
+    saved = 100 * (before["cost_increase"] - after["cost_increase"])
+    assert saved == pytest.approx(float(points), rel=0.3)
+    assert "train_every =" not in check(data | {"training": {"train_every": 4}})
