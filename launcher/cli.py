@@ -17,6 +17,7 @@ SUBCOMMANDS = {
     "check": "check",
     "flow": "flow",
     "compare": "compare",
+    "tune": "tune",
     "report": "report",
     "replay": "replay",
     "chaos": "chaos",

@@ -21,7 +21,7 @@ class Batch(NamedTuple):
     answers: list[SetPoint]
 
 
-def batches(path: Path) -> Iterator[Batch]:
+def batches(path: Path, first_epoch: int = 0) -> Iterator[Batch]:
     """A last line that was cut short is left out, and its batch with it."""
     number, measurements, answers = 1, [], []
     try:
@@ -34,6 +34,8 @@ def batches(path: Path) -> Iterator[Batch]:
                 number = rows.line_num
                 if len(cells) != len(columns):
                     raise ValueError(f"has {len(cells)} cells, and not {len(columns)}")
+                if first_epoch and int(cells[columns.index("epoch")]) < first_epoch:
+                    continue
                 row = _AS_IF_FIRST | dict(zip(columns, cells, strict=True))
                 measurements.append(_measurement(row))
                 answers.append(_set_point(row))

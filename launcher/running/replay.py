@@ -38,10 +38,16 @@ class ReplayedEpoch:
             self.difference_w = max(self.difference_w, gap_w)
 
 
-def agent_folder(run: Path, der_id: str) -> Path:
+def agent_folders(run: Path) -> dict[str, Path]:
+    """By the DER's id."""
     known = {Bundle.load(path).der_id: path.parent for path in run.glob("agents/*/bundle.json")}
     if not known:
         raise InputError(Problem(str(run), "", "has no agents/ folder; is this a run folder?"))
+    return known
+
+
+def agent_folder(run: Path, der_id: str) -> Path:
+    known = agent_folders(run)
     der_id = DerNames(known, _result(run).get("aliases", {})).id_of(der_id, "--agent")
     if der_id not in known:
         cause = f"has no DER {der_id!r}, only {', '.join(sorted(known))}"
