@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from agents.dispatch.blocks import BACKUP, Supply
+from agents.dispatch.blocks import Supply
 from agents.dispatch.fit import Cases
 from agents.dispatch.grid import EstimatedGrid
 from agents.dispatch.history import History
@@ -18,7 +18,7 @@ from powertalk.arrays import Floats
 LOAD_HALF_LIFE_S, CAPACITY_HALF_LIFE_S = 7200, 900
 #: The deviation of a load's logarithm about a snapshot, what a lone snapshot adds to that, and the
 #: deviation that all loads share.
-BLUR, FIRST_BLUR, COMMON_BLUR = 0.15, 0.6, 0.2
+BLUR, FIRST_BLUR, COMMON_BLUR = 0.15, 0.6, 0.16
 #: Snapshots seldom catch a kettle. This is the chance of one on a bus, and its size in mean loads.
 STEP_CHANCE, STEP_SIZES = 0.025, (2, 8)
 #: Steps are drawn more often than they happen, and weigh less: this many in each case.
@@ -34,7 +34,12 @@ LEAST_MEAN, LEAST_LOAD = 0.1, 0.3
 #: A bus with no DER sags below its neighbour as if this share of that one's load were a line away.
 UNSEEN_LOAD = 0.25
 #: A backup on such a bus may differ from the others by this share of the band's width.
-UNSEEN_BACKUP = 0.03
+UNSEEN_BACKUP = 0.015
+#: The chance that an agent has no estimate, and so leaves its curve in merit order.
+LEFT_OUT = 0.05
+#: A bus's load is that of a usual bus as far as this many snapshots would show it.
+USUAL_SNAPSHOTS = 3
+FIRST_COMMON = 0.15
 
 
 def likely_cases(
@@ -42,51 +47,68 @@ def likely_cases(
 ) -> Cases:
     """The first is the latest snapshot, whose chance is `lasting`."""
     site, buses, ders = grid.site, len(grid.buses), len(grid.site.ders)
-    evenly, normally = (
-        np.hsplit(each, np.cumsum([buses + 1, buses, buses, ders, ders]))
-        for each in _draws(count, 3 * buses + 2 * ders + 2)
-    )
-    weights, seen_w = history.weights(LOAD_HALF_LIFE_S), history.demand_w(grid)
+    by_bus, by_der, shared = np.hsplit(_draws(count, 3 * (buses + ders + 1)), [3 * buses, -3])
+    (ranks, left, errors), (common, level, place) = np.hsplit(by_der, 3), np.hsplit(shared, 3)
+
+    weights, seen_w = history.weights(LOAD_HALF_LIFE_S), history.demand_w
     mean_w = max(weights @ seen_w.mean(axis=1), LEAST_MEAN * grid.capacity_w.sum() / buses)
     sensor_v = np.array([site.sensor_error_v(plate) for plate in site.ders])
     offset_v = _offsets_v(grid, weights @ seen_w, UNEVEN * mean_w, sensor_v.max())
     seen_w += site.rated_v * grid.laplacian_s @ offset_v
-
-    blur = BLUR + FIRST_BLUR * np.linalg.norm(weights)
-    weights[-1] += lasting > 0
-    load_w = _mixed(evenly[1], seen_w, weights / weights.sum())
-    logs = blur * normally[0][:, 1:] - blur**2 / 2 + COMMON_BLUR * normally[0][:, :1]
-    load_w += np.maximum(np.abs(load_w), LEAST_LOAD * mean_w) * np.expm1(logs)
-    drawn = max(min(STEPS_DRAWN / buses, 0.1), STEP_CHANCE)
-    steps = evenly[2] < drawn
-    load_w += steps * mean_w * np.interp(evenly[2], (0, drawn), STEP_SIZES)
-    chance = np.where(steps, STEP_CHANCE / drawn, (1 - STEP_CHANCE) / (1 - drawn)).prod(axis=1)
+    chance, load_w = _loads(seen_w, weights, mean_w, bool(lasting), by_bus, common)
 
     past_w = history.capacity_w
     clouds = CLOUDS * (np.ptp(past_w, axis=0) > CLOUDS * past_w.max(axis=0))
-    capacity_w = _quantiles(evenly[3], past_w, history.weights(CAPACITY_HALF_LIFE_S))
-    capacity_w *= np.exp(clouds * normally[4])
+    capacity_w = _quantiles(ranks, past_w, history.weights(CAPACITY_HALF_LIFE_S))
+    capacity_w *= np.exp(clouds * _bell(errors))
     varies = blocks.free & np.array([not site.ders[der].battery for der in blocks.der])
 
     # Nobody knows the offset that all sensors share, nor a silent unit's own.
-    level_v = sensor_v.max() / math.sqrt(buses)
-    unseen_v = UNSEEN_BACKUP * (site.max_v - site.min_v) * (grid.feeds[-1].max() < 1)
-    own_v = grid.feeds[:-1] @ offset_v + grid.offset_v[1]
-    doubt_v = np.hstack(
-        [normally[4] * sensor_v * grid.silent, math.hypot(level_v, unseen_v) * normally[5]]
+    backup_v = level_v = sensor_v.max() / math.sqrt(buses) * _bell(level)
+    backup_bus = np.full((count, 1), grid.backup_bus)
+    if grid.backup_bus is None:
+        backup_v = level_v + UNSEEN_BACKUP * (site.max_v - site.min_v) * _bell(errors[:, :1])
+        backup_bus = (buses * place).astype(np.intp)
+    bus = np.hstack([np.tile(grid.der_bus, (count, 1)), backup_bus])[:, blocks.der]
+    error_v = np.hstack([_bell(errors) * sensor_v * grid.silent, backup_v])[:, blocks.der]
+    own_v = np.append(offset_v[grid.der_bus] + grid.offset_v[1], 0)[blocks.der]
+
+    def after(snapshot: Floats | float, drawn: Floats) -> Floats:
+        return np.insert(drawn, 0, snapshot, axis=0)
+
+    load_w = after(seen_w[-1], load_w)
+    load_s = grid.estimate.load_conductance_s + seen_w[-1].sum() / site.rated_v**2
+    return Cases(
+        after(lasting, (1 - lasting) * chance),
+        load_w,
+        bus[np.append(np.abs(place - 0.5).argmin(), np.arange(count))],
+        after(blocks.width_w, np.where(varies, capacity_w[:, blocks.der], blocks.width_w)),
+        own_v,
+        after(0, error_v),
+        after(1, np.where(left[:, blocks.der] < LEFT_OUT, 0.0, 1.0)),
+        after(0, level_v),
+        site.reduced * UNSEEN_LOAD * np.maximum(load_w, 0) / site.rated_v / grid.usual_line_s,
+        np.full(buses, load_s * site.rated_v / buses),
     )
 
-    load_w = np.vstack([seen_w[-1], load_w])
-    sag_v = site.reduced * UNSEEN_LOAD * np.maximum(load_w, 0) / site.rated_v / grid.usual_line_s
-    return Cases(
-        np.append(lasting, (1 - lasting) * chance / chance.sum()),
-        load_w,
-        np.vstack([blocks.width_w, np.where(varies, capacity_w[:, blocks.der], blocks.width_w)]),
-        np.where(blocks.der == BACKUP, 0, own_v[blocks.der]),
-        np.vstack([np.zeros(len(blocks.der)), doubt_v[:, blocks.der]]),
-        np.vstack([[0], level_v * normally[5]]),
-        sag_v,
-        grid.estimate.load_conductance_s * site.rated_v / buses + load_w[0].mean() / site.rated_v,
+
+def _loads(
+    seen_w: Floats, weights: Floats, mean_w: float, leans: bool, draws: Floats, common: Floats
+) -> tuple[Floats, Floats]:
+    """Each case's chance and loads. One that `leans` gives the latest snapshot half the weight."""
+    (ranks, blurs, kettles), buses = np.hsplit(draws, 3), seen_w.shape[1]
+    doubt = float(np.linalg.norm(weights))
+    usual_w = (np.median(weights @ seen_w) + np.median(seen_w)) / 2
+    load_w = _mixed(ranks, seen_w, np.append(weights[:-1], weights[-1] + leans) / (1 + leans))
+    load_w += (usual_w - load_w) * USUAL_SNAPSHOTS / (doubt**-2 + USUAL_SNAPSHOTS)
+    blur = BLUR + FIRST_BLUR * doubt
+    logs = blur * _bell(blurs) - blur**2 / 2 + (COMMON_BLUR + FIRST_COMMON * doubt) * _bell(common)
+    load_w += np.maximum(np.abs(load_w), LEAST_LOAD * mean_w) * np.expm1(logs)
+    drawn = max(min(STEPS_DRAWN / buses, 0.1), STEP_CHANCE)
+    steps = kettles < drawn
+    chance = np.where(steps, STEP_CHANCE / drawn, (1 - STEP_CHANCE) / (1 - drawn)).prod(axis=1)
+    return chance / chance.sum(), load_w + steps * mean_w * np.interp(
+        kettles, (0, drawn), STEP_SIZES
     )
 
 
@@ -116,11 +138,15 @@ def _quantiles(ranks: Floats, values: Floats, weights: Floats) -> Floats:
 
 
 @lru_cache(8)
-def _draws(count: int, columns: int) -> tuple[Floats, Floats]:
-    """A Latin hypercube with uncorrelated columns: from 0 to 1, and bell-shaped."""
+def _draws(count: int, columns: int) -> Floats:
+    """A Latin hypercube from 0 to 1, with uncorrelated columns."""
     ranks = np.random.default_rng(0).permuted(np.tile(np.arange(count), (columns, 1)), axis=1).T
     for _ in range(3 if columns < count - 1 else 0):
         left, _, right = np.linalg.svd(ranks - ranks.mean(), full_matrices=False)
         ranks = (left @ right).argsort(axis=0).argsort(axis=0)
-    evenly = (ranks + 0.5) / count
-    return evenly, np.log(evenly / (1 - evenly)) * math.sqrt(3) / math.pi
+    return (ranks + 0.5) / count
+
+
+def _bell(evenly: Floats) -> Floats:
+    """Logistic, with a deviation of 1."""
+    return np.log(evenly / (1 - evenly)) * math.sqrt(3) / math.pi

@@ -40,7 +40,7 @@ class Dispatcher:
         self.moves: dict[int, Move] = {}
         """By the number of the curve."""
         self.base_moves: dict[int, Move] = {}
-        self.failures_left = 0
+        self.failures_left, self.operated_v = 0, 0.0
         self._due: tuple[int, MeritCurves, EstimatedGrid, Supply] | None = None
 
     @property
@@ -53,7 +53,6 @@ class Dispatcher:
         self.failures_left, self._due = KEPT_FAILURES, None
         if not blocks:
             self.moves = self.base_moves = {}
-            self.tuner.forget()
             return
         self.tuner.history.add(epoch := self._reading().epoch, grid)
         if not blocks.own(self.own):
@@ -79,13 +78,20 @@ class Dispatcher:
 
     def miss(self, cause: Cause | None) -> None:
         """A training gave no estimate to act on."""
+        site = self.context.plan.site
         if cause is Cause.LINES_CHANGED:
-            self.tuner.forget()
+            self.tuner.outdate_lines()
         self.failures_left -= cause not in HOLDING
-        if self.failures_left < 0:
+        # A curve that feeds the backup deafens every agent, so no later fit would mend it.
+        high_v = site.idle_v[1] - site.sensor_error_v(site.ders[self.own])
+        if self.failures_left < 0 or (site.backup_bus is not None and self.operated_v > high_v):
             self.moves = self.base_moves = {}
         if not self.tuner.is_still:
             self.moves = self.base_moves
+
+    def watch(self, measurement: Measurement) -> None:
+        self.operated_v = measurement.voltage_v
+        self.holder.watch(measurement)
 
     def planned_power_w(self, estimate: Estimate) -> float | None:
         """For this estimate alone. It changes nothing, so an application may ask about any."""
@@ -97,7 +103,7 @@ class Dispatcher:
         history = History(site.epoch_s)
         history.add(0, grid)
         snapshot = likely_cases(history, grid, blocks, 2, 1.0).first()
-        fit = Fit(merit.ladder, grid.laplacian_s, grid.feeds, blocks, snapshot)
+        fit = Fit(merit.ladder, grid.laplacian_s, blocks, snapshot)
         states = fit.best(roundings=(*ROUNDINGS, ROUNDINGS[-1] / 3)).states
         if states.voltage_v.min() < site.min_v or states.voltage_v.max() > site.max_v:
             return None

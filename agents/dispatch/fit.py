@@ -14,8 +14,8 @@ import daqp
 import numpy as np
 
 from agents.dispatch.blocks import Supply, safe_band_v
-from agents.dispatch.steady_states import Curves, States, SteadyStates
-from powertalk.arrays import Floats
+from agents.dispatch.steady_states import Curves, States, by_bus, settle, times
+from powertalk.arrays import Floats, Indices
 from powertalk.ladder import Ladder
 from powertalk.optimum import SOLVED
 
@@ -28,14 +28,14 @@ WINDOW_ROUNDING = 0.08
 STEPS, FIRST_STEP, LEAST_GAIN = 8, 3.0, 5e-5
 #: A bus outside the band adds this share of the mean cost for each e-fold of this depth, in rated
 #: voltages. A breach that is certain weighs the third number times more, as a hard constraint.
-BAND_PRICE, DEPTH, CERTAIN = 0.05, 1e-3, 20
+BAND_PRICE, DEPTH, CERTAIN = 0.025, 1e-3, 40
 #: In rated voltages: the least rounding of the band's edges.
 EDGE_ROUNDING = 2.5e-4
 #: Power counts for at least this share of the dearest price, where the sun makes it free.
 LEAST_PRICE = 0.03
 #: Moving every curve by the band's width adds this share of the cost for each. Where it hardly
 #: matters, all agents so leave a curve in the same place.
-LOYALTY = 5e-4
+LOYALTY = 0.03
 
 
 class Cases(NamedTuple):
@@ -43,21 +43,23 @@ class Cases(NamedTuple):
 
     chance: Floats
     load_w: Floats
+    bus: Indices
     width_w: Floats
     offset_v: Floats
     """By block alone: what its sensor is known to read too high."""
     error_v: Floats
     """How far each curve acts above where it is meant to, which nobody knows."""
+    follows: Floats
+    """1 where a curve is as fitted, and 0 where its agent has left it in merit order."""
     band_error_v: Floats
     """The same of the band, in one column."""
     sag_v: Floats
     """How far below each bus there may be another."""
-    load_w_per_v: float = 0.0
-    """How much more each bus takes for a volt above rated voltage."""
+    load_w_per_v: Floats
+    """By bus alone: how much more it takes for a volt above rated voltage."""
 
     def first(self) -> "Cases":
-        rows = (each[:1] if np.ndim(each) > 1 else each for each in self[1:])
-        return Cases(np.ones(1), *rows)  # type: ignore[arg-type]
+        return Cases._make([np.ones(1), *(k[:1] if k.ndim > 1 else k for k in self[1:])])
 
 
 class Trial(NamedTuple):
@@ -71,13 +73,10 @@ class Trial(NamedTuple):
 
 
 class Fit:
-    def __init__(
-        self, ladder: Ladder, laplacian_s: Floats, feeds: Floats, blocks: Supply, cases: Cases
-    ) -> None:
-        """`feeds` has a row for each DER and then the backup: the share that each bus gets."""
+    def __init__(self, ladder: Ladder, laplacian_s: Floats, blocks: Supply, cases: Cases) -> None:
         self.ladder, self.site, self.blocks, self.cases = ladder, ladder.site, blocks, cases
-        self.network = SteadyStates(laplacian_s, feeds[blocks.der], self.site.rated_v)
-        self.load_w = self.rated_load_w = cases.load_w - blocks.low_w @ self.network.feeds
+        self.laplacian_s, self.feeds = laplacian_s, np.eye(len(laplacian_s))[cases.bus]
+        self.load_w = self.rated_load_w = cases.load_w - blocks.low_w @ self.feeds
         self.quadratic = blocks.rise / (2 * blocks.width_w)
         self.highest_v = np.where(blocks.free, blocks.top_v, blocks.start_v)
         lowest_v = np.minimum(blocks.bottom_v + blocks.ramp_v, blocks.top_v)
@@ -158,9 +157,10 @@ class Fit:
 
     def _try(self, start_v: Floats, guess_v: Floats, rounding_v: float) -> Trial:
         blocks, cases, rated_v = self.blocks, self.cases, self.site.rated_v
-        acting_v = start_v - cases.offset_v + cases.error_v
+        moved_v = cases.follows * (start_v - blocks.start_v)
+        acting_v = blocks.start_v + moved_v - cases.offset_v + cases.error_v
         curves = Curves(acting_v, cases.width_w, blocks.ramp_v, rounding_v)
-        states = self.network.solve(curves, self.load_w, guess_v)
+        states = settle(self.laplacian_s, self.feeds, curves, self.load_w, guess_v, rated_v)
         cost = (states.given_w * (blocks.price + self.quadratic * states.given_w)).sum(axis=1)
 
         (low_v, high_v), edge_v = (
@@ -180,35 +180,25 @@ class Fit:
 
     def _derivatives(self, trial: Trial) -> tuple[Floats, Floats, Floats]:
         """The gradient, a convex Hessian, and how each case's voltages move with the curves."""
-        feeds, laplacian_s, weight = (
-            self.network.feeds,
-            self.network.laplacian_s,
-            self.weight[:, None],
-        )
+        feeds, follows, weight = self.feeds, self.cases.follows, self.weight[:, None]
         voltage_v, given_w, w_per_v, w_per_v2, impedance_ohm = trial.states
-        seen_v, count = voltage_v @ feeds.T, len(feeds)
+        seen_v, count = times(feeds, voltage_v), len(trial.start_v)
         marginal = self.blocks.price + 2 * self.quadratic * given_w
-        worth = np.einsum(
-            "kab,kb->ka", impedance_ohm, (marginal * w_per_v) @ feeds - trial.band_slope
-        )
+        worth = times(impedance_ohm, by_bus(feeds, marginal * w_per_v) - trial.band_slope)
         # A constant power draws more current as its bus sags, which is half of the marginal loss.
-        worth -= np.einsum(
-            "kab,kb->ka", impedance_ohm, worth * (voltage_v @ laplacian_s) / voltage_v
-        )
-        dearer = marginal - worth @ feeds.T / seen_v
-        gradient = self.weight @ (dearer * w_per_v) + self.loyalty * (trial.start_v - self.loyal_v)
+        worth -= times(impedance_ohm, worth * (voltage_v @ self.laplacian_s) / voltage_v)
+        dearer = marginal - times(feeds, worth) / seen_v
+        pulled = self.loyalty * (trial.start_v - self.loyal_v)
 
-        moves = impedance_ohm @ feeds.T * (w_per_v / seen_v)[:, None]
-        along = np.eye(count) - feeds @ moves
+        moves = impedance_ohm @ feeds.swapaxes(1, 2) * (w_per_v * follows / seen_v)[:, None]
+        along = np.eye(count) * follows[:, None] - feeds @ moves
         bend = weight * (np.abs(dearer * w_per_v2) + 2 * self.quadratic * w_per_v**2)
         loss_price = 2 * weight * np.abs(worth).mean(axis=1, keepdims=True) / self.site.rated_v
-        bent = (
-            loss_price[..., None] * (laplacian_s @ moves)
-            + (weight * trial.band_bend)[..., None] * moves
-        )
+        bent = loss_price[..., None] * (self.laplacian_s @ moves)
+        bent += (weight * trial.band_bend)[..., None] * moves
         hessian = (along * bend[..., None]).reshape(-1, count).T @ along.reshape(-1, count)
         hessian += bent.reshape(-1, count).T @ moves.reshape(-1, count) + np.diag(self.loyalty)
-        return gradient, hessian, moves
+        return self.weight @ (dearer * w_per_v * follows) + pulled, hessian, moves
 
     def _mean_cost(self) -> float:
         """Of merit order with no lines. Earnings count as costs, since this is only a scale."""

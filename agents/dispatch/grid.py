@@ -27,16 +27,13 @@ class EstimatedGrid:
         siemens, self.std_s = np.array([line[2:] for line in estimate.lines]).reshape(-1, 2).T
         self.network = Network(len(number), np.array(ends, dtype=np.intp).reshape(-1, 2), siemens)
         self.demand_w = np.array(list(estimate.demand_w.values()))
-        self.capacity_w = np.zeros(len(self.site.ders))
         self.silent = np.array([der in estimate.silent for der in self.site.der_ids])
-        self.feeds = np.zeros((len(self.site.ders) + 1, len(number)))
-        """For each DER and then the backup, the share of its power that each bus gets."""
+        by_bus_w = np.zeros((len(self.site.ders), len(number)))
         for der, bus, capacity_w in self._capacities():
-            self.capacity_w[der] += capacity_w
-            self.feeds[der, number[bus]] += capacity_w
-        self.feeds[-1] = [self.site.backup_bus in (bus, None) for bus in number]
-        self.feeds[~self.feeds.any(axis=1)] = 1
-        self.feeds /= self.feeds.sum(axis=1, keepdims=True)
+            by_bus_w[der, number[bus]] += capacity_w
+        self.capacity_w, self.der_bus = by_bus_w.sum(axis=1), by_bus_w.argmax(axis=1)
+        self.bus_capacity_w = by_bus_w.sum(axis=0)
+        self.backup_bus = number.get(self.site.backup_bus or "")
 
     @property
     def units(self) -> list[Unit]:
@@ -84,7 +81,7 @@ class EstimatedGrid:
     @cached_property
     def offset_v(self) -> tuple[Floats, Floats]:
         """The mean offset of each bus's sensors, and how far each DER's is above its bus's."""
-        offsets_v, feeds = self.estimate.offset_v, self.feeds[:-1]
+        offsets_v, feeds = self.estimate.offset_v, np.eye(len(self.buses))[self.der_bus]
         known = np.array([der in offsets_v for der in self.site.der_ids]) & (self.capacity_w > 0)
         by_der_v = known * np.array([offsets_v.get(der, 0.0) for der in self.site.der_ids])
         by_bus_v = by_der_v @ feeds / np.maximum(known @ feeds, 1)
@@ -94,7 +91,7 @@ class EstimatedGrid:
         """What was given to each bus and what it read, which hold whatever the lines prove to be."""
         plan, rated_v, laplacian_s = self.plan, self.site.rated_v, self.network.laplacian
         droop_s, offset_v = (
-            plan.plain_droop.slope * self.capacity_w @ self.feeds[:-1],
+            plan.plain_droop.slope * self.bus_capacity_w,
             self.offset_v[0],
         )
         shunt_s = droop_s + self.estimate.load_conductance_s / len(self.buses)

@@ -22,11 +22,8 @@ class History:
 
     def __init__(self, epoch_s: float) -> None:
         self.epoch_s = epoch_s
-        self.forget()
-
-    def forget(self) -> None:
         self.buses: list[str] = []
-        self._rows = np.zeros((0, 1))
+        self._rows, self._w_per_v = np.zeros((0, 1)), np.zeros((0, 0))
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -36,16 +33,23 @@ class History:
         row = np.hstack([epoch * self.epoch_s, *grid.snapshot(), grid.capacity_w])
         earlier = self._rows[self._rows[:, 0] < row[0]] if grid.buses == self.buses else []
         self.buses, self._rows = grid.buses, np.vstack([*earlier, row])
-        time_s = self._rows[:, 0]
+        self._w_per_v, time_s = grid.site.rated_v * grid.laplacian_s, self._rows[:, 0]
         kept = (np.diff(time_s // SPACING_S, prepend=-1) > 0) & (row[0] - time_s < DAYS * DAY_S)
         kept[-LATEST:] = True
-        kept[:-MOVED_FOR] &= not self._has_moved(grid)
+        kept[:-MOVED_FOR] &= not self._has_moved()
         self._rows = self._rows[kept]
 
-    def demand_w(self, grid: EstimatedGrid) -> Floats:
-        """By bus, on today's lines, as if no sensor had an offset."""
+    def outdate_lines(self) -> None:
+        """The loads outlast a change of the lines, but what the buses read does not."""
+        if len(self):
+            load_w = self.demand_w
+            self._rows = np.hstack([self._rows[:, :1], load_w, 0 * load_w, self.capacity_w])
+
+    @property
+    def demand_w(self) -> Floats:
+        """By bus, on the latest lines, as if no sensor had an offset."""
         given_w, read_v = np.hsplit(self._rows[:, 1 : 1 + 2 * len(self.buses)], 2)
-        demand_w: Floats = given_w - grid.site.rated_v * read_v @ grid.laplacian_s
+        demand_w: Floats = given_w - read_v @ self._w_per_v
         return demand_w
 
     @property
@@ -61,20 +65,22 @@ class History:
         weights += same_time * max(half_life_s / self.epoch_s, 1) / 2 / max(same_time.sum(), 1)
         return weights / weights.sum()
 
-    def _has_moved(self, grid: EstimatedGrid) -> bool:
+    def _has_moved(self) -> bool:
         if len(self) < 2 * MOVED_FOR:
             return False
-        before_w, since_w = np.vsplit(self.demand_w(grid), [-MOVED_FOR])
+        before_w, since_w = np.vsplit(self.demand_w, [-MOVED_FOR])
         beyond_w = (
             since_w.min(axis=0) - before_w.max(axis=0),
             before_w.min(axis=0) - since_w.max(axis=0),
         )
         return bool(np.max(beyond_w) > MOVED_BY * np.abs(before_w.sum(axis=1)).mean())
 
-    def memory(self) -> dict[str, Any]:
-        rows = self._rows
-        return {"buses": self.buses, "shape": rows.shape, "rows": rows.astype("<f8").tobytes()}
+    def memory(self) -> list[Any]:
+        tables = self._rows, self._w_per_v
+        return [self.buses, *([each.shape, each.astype("<f8").tobytes()] for each in tables)]
 
-    def restore(self, memory: dict[str, Any]) -> None:
-        self.buses = memory["buses"]
-        self._rows = np.frombuffer(memory["rows"], "<f8").reshape(memory["shape"])
+    def restore(self, memory: list[Any]) -> None:
+        self.buses, *tables = memory
+        self._rows, self._w_per_v = (
+            np.frombuffer(raw, "<f8").reshape(size) for size, raw in tables
+        )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powertalk.arrays import Floats
+from powertalk.arrays import Floats, Indices, Mask
 
 #: Newton's method: its most steps, its last in roundings, and its longest in rated voltages.
 STEPS, LAST_STEP, LONGEST_STEP = 25, 0.4, 0.025
@@ -48,51 +48,57 @@ class States(NamedTuple):
     """From each bus to each other, with the curves' slopes."""
 
 
-class SteadyStates:
-    def __init__(self, laplacian_s: Floats, feeds: Floats, rated_v: float) -> None:
-        """`feeds` has the share of each block's power that each bus gets."""
-        self.laplacian_s, self.feeds, self.rated_v = laplacian_s, feeds, rated_v
-        self._pairs = (feeds[:, :, None] * feeds[:, None]).reshape(len(feeds), -1).T
+def settle(
+    laplacian_s: Floats,
+    feeds: Floats,
+    curves: Curves,
+    load_w: Floats,
+    guess_v: Floats,
+    rated_v: float,
+) -> States:
+    """By Newton's method. `feeds` is 1 at each case, block and bus that belong together."""
+    tie_s = TIE * (curves.width_w[0] / curves.ramp_v).max() / rated_v
+    tied_s, deepest_v = laplacian_s + tie_s * np.eye(len(laplacian_s)), DEEPEST * rated_v
 
-    def solve(self, curves: Curves, load_w: Floats, voltage_v: Floats) -> States:
-        """By Newton's method from `voltage_v`. A case that has settled drops out."""
-        rows = np.arange(len(load_w))
-        states, going = self._step(curves, load_w, voltage_v)
-        for _ in range(STEPS):
-            if not len(rows := rows[going]):
-                break
-            left = Curves(curves.start_v[rows], curves.width_w[rows], *curves[2:])
-            newer, going = self._step(left, load_w[rows], states.voltage_v[rows])
-            for whole, part in zip(states, newer, strict=True):
-                whole[rows] = part
-        return states
-
-    def _step(self, curves: Curves, load_w: Floats, voltage_v: Floats) -> tuple[States, Floats]:
-        feeds, laplacian_s, deepest_v = self.feeds, self.laplacian_s, DEEPEST * self.rated_v
-        seen_v = voltage_v @ feeds.T
-        given_w, w_per_v, w_per_v2 = curves.at(seen_v)
-        tie_s = TIE * (curves.width_w[0] / curves.ramp_v).max() / self.rated_v
-        admittance_s = self._pairs @ (w_per_v / np.maximum(seen_v, deepest_v) + tie_s).T
-        impedance_ohm = _inverses(
-            admittance_s.reshape(*laplacian_s.shape, -1) + laplacian_s[..., None]
-        )
-        spare_a = (given_w @ feeds - load_w) / np.maximum(voltage_v, deepest_v)
-        step_v = np.einsum("kab,kb->ka", impedance_ohm, spare_a - voltage_v @ laplacian_s)
+    def step(rows: Indices | slice, voltage_v: Floats) -> tuple[States, Mask]:
+        at, own = feeds[rows], Curves(curves.start_v[rows], curves.width_w[rows], *curves[2:])
+        seen_v, sagged_v = times(at, voltage_v), np.maximum(voltage_v, deepest_v)
+        given_w, w_per_v, w_per_v2 = own.at(seen_v)
+        impedance_ohm = _inverses(tied_s, by_bus(at, w_per_v) / sagged_v)
+        spare_a = (by_bus(at, given_w) - load_w[rows]) / sagged_v - voltage_v @ laplacian_s
+        moved_v = times(at, step_v := times(impedance_ohm, spare_a))
 
         # A step overshoots only by crossing a ramp, so it stops at the middle of the next.
-        moved_v, middle_v = step_v @ feeds.T, curves.start_v - curves.ramp_v / 2 - seen_v
-        room_v = np.maximum(np.abs(middle_v), curves.ramp_v / 2 + curves.rounding_v)
-        room_v = np.minimum(
-            np.where(middle_v * moved_v > 0, room_v, np.inf), LONGEST_STEP * self.rated_v
-        )
+        middle_v, longest_v = own.start_v - own.ramp_v / 2 - seen_v, LONGEST_STEP * rated_v
+        room_v = np.maximum(np.abs(middle_v), own.ramp_v / 2 + own.rounding_v)
+        room_v = np.where(middle_v * moved_v > 0, np.minimum(room_v, longest_v), longest_v)
         voltage_v = voltage_v + step_v / (np.abs(moved_v) / room_v).max(axis=1, initial=1)[:, None]
         states = States(voltage_v, given_w - w_per_v * moved_v, w_per_v, w_per_v2, impedance_ohm)
-        return states, np.abs(moved_v).max(axis=1) > LAST_STEP * curves.rounding_v
+        return states, np.abs(moved_v).max(axis=1) > LAST_STEP * own.rounding_v
+
+    rows, (states, going) = np.arange(len(load_w)), step(slice(None), guess_v)
+    for _ in range(STEPS):
+        if not len(rows := rows[going]):
+            break
+        newer, going = step(rows, states.voltage_v[rows])
+        for whole, part in zip(states, newer, strict=True):
+            whole[rows] = part
+    return states
 
 
-def _inverses(matrices: Floats) -> Floats:
-    """From cases last to cases first. For many small matrices, Gauss-Jordan beats LAPACK's calls."""
-    size, _, cases = matrices.shape
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def by_bus(feeds: Floats, by_block: Floats) -> Floats:
+    return (by_block[..., None, :] @ feeds)[..., 0, :]
+
+
+def _inverses(common: Floats, diagonals: Floats) -> Floats:
+    """Of one matrix plus each diagonal. For many small ones, Gauss-Jordan beats LAPACK's calls."""
+    cases, size = diagonals.shape
+    matrices = common[..., None].repeat(cases, 2)
+    matrices.reshape(-1, cases)[:: size + 1] += diagonals.T
     if not size <= 24 < cases:
         return np.linalg.inv(matrices.T)
     for pivot in range(size):

@@ -36,6 +36,8 @@ class Trim(NamedTuple):
 
 #: For loads that have moved since the last snapshot, and for those that have not.
 MOVING, STILL = Trim(0.25, 1e-3, 48, (4e-4,)), Trim(0.98, 5e-5, 16, ROUNDINGS[1:])
+#: An idle window under this share of the band has room for one curve, so only the snapshot counts.
+NARROW_WINDOW = 0.1
 
 
 class Tuner:
@@ -48,8 +50,8 @@ class Tuner:
         self.trimmed_for: EstimatedGrid | None = None
         self.is_still = False
 
-    def forget(self) -> None:
-        self.history.forget()
+    def outdate_lines(self) -> None:
+        self.history.outdate_lines()
         self.base_for, self.trimmed_for, self.is_still = [], None, False
 
     def is_settled(self, grid: EstimatedGrid, blocks: Supply) -> bool:
@@ -64,7 +66,7 @@ class Tuner:
 
         def fit(count: int, lasting: float) -> Fit:
             cases = likely_cases(self.history, grid, blocks, min(count, most), lasting)
-            return Fit(ladder, grid.laplacian_s, grid.feeds, blocks, cases)
+            return Fit(ladder, grid.laplacian_s, blocks, cases)
 
         self.is_still, self.trimmed_for = self._is_unchanged(grid, blocks), grid
         turn = epoch.bit_length() if epoch < REFIT_EVERY else REFIT_EVERY + epoch // REFIT_EVERY
@@ -72,8 +74,10 @@ class Tuner:
             base = fit(min(CASES_EACH * len(self.history), MOST_CASES), 0.0).best()
             self.base_for, self.base_shift_v = base_for, base.start_v - blocks.start_v
         base_v, trim = blocks.start_v + self.base_shift_v, STILL if self.is_still else MOVING
+        if np.ptp(ladder.window_v) < NARROW_WINDOW * (ladder.site.max_v - ladder.site.min_v):
+            trim = STILL._replace(roundings=ROUNDINGS)
         leaning = fit(trim.cases, trim.lasting)
-        snapshot = Fit(ladder, grid.laplacian_s, grid.feeds, blocks, leaning.cases.first())
+        snapshot = Fit(ladder, grid.laplacian_s, blocks, leaning.cases.first())
         if snapshot.gain(base_v, trim.roundings[-1]) < trim.worth:
             return base_v, base_v
         return base_v, leaning.best(base_v, trim.roundings).start_v

@@ -18,6 +18,8 @@ CASES, EPOCHS = 1200, 96
 FEWEST_CASES, BUDGET = 24, 300_000
 #: Of the buses with no DER, those that sag most are kept, up to this many.
 MOST_LOAD_BUSES = 12
+#: A fit is loyal to where it starts, which helps agents agree. Each further pass is freer.
+FREER_PASSES = 3
 
 
 def tuned_ramps(site: Site, truths: Truths, epochs: Sequence[int]) -> dict[int, Ramp]:
@@ -43,16 +45,19 @@ def tuned_ramps(site: Site, truths: Truths, epochs: Sequence[int]) -> dict[int, 
     cases = Cases(
         chance=np.full(count, 1 / count),
         load_w=load_w,
+        bus=np.tile(np.searchsorted(kept, supplied[blocks.der]), (count, 1)),
         width_w=np.where(blocks.free, capacity_w[:, blocks.der], blocks.width_w),
         offset_v=np.zeros(len(sensor_v)),
         error_v=sensor_v * rng.standard_normal((count, len(sensor_v))),
+        follows=np.ones((count, len(sensor_v))),
         band_error_v=np.zeros((count, 1)),
         sag_v=np.zeros(load_w.shape),
+        load_w_per_v=np.zeros(len(kept)),
     )
-    feeds = (supplied[:, None] == kept).astype(float)
-    fit = Fit(ladder, network.kron_reduced(kept), feeds, blocks, cases)
-    # The second pass is no longer held back towards merit order.
-    start_v = fit.best(fit.best().start_v, ROUNDINGS[1:]).start_v
+    fit = Fit(ladder, network.kron_reduced(kept), blocks, cases)
+    start_v = fit.best().start_v
+    for _ in range(FREER_PASSES):
+        start_v = fit.best(start_v, ROUNDINGS[1:]).start_v
     return {
         int(der): Ramp(float(start), float(ramp))
         for der, start, ramp, free in zip(
