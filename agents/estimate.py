@@ -93,10 +93,10 @@ def allowed_error_w(estimate: Estimate) -> float:
     return max(DEMAND_TOLERANCE * abs(estimate.total_demand_w), CAPACITY_TOLERANCE * capacity_w)
 
 
-def imprecision(estimate: Estimate) -> Reason | None:
-    """Why the estimate is too vague to dispatch on, if it is."""
+def imprecision(estimate: Estimate, share: float = 1.0) -> Reason | None:
+    """Why the estimate is too vague to dispatch on, with that share of the usual error allowed."""
     demand_w, std_w = estimate.total_demand_w, estimate.total_demand_std_w
-    if std_w <= allowed_error_w(estimate):
+    if std_w <= share * allowed_error_w(estimate):
         return None
     return Cause.IMPRECISE.reason(demand_w=demand_w, std_w=std_w)
 

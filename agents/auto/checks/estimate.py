@@ -5,8 +5,9 @@ import numpy as np
 from agents.auto.backup import beyond, may_hide_backup
 from agents.auto.checks.evidence import Evidence
 from agents.auto.hearing.channel import AUDIBLE
+from agents.auto.learning.unseen import unseen_std_w
 from agents.auto.talking_curve import plain_share, power_range, room_v
-from agents.estimate import allowed_error_w
+from agents.estimate import DEMAND_TOLERANCE, allowed_error_w, imprecision
 from powertalk.causes import Cause, Reason
 
 #: Silence proves little if a DER of this share of the mean capacity could go unheard.
@@ -17,6 +18,8 @@ NEAR_LIMIT = 0.05
 WEIGHTY = 0.1
 #: An error in total demand that lasts may have this deviation, so that 5% is three of them.
 LASTING_ERROR = 0.05 / 3
+#: Much rests on unheard converters if they alone take this share of the error that is allowed.
+MUCH = 1 / 3
 #: So many of the level's values come before a sender has surely been heard.
 EARLY = 3
 
@@ -92,6 +95,13 @@ def miscalibrated(seen: Evidence) -> Reason | None:
     shares = np.exp(fit.unknowns[-1][model.layout.capacities])
     error = float(np.linalg.norm(shares * model.hearing.slope_error[model.senders]) / shares.sum())
     return None if error <= LASTING_ERROR else Cause.MISCALIBRATED.reason(share=error)
+
+
+def too_vague(seen: Evidence) -> Reason | None:
+    """Where much rests on unheard converters the error lasts, so it has the slopes' limit."""
+    estimate = seen.estimate
+    lasts = unseen_std_w(seen.turn.plan.site, seen.lesson.fit) > MUCH * allowed_error_w(estimate)
+    return imprecision(estimate, LASTING_ERROR / DEMAND_TOLERANCE if lasts else 1.0)
 
 
 def lines_untested(seen: Evidence) -> bool:

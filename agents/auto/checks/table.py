@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from agents.auto.checks import channel, estimate, own_bus
 from agents.auto.checks.evidence import Evidence, When
-from agents.estimate import Status, imprecision
+from agents.estimate import Status
 from powertalk.causes import Cause, Reason
 from powertalk.signals import OPENING_SLOT
 
@@ -62,7 +62,7 @@ CHECKS = (
     _doubt(Cause.CHANNEL_WEAK, estimate.fading),
     _doubt(Cause.MISSED_COMMISSIONING, estimate.missed_commissioning),
     _doubt(Cause.LINES_UNCERTAIN, estimate.silent_unplaced),
-    _doubt(Cause.IMPRECISE, lambda seen: imprecision(seen.estimate)),
+    _doubt(Cause.IMPRECISE, estimate.too_vague),
     _doubt(Cause.MISCALIBRATED, estimate.miscalibrated),
     _doubt(Cause.LINES_UNTESTED, estimate.lines_untested),
     _doubt(Cause.DER_LEFT, estimate.der_left),

@@ -37,6 +37,8 @@ class Channel(NamedTuple):
     stopped: Mask
     interrupted: Mask
     """Missing from some word, whether or not it came back."""
+    confirmed: Mask
+    """Two clean words had its gain, so that is not of one which was cut short."""
     lost_at_last: Mask
     """Missing from the last word, if not yet from the one before."""
     change: Floats
@@ -88,6 +90,7 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
         heard,
         stopped,
         missing.any(axis=0),
+        (departure[clean] == 0).sum(axis=0) > 1,
         missing[-1],
         change / np.maximum(gain, blocks.noise),
         np.where(departure == 0, gain, lengths)[word_of],

@@ -125,8 +125,10 @@ class Receiver:
         usual = math.log(site.rated_v**2 / USUAL_LOAD_OHM)
         decode = partial(self._decode, blocks, channel)
         log_capacity = decode(others, CAPACITY, usual, self._by_gain(channel, snapshot))
-        # One that broke off and did not tell its capacity is better left to the fit as silent.
-        others &= ~channel.interrupted | (log_capacity.std < RECEIVED)
+        # Of one that broke off before it told its capacity, the gain has to tell it. With no sure
+        # gain either, it is better left to the fit as a silent DER.
+        broke_off = channel.interrupted & (log_capacity.std >= RECEIVED)
+        others &= ~broke_off | channel.confirmed
         log_capacity.std[~others] = np.inf
         if sends:
             log_capacity.mean[own], log_capacity.std[own] = math.log(snapshot.capacity_w), 0.0
@@ -137,7 +139,7 @@ class Receiver:
         return Hearing(
             self.epoch,
             heard,
-            steady=(others & ~channel.stopped) | is_own,
+            steady=(others & ~channel.stopped & ~broke_off) | is_own,
             sounded=self.sounded,
             gain=Values(channel.gain, gain_std),
             log_capacity=log_capacity,

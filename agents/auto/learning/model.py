@@ -61,10 +61,10 @@ class EpochModel:
         self.rest_offset_v = plan.reference_v - site.rated_v
         rest_v = _rest_references_v(plan, hearing, self.senders) - site.rated_v
         self.inputs = np.column_stack([np.eye(len(self.senders)), patterns.T, rest_v])
-        self._list_observations(own)
+        self._list_observations(own, site.ders[own].hardware.voltage_gain)
         self.prior = priors(plan, own, hearing, layout, self.node_of_der, load_mix)
 
-    def _list_observations(self, own: int) -> None:
+    def _list_observations(self, own: int, voltage_gain: float) -> None:
         """Our own gains, then each sounding and voltage that came through."""
         hearing, senders = self.hearing, self.senders
         sent = np.vstack([hearing.soundings.mean, hearing.voltage_v.mean - self.rated_v])
@@ -76,6 +76,8 @@ class EpochModel:
         self.observed = np.append(hearing.gain.mean[senders], sent[column, der])
         self.resting = (self.row_column == self.inputs.shape[1] - 1)[:, None]
         scale_error = VOLTAGE_TO_SLOPE_ERROR * hearing.slope_error[row_der] * ~self.resting[:, 0]
+        # Our own gains' deviations already hold what the data sheet admits to.
+        scale_error[: len(senders)] = np.maximum(scale_error[: len(senders)] - voltage_gain, 0)
         std = np.append(hearing.gain.std[senders], sent_std[column, der])
         self.weight = 1 / np.hypot(std, scale_error * self.observed)
         self.row_sensor = (self.resting & (row_der[:, None] == self.layout.sensors)).astype(float)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.auto.hearing.receiver import Hearing
-from powertalk.arrays import Floats, Indices
+from powertalk.arrays import Floats, Indices, Mask
 from powertalk.plan import Plan
 from powertalk.site import Site
 
@@ -96,8 +96,7 @@ def priors(
     given_w = shares * np.exp(log_start) * all_w / heard_w
     demand_w, scale_w = given_w.sum(), max(np.abs(given_w).sum(), LEAST_SCALE * all_w)
 
-    clear = np.zeros(nodes, dtype=bool)
-    clear[node_of_der[hearing.voltage_v.std < CLEAR * site.rated_v]] = True
+    clear = clear_nodes(site, hearing, node_of_der)
     others = np.concatenate([
         np.repeat([demand_w / nodes, load_mix.mean * demand_w / nodes], nodes),
         np.full(silent_nodes, (all_w - heard_w) / max(silent_nodes, 1)),
@@ -113,6 +112,13 @@ def priors(
     information = np.diag(std**-2.0)
     information[layout.conductances, layout.conductances] += (load_mix.std * scale_w) ** -2.0
     return Prior(np.append(log_start, others), np.append(log_mean, others), information, scale_w)
+
+
+def clear_nodes(site: Site, hearing: Hearing, node_of_der: Indices) -> Mask:
+    """The buses whose snapshot came through."""
+    clear = np.zeros(int(node_of_der.max()) + 1, dtype=bool)
+    clear[node_of_der[hearing.voltage_v.std < CLEAR * site.rated_v]] = True
+    return clear
 
 
 def _drops_v(plan: Plan, own: int, hearing: Hearing) -> Floats:

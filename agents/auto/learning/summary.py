@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.auto.hearing.robust import OUTLIER
 from agents.auto.learning.fit import Fit
+from agents.auto.learning.unseen import unseen_std_w
 from agents.estimate import Estimate, LineEstimate
 from powertalk.arrays import Floats, Indices, Mask, sum_at
 from powertalk.site import Site
@@ -62,7 +63,7 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
     unexplained_w = math.hypot(
         beyond_w * math.sqrt(curvature),
         _behind_faint_senders_w(fit, proven),
-        _silent_sensors_w(site, fit, unknowns[layout.silent_capacities]),
+        unseen_std_w(site, fit),
     )
 
     def by_der(values: Floats) -> dict[str, float | None]:
@@ -151,15 +152,6 @@ def _behind_faint_senders_w(fit: Fit, proven: Mask) -> float:
     most_w = np.exp(np.minimum(sent + OUTLIER * std, np.log(most_w)))
     share = abs(fit.unknowns[-1][model.layout.demands].sum()) / fitted_w.sum()
     return float(share * np.maximum(most_w - fitted_w, 0)[unplaced].sum() / 2)
-
-
-def _silent_sensors_w(site: Site, fit: Fit, silent_w: Floats) -> float:
-    """A silent converter follows its own sensor. Only a sender says what that reads."""
-    model = fit.models[-1]
-    errors_v = [site.sensor_error_v(site.ders[der]) for der in np.flatnonzero(~model.hearing.heard)]
-    # Sensors on different buses err apart, where it is known how the capacity is split.
-    apart_w = min(float(np.linalg.norm(silent_w)), abs(silent_w.sum()))
-    return float(apart_w * model.slope * site.rated_v * max(errors_v, default=0.0))
 
 
 def _unseen_share(fit: Fit, silent_w: float) -> float:

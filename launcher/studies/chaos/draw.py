@@ -14,13 +14,16 @@ EPOCHS = 3
 OPERATION_SHARE = 0.1
 
 
-def draw_fault(scenario: Scenario, plan: Plan, rng: np.random.Generator) -> Fault:
+def draw_fault(
+    scenario: Scenario, plan: Plan, rng: np.random.Generator, epoch: int | None = None
+) -> Fault:
     """Sizes are spread over decades, so that faults too small to see are tried as well."""
     kinds = [kind for kind in get_args(FaultKind) if scenario.lines or "line" not in kind]
-    kind, epoch = kinds[rng.integers(len(kinds))], int(rng.integers(EPOCHS - 1))
+    kind = kinds[rng.integers(len(kinds))]
+    epoch = int(rng.integers(EPOCHS - 1)) if epoch is None else epoch
     window = plan.training_slots(epoch)
     low, high = (0, window)
-    if rng.random() < OPERATION_SHARE:
+    if rng.random() < OPERATION_SHARE or not window:
         low, high = window, len(plan.slot_lengths_s(epoch))
     keys: dict[str, Any] = {"kind": kind, "epoch": epoch, "slot": int(rng.integers(low, high))}
 
@@ -49,5 +52,5 @@ def draw_fault(scenario: Scenario, plan: Plan, rng: np.random.Generator) -> Faul
         keys["bias_v"] = sign * between(plan.site.rated_v / 20_000, plan.site.rated_v / 100)
     passing = kind in ("delay", "drop", "clock", "bias", "stuck") and rng.random() < 0.5
     if passing or kind == "pause":
-        keys["slots"] = round(between(1, window))
+        keys["slots"] = round(between(1, window or high))
     return Fault.model_validate(keys)
