@@ -39,7 +39,7 @@ class Operation:
     @property
     def holds(self) -> bool:
         """Whether `adjust` will change nothing, so that the setting can be sent far ahead."""
-        if self.dispatcher.has_work:
+        if self.dispatcher.due:
             return False
         return not self.dispatched or _is(self.application.adjust, Application.adjust)
 
@@ -56,7 +56,7 @@ class Operation:
     def adjust(self, set_point: SetPoint, measurement: Measurement) -> SetPoint:
         tell(self.context, measurement)
         self.dispatcher.watch(measurement)
-        if self.dispatcher.has_work:
+        if self.dispatcher.due:
             return self.dispatcher.fitted()
         if self.dispatched and measurement.applied:
             return self.application.adjust(set_point, measurement)

@@ -62,6 +62,8 @@ class Block(NamedTuple):
     top_v: float = math.inf
     bottom_v: float = -math.inf
     """With `top_v`, the voltages between which its curve must stay."""
+    least_ramp_v: float = math.inf
+    """To which a fit may shorten the ramp."""
 
 
 class Supply(NamedTuple):
@@ -78,6 +80,7 @@ class Supply(NamedTuple):
     free: Mask
     top_v: Floats
     bottom_v: Floats
+    least_ramp_v: Floats
 
     @classmethod
     def of(
@@ -92,6 +95,26 @@ class Supply(NamedTuple):
         if ladder.site.backup_bus is not None:
             blocks += _backup(ladder, max(load_w, sum(block.width_w for block in blocks)))
         return cls(*map(np.array, zip(*blocks, strict=True)))
+
+    @property
+    def bends(self) -> Mask:
+        """The blocks whose ramp is fitted too."""
+        return self.least_ramp_v < self.ramp_v
+
+    @property
+    def shift_limits_v(self) -> tuple[Floats, Floats]:
+        highest_v = np.where(self.free, self.top_v - self.start_v, 0)
+        lowest_v = np.where(self.free, self.bottom_v + self.ramp_v - self.start_v, 0)
+        shorter_v = (self.least_ramp_v - self.ramp_v)[self.bends]
+        return np.append(np.fmin(lowest_v, highest_v), shorter_v), np.append(
+            highest_v, 0 * shorter_v
+        )
+
+    def shifted(self, shift_v: Floats) -> tuple[Floats, Floats]:
+        """Each block's start and ramp. The shifts of the starts come first."""
+        ramp_v = self.ramp_v.copy()
+        ramp_v[self.bends] += shift_v[len(ramp_v) :]
+        return self.start_v + shift_v[: len(ramp_v)], ramp_v
 
     def own(self, der: int) -> dict[int, int]:
         """For each of a DER's curves that is fitted, the number of its block."""
@@ -140,11 +163,14 @@ def _blocks(
         return
     merit = Ramp(*generator_ramp(ladder, plate, capacity_w))
     rise = 2 * plate.cost_quadratic * capacity_w
-    ramp = merit if rise else steepened(merit, RAMP * site.rated_v)
-    if rise and merit.start_v - merit.ramp_v < site.min_v:
+    ramp, least_v = steepened(merit, RAMP * site.rated_v), math.inf
+    if rise and free:
+        ramp, least_v = merit, max(least_ramp_v(site, plate), RAMP * site.rated_v)
         # A steep quadratic cost leaves the rest of its capacity to the backup.
-        bottom_v = -math.inf
-    yield Block(der, 0.0, capacity_w, plate.cost, rise, *ramp, merit.start_v, free, top_v, bottom_v)
+        bottom_v = -math.inf if merit.start_v - merit.ramp_v < site.min_v else bottom_v
+    # The curve of a quadratic cost moves a little with each estimate of its capacity.
+    place_v, limits = plate.cost if rise else merit.start_v, (top_v, bottom_v, least_v)
+    yield Block(der, 0.0, capacity_w, plate.cost, rise, *ramp, place_v, free, *limits)
 
 
 def _backup(ladder: Ladder, site_w: float) -> tuple[Block, Block]:

@@ -6,14 +6,14 @@ histories differ so still fit their curves to nearly the same cases.
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from agents.dispatch.blocks import Supply
-from agents.dispatch.fit import Cases
 from agents.dispatch.grid import EstimatedGrid
 from agents.dispatch.history import History
-from powertalk.arrays import Floats
+from powertalk.arrays import Floats, Indices, Mask
 
 LOAD_HALF_LIFE_S, CAPACITY_HALF_LIFE_S = 7200, 900
 #: The deviation of a load's logarithm about a snapshot, what a lone snapshot adds to that, and the
@@ -40,6 +40,30 @@ LEFT_OUT = 0.05
 #: A bus's load is that of a usual bus as far as this many snapshots would show it.
 USUAL_SNAPSHOTS = 3
 FIRST_COMMON = 0.15
+
+
+class Cases(NamedTuple):
+    """A row for each case, and a column for each bus or each block."""
+
+    chance: Floats
+    load_w: Floats
+    bus: Indices
+    width_w: Floats
+    offset_v: Floats
+    """By block alone: what its sensor is known to read too high."""
+    error_v: Floats
+    """How far each curve acts above where it is meant to, which nobody knows."""
+    follows: Mask
+    """False where an agent has left its curve in merit order."""
+    band_error_v: Floats
+    """The error of the band's edges, in one column."""
+    sag_v: Floats
+    """How far below each bus there may be another."""
+    load_w_per_v: Floats
+    """By bus alone: how much more it takes for a volt above rated voltage."""
+
+    def first(self) -> "Cases":
+        return Cases._make([np.ones(1), *(k[:1] if k.ndim > 1 else k for k in self[1:])])
 
 
 def likely_cases(
@@ -85,7 +109,7 @@ def likely_cases(
         after(blocks.width_w, np.where(varies, capacity_w[:, blocks.der], blocks.width_w)),
         own_v,
         after(0, error_v),
-        after(1, np.where(left[:, blocks.der] < LEFT_OUT, 0.0, 1.0)),
+        after(1, left[:, blocks.der] > LEFT_OUT),
         after(0, level_v),
         site.reduced * UNSEEN_LOAD * np.maximum(load_w, 0) / site.rated_v / grid.usual_line_s,
         np.full(buses, load_s * site.rated_v / buses),

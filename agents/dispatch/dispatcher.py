@@ -7,7 +7,7 @@ import numpy as np
 from agents.dispatch.blocks import Ramp, Supply
 from agents.dispatch.cases import likely_cases
 from agents.dispatch.fit import ROUNDINGS, Fit
-from agents.dispatch.grid import EstimatedGrid
+from agents.dispatch.grid import EstimatedGrid, resembles
 from agents.dispatch.history import History
 from agents.dispatch.merit_curves import CurveHolder, MeritCurves
 from agents.dispatch.tuner import Tuner
@@ -16,6 +16,7 @@ from agents.interfaces import Context, latest
 from powertalk.arrays import Floats
 from powertalk.causes import HOLDING, Cause
 from powertalk.signals import OPENING_SLOT, Measurement, SetPoint
+from powertalk.site import Site
 
 #: A fitted curve outlasts this many failed trainings in a row. By then the grid may be another.
 KEPT_FAILURES = 12
@@ -41,30 +42,30 @@ class Dispatcher:
         """By the number of the curve."""
         self.base_moves: dict[int, Move] = {}
         self.failures_left, self.operated_v = 0, 0.0
-        self._due: tuple[int, MeritCurves, EstimatedGrid, Supply] | None = None
-
-    @property
-    def has_work(self) -> bool:
-        return self._due is not None
+        self.due: Estimate | None = None
+        """Heard, and not yet fitted to."""
+        self._last: tuple[Estimate, Site] | None = None
+        """What the curves were fitted to, and at which prices."""
+        self._is_still = False
 
     def hear(self, estimate: Estimate) -> None:
         """Enter an estimate in the history. The fit that it may call for is left to `fitted`."""
-        merit, grid, blocks = self._seen(estimate)
-        self.failures_left, self._due = KEPT_FAILURES, None
-        if not blocks:
-            self.moves = self.base_moves = {}
-            return
-        self.tuner.history.add(epoch := self._reading().epoch, grid)
-        if not blocks.own(self.own):
-            self.moves = self.base_moves = {}
-        elif not (self.moves and self.tuner.is_settled(grid, blocks)):
-            self._due = epoch, merit, grid, blocks
+        epoch, last, was_still = self._reading().epoch, self._last, self._is_still
+        site, self.failures_left = self.context.plan.site.at(epoch), KEPT_FAILURES
+        self._is_still = bool(last and last[1] == site and resembles(estimate, last[0]))
+        if not (was_still and self._is_still):
+            self.due, self._last = estimate, (estimate, site)
+            if (grid := EstimatedGrid(self.context.plan, estimate)).is_whole:
+                self.tuner.history.add(epoch, grid)
 
     def fitted(self) -> SetPoint:
-        if self._due:
-            (epoch, merit, grid, blocks), self._due = self._due, None
-            fitted_v = self.tuner.fitted_v(epoch, merit.ladder, grid, blocks)
-            self.base_moves, self.moves = (self._moves(merit, blocks, each) for each in fitted_v)
+        if self.due:
+            (merit, grid, blocks), self.due = self._seen(self.due), None
+            self.moves = self.base_moves = {}
+            if blocks and blocks.own(self.own):
+                epoch = self._reading().epoch
+                fitted_v = self.tuner.fitted_v(epoch, merit.ladder, grid, blocks, self._is_still)
+                self.base_moves, self.moves = (self._moves(merit, blocks, k) for k in fitted_v)
         return self.held()
 
     def held(self) -> SetPoint:
@@ -81,12 +82,13 @@ class Dispatcher:
         site = self.context.plan.site
         if cause is Cause.LINES_CHANGED:
             self.tuner.outdate_lines()
+            self._last, self._is_still = None, False
         self.failures_left -= cause not in HOLDING
         # A curve that feeds the backup deafens every agent, so no later fit would mend it.
         high_v = site.idle_v[1] - site.sensor_error_v(site.ders[self.own])
         if self.failures_left < 0 or (site.backup_bus is not None and self.operated_v > high_v):
-            self.moves = self.base_moves = {}
-        if not self.tuner.is_still:
+            self.base_moves, self._last, self._is_still = {}, None, False
+        if not self._is_still:
             self.moves = self.base_moves
 
     def watch(self, measurement: Measurement) -> None:
@@ -104,7 +106,7 @@ class Dispatcher:
         history.add(0, grid)
         snapshot = likely_cases(history, grid, blocks, 2, 1.0).first()
         fit = Fit(merit.ladder, grid.laplacian_s, blocks, snapshot)
-        states = fit.best(roundings=(*ROUNDINGS, ROUNDINGS[-1] / 3)).states
+        states = fit.best(roundings=(*ROUNDINGS, ROUNDINGS[-1] / 3), worth=1e-6).states
         if states.voltage_v.min() < site.min_v or states.voltage_v.max() > site.max_v:
             return None
         share = states.given_w[0] / blocks.width_w
@@ -121,15 +123,15 @@ class Dispatcher:
         blocks = Supply.of(merit.ladder, grid.units, load_w, merit.battery_lines)
         return merit, grid, blocks if blocks and blocks.free.any() else None
 
-    def _moves(self, merit: MeritCurves, blocks: Supply, start_v: Floats) -> dict[int, Move]:
+    def _moves(self, merit: MeritCurves, blocks: Supply, shift_v: Floats) -> dict[int, Move]:
+        start_v, ramp_v = (each.tolist() for each in blocks.shifted(shift_v))
+        own = blocks.own(self.own)
         return {
             curve: Move(
-                merit.places_v[curve],
-                float(start_v[block] - merit.ramps[curve].start_v),
-                float(blocks.ramp_v[block]),
+                merit.places_v[curve], start_v[own[curve]] - ramp.start_v, ramp_v[own[curve]]
             )
-            for curve, block in blocks.own(self.own).items()
-            if curve < len(merit.ramps)
+            for curve, ramp in enumerate(merit.ramps)
+            if curve in own
         }
 
     def _reading(self, capacity_w: float | None = None) -> Measurement:

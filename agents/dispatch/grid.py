@@ -13,9 +13,22 @@ from powertalk.plan import Plan
 
 #: Curves are not fitted where silent DERs off the map have over this share of the others' capacity.
 UNMAPPED = 0.05
-#: A grid is as it was while no power has moved by this share of the whole capacity, no line by
-#: this share of its conductance, and no battery's charge by as much.
-UNCHANGED_W, UNCHANGED_S = 0.004, 0.02
+#: A grid is as it was while no power has moved by this share of the capacity, or by so many of its
+#: deviations.
+UNCHANGED, DEVIATIONS = 0.004, 4
+
+
+def resembles(now: Estimate, then: Estimate) -> bool:
+    """Whether nothing has moved. A battery's charge always may have."""
+    if now.soc or (list(now.demand_w), now.silent) != (list(then.demand_w), then.silent):
+        return False
+    now_w, then_w = (
+        np.array([*k.demand_w.values(), k.total_demand_w, *(w or 0 for w in k.capacity_w.values())])
+        for k in (now, then)
+    )
+    std_w = [*now.demand_std_w.values(), 0, *(w or 0 for w in now.capacity_std_w.values())]
+    least_w = UNCHANGED * now_w[len(now.demand_w) + 1 :].sum()
+    return bool((np.abs(now_w - then_w) <= np.maximum(DEVIATIONS * np.array(std_w), least_w)).all())
 
 
 class EstimatedGrid:
@@ -50,19 +63,6 @@ class EstimatedGrid:
         heard_w = self.capacity_w[~self.silent].sum()
         is_mapped = heard_w > 0 and self.capacity_w[unmapped].sum() <= UNMAPPED * heard_w
         return bool(is_mapped) and len(self.network.islands()) == 1
-
-    def resembles(self, other: "EstimatedGrid") -> bool:
-        """Whether curves that were fitted for the other would serve as well as new ones."""
-        if self.buses != other.buses or not np.array_equal(self.network.ends, other.network.ends):
-            return False
-        moved_w = self.demand_w - other.demand_w
-        moved_w = np.abs([*moved_w, moved_w.sum(), *(self.capacity_w - other.capacity_w)]).max()
-        now, then = self.estimate.soc, other.estimate.soc
-        return bool(
-            moved_w <= UNCHANGED_W * self.capacity_w.sum()
-            and np.allclose(self.network.conductance_s, other.network.conductance_s, UNCHANGED_S)
-            and all(abs(soc - then.get(der, -1)) <= UNCHANGED_S for der, soc in now.items())
-        )
 
     @cached_property
     def usual_line_s(self) -> float:

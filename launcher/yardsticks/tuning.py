@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.dispatch.blocks import Ramp, Supply, Unit
-from agents.dispatch.fit import ROUNDINGS, Cases, Fit
+from agents.dispatch.cases import Cases
+from agents.dispatch.fit import ROUNDINGS, Fit
 from launcher.prepare.truths import Truths
 from powertalk.arrays import Floats, Indices
 from powertalk.battery_lines import BatteryLines, battery_lines, price_by_charge
@@ -49,21 +50,18 @@ def tuned_ramps(site: Site, truths: Truths, epochs: Sequence[int]) -> dict[int, 
         width_w=np.where(blocks.free, capacity_w[:, blocks.der], blocks.width_w),
         offset_v=np.zeros(len(sensor_v)),
         error_v=sensor_v * rng.standard_normal((count, len(sensor_v))),
-        follows=np.ones((count, len(sensor_v))),
+        follows=np.ones((count, len(sensor_v)), dtype=bool),
         band_error_v=np.zeros((count, 1)),
         sag_v=np.zeros(load_w.shape),
         load_w_per_v=np.zeros(len(kept)),
     )
     fit = Fit(ladder, network.kron_reduced(kept), blocks, cases)
-    start_v = fit.best().start_v
+    shift_v = fit.best().shift_v
     for _ in range(FREER_PASSES):
-        start_v = fit.best(start_v, ROUNDINGS[1:]).start_v
+        shift_v = fit.best(shift_v, ROUNDINGS[1:], worth=1e-5).shift_v
+    rows = np.column_stack(blocks.shifted(shift_v))[blocks.free].tolist()
     return {
-        int(der): Ramp(float(start), float(ramp))
-        for der, start, ramp, free in zip(
-            blocks.der, start_v, blocks.ramp_v, blocks.free, strict=True
-        )
-        if free
+        der: Ramp(*row) for der, row in zip(blocks.der[blocks.free].tolist(), rows, strict=True)
     }
 
 
