@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test lint
 
 run: .venv/.has-product
-	$(BIN)/powertalk run
+	$(BIN)/powertalk run lane
 
 test: .venv/.has-tools
 	$(BIN)/pytest -n 2 --dist worksteal

@@ -1,7 +1,9 @@
+import asyncio
 import hashlib
 
 import pytest
 
+from launcher.running.runner import simulate_run
 from launcher.scenario.examples import EXAMPLES, example_names, scenario_path
 from launcher.scenario.load import load_scenario
 from launcher.scenario.timeline import Timeline
@@ -16,6 +18,7 @@ RELEASED = {
     "feeder.toml": "511de4f2d4eb1b7c",
     "island.csv": "eafd8d3262c81faa",
     "island.toml": "a30e58e9180d6886",
+    "lane.toml": "6f4d12a556838e04",
     "office-tariff.csv": "9d2f78a65f24c7ca",
     "office.csv": "81cba9f27861a4ad",
     "office.toml": "db291181779c794e",
@@ -45,6 +48,13 @@ def test_an_example_is_calibrated_moves_and_needs_no_mending(name):
 def test_init_writes_all_of_an_examples_data(tmp_path, name, epochs):
     assert powertalk("init", "--example", name, cwd=tmp_path).returncode == 0
     assert load_scenario(tmp_path / "scenario.toml", epochs=epochs).epochs == epochs
+
+
+def test_training_pays_on_the_lane():
+    scenario = load_scenario(scenario_path("lane"), epochs=8)
+    summary = asyncio.run(simulate_run(scenario, all_rivals=True)).summary
+    assert summary["cost_increase"] < summary["best_merit_droop_increase"] / 3
+    assert summary["outside_band_s"] == 0
 
 
 def test_a_misspelt_example_is_told_the_names():
