@@ -23,4 +23,5 @@ def test_the_tutorial_runs_and_gives_what_it_shows(tmp_path):
     # What its text says of them.
     assert first["this run"] < first["merit-order droop"] < first["plain droop"]
     assert killed["this run"] < killed["plain droop"]
+    assert compared["auto"] < compared["best merit-order droop"]
     assert compared["auto"] < compared["Staircase(step_v=8)"] < compared["Staircase"]
