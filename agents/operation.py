@@ -55,7 +55,7 @@ class Operation:
 
     def adjust(self, set_point: SetPoint, measurement: Measurement) -> SetPoint:
         tell(self.context, measurement)
-        self.dispatcher.watch(measurement)
+        self.dispatcher.holder.watch(measurement)
         if self.dispatcher.due:
             return self.dispatcher.fitted()
         if self.dispatched and measurement.applied:

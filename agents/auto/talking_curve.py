@@ -21,6 +21,8 @@ DIP = 0.6
 SLACK = 0.05
 #: Loads pull buses below those of the DERs. This many amplitudes are left for that.
 SAG_SWINGS = 2
+#: Units that cannot go as low as they were lift the voltage. This many are left for that.
+RISE_SWINGS = 1
 #: Of the power that some units shed, the others are taken to leave at most this share unmet.
 UNMET = 0.4
 #: The first training goes this share of the way from plain droop to the merit order.
@@ -79,9 +81,13 @@ def talking_aim(plan: Plan, own: int, rest_v: float, opening: Measurement, last:
     # Any higher, a silent converter on plain droop would be driven to its limit.
     highest_v = max(plan.reference_v - _common_comfort(plan)[0] * plan.droop_v, rest_v)
     lowest_v = min(low_v + SAG_SWINGS * plan.training.amplitude_v, rest_v)
-    voltage_v = _within(opening.voltage_v, lowest_v, min(highest_v, high_v))
+    highest_v = min(highest_v, high_v - RISE_SWINGS * plan.training.amplitude_v)
+    voltage_v = _within(opening.voltage_v, lowest_v, highest_v)
     # The backup may have helped in operation. No curve goes so low that it would have to now.
     needed = plain_share(plan, voltage_v, (low_v - rest_v) / UNMET)
+    if plan.site.backup_bus is not None and opening.voltage_v > plan.site.idle_v[1]:
+        # Or it may have taken power, and would then drown every training from here on.
+        operated = min(operated, plain_share(plan, voltage_v, max(high_v - rest_v, 0) / UNMET))
     return Aim(_within(max(operated, needed), least, most), voltage_v)
 
 

@@ -41,7 +41,7 @@ class Dispatcher:
         self.moves: dict[int, Move] = {}
         """By the number of the curve."""
         self.base_moves: dict[int, Move] = {}
-        self.failures_left, self.operated_v = 0, 0.0
+        self.failures_left = 0
         self.due: Estimate | None = None
         """Heard, and not yet fitted to."""
         self._last: tuple[Estimate, Site] | None = None
@@ -79,21 +79,14 @@ class Dispatcher:
 
     def miss(self, cause: Cause | None) -> None:
         """A training gave no estimate to act on."""
-        site = self.context.plan.site
         if cause is Cause.LINES_CHANGED:
             self.tuner.outdate_lines()
             self._last, self._is_still = None, False
         self.failures_left -= cause not in HOLDING
-        # A curve that feeds the backup deafens every agent, so no later fit would mend it.
-        high_v = site.idle_v[1] - site.sensor_error_v(site.ders[self.own])
-        if self.failures_left < 0 or (site.backup_bus is not None and self.operated_v > high_v):
+        if self.failures_left < 0:
             self.base_moves, self._last, self._is_still = {}, None, False
         if not self._is_still:
             self.moves = self.base_moves
-
-    def watch(self, measurement: Measurement) -> None:
-        self.operated_v = measurement.voltage_v
-        self.holder.watch(measurement)
 
     def planned_power_w(self, estimate: Estimate) -> float | None:
         """For this estimate alone. It changes nothing, so an application may ask about any."""

@@ -88,7 +88,7 @@ class EstimatedGrid:
         return by_bus_v, known * (by_der_v - feeds @ by_bus_v)
 
     def snapshot(self) -> tuple[Floats, Floats]:
-        """What was given to each bus and what it read, which hold whatever the lines prove to be."""
+        """What was given to each bus and what it read, whatever the lines prove to be."""
         plan, rated_v, laplacian_s = self.plan, self.site.rated_v, self.network.laplacian
         droop_s, offset_v = (
             plan.plain_droop.slope * self.bus_capacity_w,
