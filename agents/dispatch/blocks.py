@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.merit.curves import Ramp, battery_ramps
 from powertalk.arrays import Floats, Indices, Mask
 from powertalk.battery_lines import BatteryLines
 from powertalk.ladder import Ladder, Slice, least_ramp_v
@@ -27,13 +28,6 @@ RAMP, BATTERY_RAMP = 1.5e-3, 0.5
 BACKUP_SIZE = 4
 #: In place of a DER's number.
 BACKUP = -1
-
-
-class Ramp(NamedTuple):
-    """A curve on which power starts to rise at `start_v`, and has risen fully `ramp_v` below."""
-
-    start_v: float
-    ramp_v: float
 
 
 class Unit(NamedTuple):
@@ -125,14 +119,6 @@ class Supply(NamedTuple):
 def safe_band_v(site: Site, margins: float = 1) -> tuple[float, float]:
     margin_v = margins * BAND_MARGIN * (site.max_v - site.min_v)
     return site.min_v + margin_v, site.max_v - margin_v
-
-
-def battery_ramps(lines: BatteryLines) -> tuple[Ramp, Ramp]:
-    """Discharging, then charging."""
-    return (
-        Ramp(lines.discharge_v, lines.discharge_ramp_v),
-        Ramp(lines.charge_v + lines.charge_ramp_v, lines.charge_ramp_v),
-    )
 
 
 def _blocks(

@@ -16,13 +16,14 @@ from agents.dispatch.history import History
 from powertalk.arrays import Floats, Indices, Mask
 
 LOAD_HALF_LIFE_S, CAPACITY_HALF_LIFE_S = 7200, 900
-#: The deviation of a load's logarithm about a snapshot, what a lone snapshot adds to that, and the
-#: deviation that all loads share.
-BLUR, FIRST_BLUR, COMMON_BLUR = 0.15, 0.6, 0.16
+#: The deviation of a load's logarithm about the snapshots, and what a lone snapshot adds to it:
+#: of each load alone, and of all together.
+OWN_BLUR, COMMON_BLUR = (0.15, 0.6), (0.16, 0.15)
+#: A bus's load is that of a usual bus, as far as this many snapshots would show it.
+USUAL_SNAPSHOTS = 3
 #: Snapshots seldom catch a kettle. This is the chance of one on a bus, and its size in mean loads.
-STEP_CHANCE, STEP_SIZES = 0.025, (2, 8)
-#: Steps are drawn more often than they happen, and weigh less: this many in each case.
-STEPS_DRAWN = 0.4
+#: They are drawn more often and weigh less: the last number in each case.
+KETTLE_CHANCE, KETTLE_SIZES, KETTLES_DRAWN = 0.025, (2, 8), 0.4
 #: A capacity that has moved by this share is blurred by as much.
 CLOUDS = 0.12
 #: Loads differ from bus to bus by about this share of their mean. What seems to differ by more is
@@ -32,14 +33,11 @@ UNEVEN = 0.6
 #: of the mean.
 LEAST_MEAN, LEAST_LOAD = 0.1, 0.3
 #: A bus with no DER sags below its neighbour as if this share of that one's load were a line away.
-UNSEEN_LOAD = 0.25
-#: A backup on such a bus may differ from the others by this share of the band's width.
-UNSEEN_BACKUP = 0.015
-#: The chance that an agent has no estimate, and so leaves its curve in merit order.
-LEFT_OUT = 0.05
-#: A bus's load is that of a usual bus as far as this many snapshots would show it.
-USUAL_SNAPSHOTS = 3
-FIRST_COMMON = 0.15
+#: A backup on it may differ from that neighbour by the second share of the band's width.
+UNSEEN_LOAD, UNSEEN_BACKUP = 0.25, 0.015
+#: The chance that an agent has no estimate, and so leaves its curve in merit order; and what is
+#: added while there is one snapshot, which some may have missed.
+LEFT_OUT = 0.05, 0.15
 
 
 class Cases(NamedTuple):
@@ -62,14 +60,16 @@ class Cases(NamedTuple):
     load_w_per_v: Floats
     """By bus alone: how much more it takes for a volt above rated voltage."""
 
-    def first(self) -> "Cases":
-        return Cases._make([np.ones(1), *(k[:1] if k.ndim > 1 else k for k in self[1:])])
+    def without_last(self, count: int) -> "Cases":
+        chance, *rest = self
+        kept = [each[:-count] if each.ndim > 1 else each for each in rest]
+        return Cases._make([chance[:-count] / chance[:-count].sum(), *kept])
 
 
 def likely_cases(
     history: History, grid: EstimatedGrid, blocks: Supply, count: int, lasting: float
 ) -> Cases:
-    """The first is the latest snapshot, whose chance is `lasting`."""
+    """The latest snapshot, with the chance `lasting` and the backup at each place; then draws."""
     site, buses, ders = grid.site, len(grid.buses), len(grid.site.ders)
     by_bus, by_der, shared = np.hsplit(_draws(count, 3 * (buses + ders + 1)), [3 * buses, -3])
     (ranks, left, errors), (common, level, place) = np.hsplit(by_der, 3), np.hsplit(shared, 3)
@@ -88,28 +88,27 @@ def likely_cases(
     varies = blocks.free & np.array([not site.ders[der].battery for der in blocks.der])
 
     # Nobody knows the offset that all sensors share, nor a silent unit's own.
-    backup_v = level_v = sensor_v.max() / math.sqrt(buses) * _bell(level)
-    backup_bus = np.full((count, 1), grid.backup_bus)
-    if grid.backup_bus is None:
-        backup_v = level_v + UNSEEN_BACKUP * (site.max_v - site.min_v) * _bell(errors[:, :1])
-        backup_bus = (buses * place).astype(np.intp)
-    bus = np.hstack([np.tile(grid.der_bus, (count, 1)), backup_bus])[:, blocks.der]
+    level_v, places = sensor_v.max() / math.sqrt(buses) * _bell(level), len(grid.backup_buses)
+    unseen_v = UNSEEN_BACKUP * (site.max_v - site.min_v) * (site.backup_bus not in grid.buses)
+    backup_v = level_v + unseen_v * _bell(errors[:, :1])
+    backup_bus = np.take(grid.backup_buses, [*range(places), *(places * place[:, 0]).astype(int)])
+    bus = np.column_stack([np.tile(grid.der_bus, (places + count, 1)), backup_bus])[:, blocks.der]
     error_v = np.hstack([_bell(errors) * sensor_v * grid.silent, backup_v])[:, blocks.der]
     own_v = np.append(offset_v[grid.der_bus] + grid.offset_v[1], 0)[blocks.der]
 
     def after(snapshot: Floats | float, drawn: Floats) -> Floats:
-        return np.insert(drawn, 0, snapshot, axis=0)
+        return np.concatenate([np.full((places, *drawn.shape[1:]), snapshot), drawn])
 
     load_w = after(seen_w[-1], load_w)
     load_s = grid.estimate.load_conductance_s + seen_w[-1].sum() / site.rated_v**2
     return Cases(
-        after(lasting, (1 - lasting) * chance),
+        after(lasting / places, (1 - lasting) * chance),
         load_w,
-        bus[np.append(np.abs(place - 0.5).argmin(), np.arange(count))],
+        bus,
         after(blocks.width_w, np.where(varies, capacity_w[:, blocks.der], blocks.width_w)),
         own_v,
         after(0, error_v),
-        after(1, left[:, blocks.der] > LEFT_OUT),
+        after(1, left[:, blocks.der]) > LEFT_OUT[0] + LEFT_OUT[1] * (weights @ weights),
         after(0, level_v),
         site.reduced * UNSEEN_LOAD * np.maximum(load_w, 0) / site.rated_v / grid.usual_line_s,
         np.full(buses, load_s * site.rated_v / buses),
@@ -125,15 +124,14 @@ def _loads(
     usual_w = (np.median(weights @ seen_w) + np.median(seen_w)) / 2
     load_w = _mixed(ranks, seen_w, np.append(weights[:-1], weights[-1] + leans) / (1 + leans))
     load_w += (usual_w - load_w) * USUAL_SNAPSHOTS / (doubt**-2 + USUAL_SNAPSHOTS)
-    blur = BLUR + FIRST_BLUR * doubt
-    logs = blur * _bell(blurs) - blur**2 / 2 + (COMMON_BLUR + FIRST_COMMON * doubt) * _bell(common)
+    blur, common_blur = (least + more * doubt for least, more in (OWN_BLUR, COMMON_BLUR))
+    logs = blur * _bell(blurs) - blur**2 / 2 + common_blur * _bell(common)
     load_w += np.maximum(np.abs(load_w), LEAST_LOAD * mean_w) * np.expm1(logs)
-    drawn = max(min(STEPS_DRAWN / buses, 0.1), STEP_CHANCE)
-    steps = kettles < drawn
-    chance = np.where(steps, STEP_CHANCE / drawn, (1 - STEP_CHANCE) / (1 - drawn)).prod(axis=1)
-    return chance / chance.sum(), load_w + steps * mean_w * np.interp(
-        kettles, (0, drawn), STEP_SIZES
-    )
+    drawn = max(min(KETTLES_DRAWN / buses, 0.1), KETTLE_CHANCE)
+    boils = kettles < drawn
+    load_w += boils * mean_w * np.interp(kettles, (0, drawn), KETTLE_SIZES)
+    chance = np.where(boils, KETTLE_CHANCE / drawn, (1 - KETTLE_CHANCE) / (1 - drawn)).prod(axis=1)
+    return chance / chance.sum(), load_w
 
 
 def _offsets_v(grid: EstimatedGrid, seen_w: Floats, uneven_w: float, sensor_v: float) -> Floats:

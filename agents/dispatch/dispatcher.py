@@ -1,18 +1,19 @@
 """One DER's curves from epoch to epoch: fitted, kept, or by merit order alone."""
 
+import copy
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.dispatch.blocks import Ramp, Supply
+from agents.dispatch.blocks import Supply
 from agents.dispatch.cases import likely_cases
-from agents.dispatch.fit import ROUNDINGS, Fit
+from agents.dispatch.fit import Fit
 from agents.dispatch.grid import EstimatedGrid, resembles
-from agents.dispatch.history import History
-from agents.dispatch.merit_curves import CurveHolder, MeritCurves
 from agents.dispatch.tuner import Tuner
 from agents.estimate import Estimate
 from agents.interfaces import Context, latest
+from agents.merit.curves import CurveHolder, MeritCurves, Ramp
 from powertalk.arrays import Floats
 from powertalk.causes import HOLDING, Cause
 from powertalk.signals import OPENING_SLOT, Measurement, SetPoint
@@ -20,8 +21,8 @@ from powertalk.site import Site
 
 #: A fitted curve outlasts this many failed trainings in a row. By then the grid may be another.
 KEPT_FAILURES = 12
-#: A planned power within this share of a limit is at it, as a rounded curve never quite gets there.
-AT_LIMIT = 0.01
+#: A planned power within this share of a limit is at it, once corners are rounded by so little.
+AT_LIMIT, SHARPENING = 0.005, (4e-4, 1e-4, 2e-5)
 
 
 class Move(NamedTuple):
@@ -81,28 +82,29 @@ class Dispatcher:
         """A training gave no estimate to act on."""
         if cause is Cause.LINES_CHANGED:
             self.tuner.outdate_lines()
-            self._last, self._is_still = None, False
         self.failures_left -= cause not in HOLDING
         if self.failures_left < 0:
-            self.base_moves, self._last, self._is_still = {}, None, False
-        if not self._is_still:
-            self.moves = self.base_moves
+            self.base_moves = {}
+        # A spoiled training is no sign that still loads have moved.
+        if not (self._is_still and self.base_moves) or cause in (*HOLDING, Cause.LINES_CHANGED):
+            self.moves, self._last, self._is_still = self.base_moves, None, False
 
     def planned_power_w(self, estimate: Estimate) -> float | None:
-        """For this estimate alone. It changes nothing, so an application may ask about any."""
+        """On the curves that it would fit. It changes nothing, so it may be asked of any."""
         (merit, grid, blocks), site = self._seen(estimate), self.context.plan.site
         if not grid.capacity_w[self.own] or grid.silent[self.own]:
             return 0.0
         if not blocks:
             return None
-        history = History(site.epoch_s)
-        history.add(0, grid)
-        snapshot = likely_cases(history, grid, blocks, 2, 1.0).first()
+        tuner, epoch = copy.deepcopy(self.tuner), self._reading().epoch
+        tuner.history.add(epoch, grid)
+        _, shift_v = tuner.fitted_v(epoch, merit.ladder, grid, blocks, self._is_still)
+        snapshot = likely_cases(tuner.history, grid, blocks, 2, 1.0).without_last(2)
         fit = Fit(merit.ladder, grid.laplacian_s, blocks, snapshot)
-        states = fit.best(roundings=(*ROUNDINGS, ROUNDINGS[-1] / 3), worth=1e-6).states
+        states = fit.best(shift_v, SHARPENING, worth=math.inf).states
         if states.voltage_v.min() < site.min_v or states.voltage_v.max() > site.max_v:
             return None
-        share = states.given_w[0] / blocks.width_w
+        share = states.given_w.mean(axis=0) / blocks.width_w
         share = np.where(np.abs(share - share.round()) < AT_LIMIT, share.round(), share)
         return float((blocks.low_w + share * blocks.width_w)[blocks.der == self.own].sum())
 
@@ -118,13 +120,10 @@ class Dispatcher:
 
     def _moves(self, merit: MeritCurves, blocks: Supply, shift_v: Floats) -> dict[int, Move]:
         start_v, ramp_v = (each.tolist() for each in blocks.shifted(shift_v))
-        own = blocks.own(self.own)
         return {
-            curve: Move(
-                merit.places_v[curve], start_v[own[curve]] - ramp.start_v, ramp_v[own[curve]]
-            )
-            for curve, ramp in enumerate(merit.ramps)
-            if curve in own
+            n: Move(merit.places_v[n], start_v[block] - merit.ramps[n].start_v, ramp_v[block])
+            for n, block in blocks.own(self.own).items()
+            if n < len(merit.ramps)
         }
 
     def _reading(self, capacity_w: float | None = None) -> Measurement:

@@ -46,7 +46,10 @@ class EstimatedGrid:
             by_bus_w[der, number[bus]] += capacity_w
         self.capacity_w, self.der_bus = by_bus_w.sum(axis=1), by_bus_w.argmax(axis=1)
         self.bus_capacity_w = by_bus_w.sum(axis=0)
-        self.backup_bus = number.get(self.site.backup_bus or "")
+        self.backup_buses = [place for bus, place in number.items() if bus == self.site.backup_bus]
+        """Those at which the backup may be. On a bus with no DER it may be beside any."""
+        if not self.backup_buses:
+            self.backup_buses = list(number.values()) if self.site.backup_bus is not None else [0]
 
     @property
     def units(self) -> list[Unit]:
@@ -90,10 +93,7 @@ class EstimatedGrid:
     def snapshot(self) -> tuple[Floats, Floats]:
         """What was given to each bus and what it read, whatever the lines prove to be."""
         plan, rated_v, laplacian_s = self.plan, self.site.rated_v, self.network.laplacian
-        droop_s, offset_v = (
-            plan.plain_droop.slope * self.bus_capacity_w,
-            self.offset_v[0],
-        )
+        droop_s, (offset_v, _) = plan.plain_droop.slope * self.bus_capacity_w, self.offset_v
         shunt_s = droop_s + self.estimate.load_conductance_s / len(self.buses)
         given_a = droop_s * (plan.reference_v - rated_v - offset_v) - self.demand_w / rated_v
         above_v = np.linalg.solve(laplacian_s + np.diag(shunt_s), given_a)

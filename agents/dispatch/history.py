@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from agents.dispatch.grid import EstimatedGrid
-from agents.dispatch.load_history import DAY_S
+from agents.merit.load_history import DAY_S
 from powertalk.arrays import Floats
 
 #: This many of the latest are kept, and before those one for each half hour of this many days.

@@ -63,6 +63,7 @@ class Tuner:
 
         turn = (epoch | 1).bit_length() if epoch < REFIT_EVERY else -(epoch // REFIT_EVERY)
         base_for = np.hstack([turn, blocks.der, blocks.free, blocks.bends, blocks.place_v]).tolist()
+        # On still loads the turn alone calls for no new base.
         if base_for[is_still:] != self.base_for[is_still:]:
             base = fit(min(CASES_EACH * len(self.history), MOST_CASES), 0.0).best()
             self.base_for, self.base_v = base_for, base.shift_v
@@ -70,7 +71,9 @@ class Tuner:
         if np.ptp(ladder.window_v) < NARROW_WINDOW * (ladder.site.max_v - ladder.site.min_v):
             trim = NARROW
         leaning = fit(trim.cases, trim.lasting)
-        snapshot = Fit(ladder, grid.laplacian_s, blocks, leaning.cases.first())
+        snapshot = Fit(
+            ladder, grid.laplacian_s, blocks, leaning.cases.without_last(min(trim.cases, most))
+        )
         if snapshot.gain(base_v, trim.roundings[-1]) < trim.worth:
             return base_v, base_v
         return base_v, leaning.best(base_v, trim.roundings, trim.worth / 10).shift_v

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 
-from agents.dispatch.merit_curves import CurveHolder
+from agents.merit.curves import CurveHolder
 from gridsim.physics.sensors import Sensed
 from gridsim.physics.truth import Truth
 from launcher.prepare.band_survey import BandSurvey

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.dispatch.blocks import Ramp, Supply, Unit
+from agents.dispatch.blocks import Supply, Unit
 from agents.dispatch.cases import Cases
 from agents.dispatch.fit import ROUNDINGS, Fit
+from agents.merit.curves import Ramp
 from launcher.prepare.truths import Truths
 from powertalk.arrays import Floats, Indices
 from powertalk.battery_lines import BatteryLines, battery_lines, price_by_charge

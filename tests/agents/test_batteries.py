@@ -5,7 +5,7 @@ import asyncio
 import numpy as np
 import pytest
 
-from agents.dispatch.load_history import LoadHistory
+from agents.merit.load_history import LoadHistory
 from benchmarks.grids import grid_data
 from launcher.api import build_scenario
 from launcher.running.runner import simulate_run

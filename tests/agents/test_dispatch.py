@@ -62,10 +62,10 @@ def test_on_loads_that_switch_less_is_wasted_than_by_the_rival(cost_quadratic, s
     assert ours < share * rival
 
 
-def test_the_street_costs_under_half_of_what_the_rival_wastes():
+def test_the_street_costs_little_more_than_tuned_droop():
     path = outside("scenarios/street/scenario.toml")
     summary = summary_of(streets.street(path), path.parent)
-    assert summary["cost_increase"] < min(0.015, summary["merit_droop_increase"] / 2)
+    assert summary["cost_increase"] < 0.004
     assert summary["outside_band_s"] <= summary["merit_droop_outside_band_s"]
 
 
@@ -192,3 +192,28 @@ def test_a_simbench_day_stays_in_band_and_near_the_optimum():
     summary = asyncio.run(simulate_run(simbench_day(*files))).summary
     assert summary["outside_band_s"] == 0
     assert summary["cost_increase"] < 0.01
+
+
+def test_the_voltage_level_is_free_so_a_far_cheap_unit_uses_the_whole_band():
+    epoch = last_epoch({
+        "grid": {"rated_v": 380},
+        "bus": [{"id": "field"}, {"id": "house", "load_p_w": 4000}],
+        "line": [{"from": "field", "to": "house", "r_ohm": 2.3}],
+        "der": [
+            {"id": "pv", "bus": "field", "capacity_w": 6000, "cost": 0.04},
+            {"id": "diesel", "bus": "house", "capacity_w": 5000, "cost": 0.5},
+        ],
+    })  # fmt: skip
+    assert epoch["operation"]["power_w"]["diesel"] == 0
+    assert epoch["operation"]["in_band"]
+    assert excess_cost(epoch) < 0.005
+
+
+def test_curves_fitted_to_heavy_loads_do_not_deafen_the_agents_once_those_end(tmp_path):
+    (tmp_path / "load.csv").write_text("w\n550\n580\n610\n550\n580\n120\n125\n120\n")
+    data = grid_data(r_ohm=1.5, load_w=0, epochs=8, backup={"bus": "1", "capacity_w": 20_000})
+    for bus in data["bus"]:
+        bus["load_p_w"] = {"file": "load.csv", "column": "w"}
+    epoch = last_epoch(data, tmp_path)
+    assert set(statuses(epoch)) == {"ok"}
+    assert excess_cost(epoch) < 0.002

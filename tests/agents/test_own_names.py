@@ -59,7 +59,8 @@ class Mine(EconomicDispatch):
         return set_point
 """
     settings = {"training": {"plan": plan}}
-    usual = simulated(build_scenario(grid_data(3, r_ohm=0.3, epochs=2, **settings)))
+    plain = "class Mine(EconomicDispatch):\n def decide(self, e): return super().decide(e)"
+    usual = played(tmp_path, "application", plain, **settings)
     for epoch, other in zip(
         played(tmp_path, "application", source, **settings), usual, strict=True
     ):

@@ -1,10 +1,10 @@
 """What a DER knows of an epoch without any estimate: the prices, and its own readings."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from agents.dispatch.blocks import Ramp, battery_ramps
-from agents.dispatch.load_history import LoadHistory
-from agents.dispatch.stored_energy import Outlook, charge_price, fleet_split
+from agents.merit.load_history import LoadHistory
+from agents.merit.stored_energy import Outlook, charge_price, fleet_split
 from powertalk.battery_lines import BatteryLines, battery_lines, charging_line, price_by_charge
 from powertalk.ladder import Ladder
 from powertalk.merit_droop import droop_line, generator_ramp
@@ -13,10 +13,25 @@ from powertalk.signals import Measurement, SetPoint
 from powertalk.site import Nameplate, Site
 
 
-class MeritCurves:
-    """The epoch's ladder, and this DER's lines on it before an estimate moves them.
+class Ramp(NamedTuple):
+    """A curve on which power starts to rise at `start_v`, and has risen fully `ramp_v` below."""
 
-    A generator has one line. A battery has two: discharging, then charging.
+    start_v: float
+    ramp_v: float
+
+
+def battery_ramps(lines: BatteryLines) -> tuple[Ramp, Ramp]:
+    """Discharging, then charging."""
+    return (
+        Ramp(lines.discharge_v, lines.discharge_ramp_v),
+        Ramp(lines.charge_v + lines.charge_ramp_v, lines.charge_ramp_v),
+    )
+
+
+class MeritCurves:
+    """The epoch's ladder, and this DER's curves on it before an estimate moves them.
+
+    A generator has one curve. A battery has two: discharging, then charging.
     """
 
     def __init__(
@@ -36,7 +51,7 @@ class MeritCurves:
                     )
         if plate.battery:
             lines = self.battery_lines(plate, charge.soc if charge else 0.5)
-            # A grid that tells no state of charge cannot take a charging line either.
+            # A grid that tells no state of charge cannot take a charging curve either.
             self.ramps = list(battery_ramps(lines))[: 2 if charge else 1]
             self.places_v = [lines.discharge_gap.top_v, lines.charge_gap.top_v]
             self.split_v = lines.split_v

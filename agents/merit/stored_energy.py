@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.load_history import DAY_S, ON_RECORD, LoadHistory
+from agents.merit.load_history import DAY_S, ON_RECORD, LoadHistory
 from powertalk.arrays import Floats
 from powertalk.battery_lines import everyday_split
 from powertalk.ladder import Ladder
