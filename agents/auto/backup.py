@@ -1,8 +1,12 @@
 """Telling when the backup runs in training. Its power is unknown, and it drowns the wiggles."""
 
+import math
+
 import numpy as np
 
 from agents.auto.hearing.receiver import Hearing
+from agents.auto.learning.memory import GridMemory
+from agents.auto.talking_curve import plain_share
 from agents.estimate import DEMAND_TOLERANCE, Estimate
 from powertalk.causes import Cause
 from powertalk.plan import Plan
@@ -13,6 +17,9 @@ from powertalk.site import Site
 DROWNED, MUFFLED = 0.2, 0.85
 #: A bus with no DER may lie this share of the band's width beyond those with one.
 UNSEEN_BUS = 0.1
+#: It lies lower by at most what all demand would drop on a usual line. While no line is known, that
+#: is taken as this many times what plain droop sags.
+UNKNOWN_DROP = 1.4
 
 
 def beyond(site: Site, own: int, voltage_v: float, idle_v: tuple[float, float]) -> bool:
@@ -26,6 +33,23 @@ def near_threshold(site: Site, voltage_v: float) -> bool:
     reach_v, (low_v, high_v) = UNSEEN_BUS * (site.max_v - site.min_v), site.training_idle_v
     near = voltage_v < low_v + reach_v or voltage_v > high_v - reach_v / 2
     return near and site.backup_bus is not None
+
+
+def may_run_unseen(plan: Plan, known: GridMemory | None, rest_v: float) -> bool:
+    """Whether the backup may run at the snapshot, on a bus from which no voltage is sent.
+
+    Only the gains would then show it, so the talking curves must not make it stop.
+    """
+    site, share = plan.site, plain_share(plan, rest_v)
+    there = np.array([der.bus == site.backup_bus for der in site.ders])
+    last = known and known.hearings[-1]
+    if site.backup_bus is None or (there & (last.heard if last else True)).any():
+        return False
+    drop_v = UNKNOWN_DROP * share * plan.droop_v
+    if known and last and len(known.lines.log_s):
+        demand_w = share * np.exp(last.log_capacity.mean[last.received]).sum()
+        drop_v = demand_w / site.rated_v / math.exp(np.median(known.lines.log_s))
+    return bool(rest_v - drop_v < site.training_idle_v[0])
 
 
 def backup_runs(plan: Plan, own: int, hearing: Hearing) -> Cause | None:

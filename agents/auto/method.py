@@ -4,13 +4,14 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from agents.auto.backup import may_run_unseen
 from agents.auto.checks.evidence import Evidence, When
 from agents.auto.checks.table import Failure, first_failure
 from agents.auto.conclusion import conclude
 from agents.auto.holding import Holding
 from agents.auto.learning.learner import Learner
 from agents.auto.learning.memory import GridMemory
-from agents.auto.talking_curve import Talked
+from agents.auto.talking_curve import Aim, Talked, resting_aim, talking_aim
 from agents.auto.turn import Turn
 from agents.estimate import Finding
 from powertalk.auto_training import AutoTraining
@@ -79,7 +80,12 @@ class AutoMethod:
 
     def _talk(self, turn: Turn) -> None:
         if self._takes_part(turn, When.SNAPSHOT, turn.take_snapshot()):
-            turn.send_snapshot(self.talked)
+            turn.send_snapshot(self._aim(turn.snapshot.voltage_v))
+
+    def _aim(self, rest_v: float) -> Aim:
+        if may_run_unseen(self.plan, self.learner.known, rest_v):
+            return resting_aim(self.plan, self.own, rest_v, self.opening)
+        return talking_aim(self.plan, self.own, rest_v, self.opening, self.talked)
 
     def _takes_part(self, turn: Turn, when: When, voltage_v: float) -> bool:
         """Or else sits out the rest of the training."""

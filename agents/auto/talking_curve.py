@@ -26,7 +26,7 @@ RISE_SWINGS = 1
 #: Of the power that some units shed, the others are taken to leave at most this share unmet.
 UNMET = 0.4
 #: The first training goes this share of the way from plain droop to the merit order.
-FIRST_LEAN = 0.7
+FIRST_LEAN = 0.6
 
 
 def room_v(plan: Plan, rest_v: float) -> float:
@@ -68,7 +68,8 @@ class Aim(NamedTuple):
 def talking_aim(plan: Plan, own: int, rest_v: float, opening: Measurement, last: Talked) -> Aim:
     """The point at which operation left off, as far as all converters can wiggle there."""
     if not (opening.epoch and opening.capacity_w):
-        return _first_aim(plan, own, rest_v, opening)
+        lean = _lean(plan, own, plain_share(plan, rest_v), opening.epoch)
+        return resting_aim(plan, own, rest_v, opening, lean)
     share, (least, most) = plain_share(plan, rest_v), _comfort(plan, own, opening)
     # What the aims leave of the load falls on all alike, as when a neighbour is dead, or the load
     # jumps with the epoch. So a unit stays back from its limits by as much as that may come to.
@@ -91,19 +92,12 @@ def talking_aim(plan: Plan, own: int, rest_v: float, opening: Measurement, last:
     return Aim(_within(max(operated, needed), least, most), voltage_v)
 
 
-def as_played_v(plan: Plan, der: int, reference_v: float) -> float:
-    """The nearest reference that this converter can be set to."""
-    step_v = plan.site.ders[der].hardware.set_point_step * plan.site.rated_v
-    return round(reference_v / step_v) * step_v if step_v else reference_v
-
-
-def _first_aim(plan: Plan, own: int, rest_v: float, opening: Measurement) -> Aim:
-    """With no operation to go on from, and nothing known of the others' capacities."""
+def resting_aim(plan: Plan, own: int, rest_v: float, opening: Measurement, lean: float = 0) -> Aim:
+    """Plain droop's point with `lean` more share, moved no further than the wiggle needs."""
     site, amplitude_v = plan.site, plan.training.amplitude_v
     share, (low_v, high_v) = plain_share(plan, rest_v), _quiet_v(plan)
     # Were all to move alike, the voltage would move as far. Were one alone to, its power would.
-    shift_v = _lean(plan, own, share, opening.epoch) * plan.droop_v
-    shift_v = _within(shift_v, low_v - rest_v, high_v - rest_v)
+    shift_v = _within(lean * plan.droop_v, low_v - rest_v, high_v - rest_v)
     least, most = _comfort(plan, own, opening)
     shift_v = _within(shift_v, (least - share) * plan.droop_v, (most - share) * plan.droop_v)
     # Headroom is not worth leaving the band for; but power beyond capacity is never owed.
@@ -112,8 +106,14 @@ def _first_aim(plan: Plan, own: int, rest_v: float, opening: Measurement) -> Aim
     return Aim(plain_share(plan, rest_v, _within(shift_v, lowest_v, highest_v)), rest_v)
 
 
+def as_played_v(plan: Plan, der: int, reference_v: float) -> float:
+    """The nearest reference that this converter can be set to."""
+    step_v = plan.site.ders[der].hardware.set_point_step * plan.site.rated_v
+    return round(reference_v / step_v) * step_v if step_v else reference_v
+
+
 def _lean(plan: Plan, own: int, share: float, epoch: int) -> float:
-    """The change of share towards the merit order, as far as it leaves the others headroom."""
+    """With no operation to go on from, a change of share towards the merit order."""
     if any(der.battery for der in plan.site.ders):
         return 0.0
     least, most = _common_comfort(plan)

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.auto.hearing.log import Log, known_mean
 from agents.auto.hearing.receiver import Receiver, Snapshot
-from agents.auto.talking_curve import Talked, talking_aim, training_wh
+from agents.auto.talking_curve import Aim, Talked, training_wh
 from agents.auto.transmitter import Transmitter
 from agents.estimate import saturation
 from powertalk.auto_training import CAPACITY, CHARGE, FIRST_SOUNDING, VOLTAGE, AutoTraining
@@ -72,14 +72,13 @@ class Turn:
         self.snapshot = self.snapshot._replace(voltage_v=rest_v)
         return rest_v
 
-    def send_snapshot(self, last: Talked) -> None:
+    def send_snapshot(self, aim: Aim) -> None:
         rest_v = self.snapshot.voltage_v
         if self.script.rest_slots:
             if not self.empty:
                 capacity_w = known_mean(self.log.capacity_w[self.script.snapshot])
                 self.snapshot = self.snapshot._replace(capacity_w=capacity_w)
             if self.snapshot.capacity_w:
-                aim = talking_aim(self.plan, self.own, rest_v, self.opening, last)
                 self.aimed_v = aim.voltage_v
                 self.transmitter.take_curve(aim.curve(self.plan, self.own))
             self._send_state()

@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.auto.hearing.blocks import Blocks
 from agents.auto.hearing.robust import MEDIAN_SIZE, OUTLIER, lower_median, significant, spread
-from powertalk.arrays import Floats, Mask
+from powertalk.arrays import Floats, Indices, Mask
 from powertalk.auto_training import PILOT, AutoTraining, Script
 from powertalk.plan import Plan
 
@@ -19,6 +19,10 @@ from powertalk.plan import Plan
 AUDIBLE = 3.0
 #: A sender has stopped when its last two words have less than this share of its gain.
 STOPPED = 0.5
+#: A sender has faded when its later words have less than this share of the earlier ones' length.
+FADED = 0.7
+#: A step may rest on one word, so it is sought among those with at most this many times the noise.
+QUIET = 2.5
 #: A median of a few differences is rough, so only this share of the variance it shows is believed.
 BELIEVED_DISTORTION = 0.5
 #: The share of a sender's unexplained scatter that is taken to bias its gain.
@@ -57,12 +61,14 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     noise = np.maximum.reduceat(blocks.variance, firsts)[:, None]
 
     clean = noise[:, 0] <= max((OUTLIER * blocks.noise) ** 2, noise.min())
-    usual = _while_sending(lengths[clean], blocks.noise)
+    quiet = noise[:, 0] <= max((QUIET * blocks.noise) ** 2, noise.min())
+    faded = _faded(lengths, noise, quiet)
+    usual = _while_sending((lengths * ~faded)[clean], blocks.noise)
     stepping = _stepping(plan, training, usual)
     distortion = np.maximum(stepping, _scatter(lengths[clean]) - blocks.noise**2)
     variance = noise + distortion
     departure = significant(lengths - usual, variance + blocks.noise**2 / 2)
-    weight = np.where(departure == 0, 1 / variance, 0.0)
+    weight = np.where((departure == 0) & ~faded, 1 / variance, 0.0)
     if _frozen(lengths[pilot[firsts] & clean], blocks.noise):
         weight[pilot[firsts]] /= pilot.sum()
     total = weight.sum(axis=0)
@@ -72,6 +78,8 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     heard = gain > AUDIBLE * blocks.noise
 
     change = _change(lengths, variance)
+    if quiet.sum() > 1:
+        change = np.where(change, change, _step(lengths[quiet], variance[quiet])[2])
     missing = heard & (lengths + OUTLIER / 2 * np.sqrt(variance) < STOPPED * gain)
     stopped = missing[-2:].all(axis=0)
     # A sender that stopped left the channel as it was. Of any other, either level may be the one.
@@ -83,14 +91,14 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     void = stopped & (
         np.arange(len(lengths))[:, None] >= len(lengths) - 1 - loud[::-1].argmax(axis=0)
     )
-    doubt = np.where(void, 1.0, _transitions(lengths, variance))
+    doubt = np.where(void | faded, 1.0, _transitions(lengths, variance))
     return Channel(
         gain,
         gain_std,
         heard,
         stopped,
-        missing.any(axis=0),
-        (departure[clean] == 0).sum(axis=0) > 1,
+        (missing | faded).any(axis=0),
+        np.count_nonzero(weight[clean], axis=0) > 1,
         missing[-1],
         change / np.maximum(gain, blocks.noise),
         np.where(departure == 0, gain, lengths)[word_of],
@@ -130,6 +138,32 @@ def _scatter(lengths: Floats) -> Floats:
     std = lower_median(np.abs(np.diff(lengths, axis=0))) / MEDIAN_SIZE / math.sqrt(2)
     variance: Floats = BELIEVED_DISTORTION * std**2
     return variance
+
+
+def _step(lengths: Floats, variance: Floats) -> tuple[Indices, Floats, Floats]:
+    """Each sender's likeliest step: the word before it, the length until then, and its size.
+
+    The size is zero within the noise. No one word of a faint sender shows what all together do.
+    """
+    weights, totals = np.cumsum(1 / variance, axis=0), np.cumsum(lengths / variance, axis=0)
+    before, after = weights[:-1], weights[-1] - weights[:-1]
+    early = totals[:-1] / before
+    size, doubt = (totals[-1] - totals[:-1]) / after - early, 1 / before + 1 / after
+    best = (size**2 / doubt).argmax(axis=0), np.arange(lengths.shape[1])
+    return best[0], early[best], significant(size[best], doubt[best])
+
+
+def _faded(lengths: Floats, noise: Floats, quiet: Mask) -> Mask:
+    """By word and sender, whether it had become much quieter for the rest of the training.
+
+    Under a wrong clock a sender's words still have some length, but their angles mean nothing.
+    """
+    if quiet.sum() < 2:
+        return np.zeros(lengths.shape, dtype=bool)
+    last, early, size = _step(lengths[quiet], noise[quiet] * np.ones(lengths.shape[1]))
+    later = np.arange(len(lengths))[:, None] > np.flatnonzero(quiet)[last]
+    faded: Mask = later & (size < (FADED - 1) * np.abs(early))
+    return faded
 
 
 def _change(lengths: Floats, variance: Floats) -> Floats:

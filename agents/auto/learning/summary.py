@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.auto.hearing.robust import OUTLIER
 from agents.auto.learning.fit import Fit
-from agents.auto.learning.unseen import unseen_std_w
+from agents.auto.learning.unseen import unfitted_std_w
 from agents.estimate import Estimate, LineEstimate
 from powertalk.arrays import Floats, Indices, Mask, sum_at
 from powertalk.site import Site
@@ -63,7 +63,7 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
     unexplained_w = math.hypot(
         beyond_w * math.sqrt(curvature),
         _behind_faint_senders_w(fit, proven),
-        unseen_std_w(site, fit),
+        unfitted_std_w(site, fit),
     )
 
     def by_der(values: Floats) -> dict[str, float | None]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from agents.auto.learning.fit import Fit
 from agents.auto.learning.priors import clear_nodes
+from powertalk.arrays import Floats
 from powertalk.site import Site
 
 #: The worst placing of the loads counts as this many deviations.
@@ -19,36 +20,47 @@ NEXT_TO = 0.1
 
 
 def unseen_std_w(site: Site, fit: Fit) -> float:
-    return math.hypot(_by_sensors_w(site, fit), _by_placing_w(site, fit) / WORST_CASE)
+    share, most_w, _ = _placing(site, fit)
+    return math.hypot(_by_sensors_w(site, fit), (share * most_w).max(initial=0) / WORST_CASE)
+
+
+def unfitted_std_w(site: Site, fit: Fit) -> float:
+    """The part of `unseen_std_w` that the fit's covariance lacks."""
+    share, most_w, prior_w = _placing(site, fit)
+    beyond_w = np.sqrt(np.maximum((most_w / WORST_CASE) ** 2 - prior_w**2, 0))
+    return math.hypot(_by_sensors_w(site, fit), (share * beyond_w).max(initial=0))
 
 
 def _by_sensors_w(site: Site, fit: Fit) -> float:
-    """A silent converter follows its own sensor. Only a sender says what that reads."""
-    model = fit.models[-1]
-    silent_w = fit.unknowns[-1][model.layout.silent_capacities]
-    errors_v = [site.sensor_error_v(site.ders[der]) for der in np.flatnonzero(~model.hearing.heard)]
+    """A converter follows its own sensor, and only its snapshot says what that reads."""
+    model, unknowns = fit.models[-1], fit.unknowns[-1]
+    untold = np.isinf(model.hearing.voltage_v.std)
+    silent_w = unknowns[model.layout.silent_capacities]
     # Sensors on different buses err apart, where it is known how the capacity is split.
     apart_w = min(float(np.linalg.norm(silent_w)), max(silent_w.sum(), 0.0))
-    return float(apart_w * model.slope * site.rated_v * max(errors_v, default=0.0))
+    capacity_w = math.hypot(
+        apart_w, *np.exp(unknowns[model.layout.capacities])[untold[model.senders]]
+    )
+    errors_v = [site.sensor_error_v(site.ders[der]) for der in np.flatnonzero(untold)]
+    return capacity_w * model.slope * site.rated_v * max(errors_v, default=0.0)
 
 
-def _by_placing_w(site: Site, fit: Fit) -> float:
-    """How much more demand there is if an unseen bus has all that its neighbours seem to have.
+def _placing(site: Site, fit: Fit) -> tuple[Floats, Floats, Floats]:
+    """By unseen bus: how much of a further load goes unnoticed, the most, and the fit's deviation.
 
-    A large load there looks like smaller ones next door. But it pulls its own bus further down, so
-    the converter on it gives more.
+    A load there looks like smaller ones next door, so it can be as large as those seem. But it
+    pulls its own bus further down, and what the converter there then gives is noticed nowhere.
     """
-    model = fit.models[-1]
-    part, unknowns = model.layout.demands, fit.unknowns[-1]
-    unseen = ~clear_nodes(site, model.hearing, model.node_of_der)
-    capacity_w = model.placement @ np.exp(unknowns[model.layout.capacities])
-    capacity_w[model.layout.silent_node] += unknowns[model.layout.silent_capacities].clip(0)
+    model, unknowns = fit.models[-1], fit.unknowns[-1]
+    layout, unseen = model.layout, ~clear_nodes(site, model.hearing, model.node_of_der)
     if unseen.all() or not unseen.any():
-        return 0.0
-    # By unseen bus: how its voltage answers a load, and who feeds that, with the others' held.
+        return np.zeros(0), np.zeros(0), np.zeros(0)
+    capacity_w = model.placement @ np.exp(unknowns[layout.capacities])
+    capacity_w[layout.silent_node] += unknowns[layout.silent_capacities].clip(0)
     laplacian, droop_s = fit.network.laplacian, model.slope * capacity_w[unseen]
     impedance = np.linalg.inv(laplacian[np.ix_(unseen, unseen)] + np.diag(droop_s))
     fed = -laplacian[np.ix_(~unseen, unseen)] @ impedance
-    seen_w = unknowns[part][~unseen, None].clip(0)
+    seen_w = unknowns[layout.demands][~unseen, None].clip(0)
     most_w = np.where(fed > NEXT_TO, seen_w / fed.clip(NEXT_TO), np.inf).min(axis=0)
-    return float((most_w.clip(max=seen_w.sum()) * (droop_s @ impedance)).max())
+    prior_w = np.diag(model.prior.information)[layout.demands][unseen] ** -0.5
+    return droop_s @ impedance, most_w.clip(max=seen_w.sum()), prior_w
