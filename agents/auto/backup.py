@@ -61,15 +61,16 @@ def backup_runs(plan: Plan, own: int, hearing: Hearing) -> Cause | None:
     silent = ~hearing.heard & (np.arange(len(gain)) != own)
     voltage_v, std_v = hearing.voltage_v
     known = std_v < UNSEEN_BUS * (site.max_v - site.min_v)
+    near = any(near_threshold(site, volts) for volts in voltage_v[known])
     if wiggling < (DROWNED if silent.any() else MUFFLED):
-        near = any(near_threshold(site, volts) for volts in voltage_v[known])
         held = near or wiggling < DROWNED or site.idle_v != site.training_idle_v
         return Cause.BACKUP_SETS_VOLTAGE if held else Cause.WIGGLES_FAINT
     beside = known & np.array([der.bus == site.backup_bus for der in site.ders])
     witnesses = np.flatnonzero(beside if beside.any() else known)
     if len(witnesses) and beyond(site, own, voltage_v[witnesses].mean(), site.training_idle_v):
         return Cause.BACKUP_SETS_VOLTAGE if wiggling < MUFFLED else Cause.BACKUP_RUNNING
-    return None
+    # One that runs in some slots blurs the gains, so they get no benefit of the doubt here.
+    return Cause.BACKUP_RUNNING if near and not silent.any() and gain.sum() < MUFFLED else None
 
 
 def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate) -> bool:

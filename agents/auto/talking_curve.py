@@ -18,7 +18,7 @@ from powertalk.signals import Measurement, SetPoint
 #: The others' wiggles and our own move our voltage by about this share of the amplitude.
 DIP = 0.6
 #: The others' wiggles seldom all oppose our own, which leaves this share of the headroom unused.
-SLACK = 0.05
+SLACK = 0.04
 #: Loads pull buses below those of the DERs. This many amplitudes are left for that.
 SAG_SWINGS = 2
 #: Units that cannot go as low as they were lift the voltage. This many are left for that.
@@ -71,12 +71,6 @@ def talking_aim(plan: Plan, own: int, rest_v: float, opening: Measurement, last:
         lean = _lean(plan, own, plain_share(plan, rest_v), opening.epoch)
         return resting_aim(plan, own, rest_v, opening, lean)
     share, (least, most) = plain_share(plan, rest_v), _comfort(plan, own, opening)
-    # What the aims leave of the load falls on all alike, as when a neighbour is dead, or the load
-    # jumps with the epoch. So a unit stays back from its limits by as much as that may come to.
-    sag, rise = np.nan_to_num([last.sag_v, last.rest_v - rest_v]).tolist()
-    over, under = (max(sign * sag, 0) + max(sign * rise, 0) for sign in (1, -1))
-    most -= _within(over / plan.droop_v - SLACK, 0, max(most - max(share, least), 0))
-    least += _within(under / plan.droop_v - SLACK, 0, max(min(share, most) - least, 0))
     operated = opening.voltage_v * opening.current_a / opening.capacity_w
     low_v, high_v = _quiet_v(plan)
     # Any higher, a silent converter on plain droop would be driven to its limit.
@@ -89,7 +83,22 @@ def talking_aim(plan: Plan, own: int, rest_v: float, opening: Measurement, last:
     if plan.site.backup_bus is not None and opening.voltage_v > plan.site.idle_v[1]:
         # Or it may have taken power, and would then drown every training from here on.
         operated = min(operated, plain_share(plan, voltage_v, max(high_v - rest_v, 0) / UNMET))
-    return Aim(_within(max(operated, needed), least, most), voltage_v)
+    wished = _within(max(operated, needed), least, most)
+    resting = _within(share, least, most)
+    part = _safe_part(plan, most - resting, resting - least, rest_v, last)
+    rest_v = min(rest_v, highest_v)
+    return Aim(resting + part * (wished - resting), rest_v + part * (voltage_v - rest_v))
+
+
+def _safe_part(plan: Plan, above: float, below: float, rest_v: float, last: Talked) -> float:
+    """How much of the way from the rest to its aim a unit goes, with this room to either side.
+
+    What the aims leave of the load falls on all alike. A dead neighbour leaves as much as last
+    time, and a load that jumped with the epoch as much as the rest's voltage has moved.
+    """
+    moves = np.nan_to_num([last.sag_v, last.rest_v - rest_v]) / plan.droop_v
+    over, under = (max((sign * moves).clip(0).sum() - SLACK, 0) for sign in (1, -1))
+    return float(1 / (1 + max(over / (above + SLACK), under / (below + SLACK))))
 
 
 def resting_aim(plan: Plan, own: int, rest_v: float, opening: Measurement, lean: float = 0) -> Aim:

@@ -51,10 +51,12 @@ class Turn:
 
     @property
     def talked(self) -> Talked | None:
-        """Over a whole block, the wiggles leave the voltage's mean alone."""
-        first = self.script.rest_slots
-        level_v = known_mean(self.log.voltage_v[first : first + self.script.order.shape[1]])
-        sag_v = self.aimed_v - level_v
+        """By the last block, which also shows a neighbour that fell silent on the way."""
+        # Over a whole block, the wiggles leave the voltage's mean alone.
+        end = self.script.slots
+        sag_v = self.aimed_v - known_mean(
+            self.log.voltage_v[end - self.script.order.shape[1] : end]
+        )
         return None if math.isnan(sag_v) else Talked(self.snapshot.voltage_v, sag_v)
 
     def begin(self) -> None:

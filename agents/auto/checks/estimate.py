@@ -28,7 +28,7 @@ def misfit(seen: Evidence) -> Reason | None:
     fit = seen.lesson.fit
     if fit.passes:
         return None
-    return Cause.MISFIT.reason(misfit=fit.chi_square / fit.degrees_of_freedom)
+    return Cause.MISFIT.reason(misfit=fit.misfit / fit.degrees_of_freedom)
 
 
 def lines_changed(seen: Evidence) -> bool:

@@ -16,7 +16,7 @@ from powertalk.auto_training import PILOT, AutoTraining, Script
 from powertalk.plan import Plan
 
 #: A sender is heard when its gain is this many times one block's noise.
-AUDIBLE = 3.0
+AUDIBLE = 2.75
 #: A sender has stopped when its last two words have less than this share of its gain.
 STOPPED = 0.5
 #: A sender has faded when its later words have less than this share of the earlier ones' length.
@@ -77,11 +77,12 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     gain = np.sqrt(np.maximum((weight * excess).sum(axis=0) / total, 0))
     heard = gain > AUDIBLE * blocks.noise
 
-    change = _change(lengths, variance)
-    if quiet.sum() > 1:
-        change = np.where(change, change, _step(lengths[quiet], variance[quiet])[2])
     missing = heard & (lengths + OUTLIER / 2 * np.sqrt(variance) < STOPPED * gain)
-    stopped = missing[-2:].all(axis=0)
+    stopped, change = missing[-2:].all(axis=0), _change(lengths, variance)
+    if quiet.sum() > 1:
+        # A gap in a sender's words is no step in its gain.
+        step = _step(lengths[quiet], variance[quiet])[2] * ~missing.any(axis=0)
+        change = np.where(change, change, step)
     # A sender that stopped left the channel as it was. Of any other, either level may be the one.
     # A limit clips every word alike, so scatter far beyond the expected does not average away.
     clipping = CLIPPED * np.maximum(distortion - OUTLIER * (stepping + blocks.noise**2), 0)

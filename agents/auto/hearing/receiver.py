@@ -33,6 +33,8 @@ VOLTAGE_SPREAD = 1 / 3
 SENDERS_NOISE = 1.5
 #: The fit takes gains as independent, so an error that they share counts this many times.
 SHARED_ERROR = 2.0
+#: From one training to another, restless loads may raise the noise this many times.
+UNUSUAL_NOISE = 1.7
 
 
 class Snapshot(NamedTuple):
@@ -74,6 +76,15 @@ class Hearing:
         """With less trust in all that tells of the lines."""
         gain, soundings = (Values(v.mean, v.std * factor) for v in (self.gain, self.soundings))
         return dataclasses.replace(self, gain=gain, soundings=soundings)
+
+    def beside(self, usual_noise: float) -> "Hearing":
+        """Noise far above the usual may be of converters at a limit, which swell all gains alike.
+
+        The fit takes gains as independent, so each is given the error that keeps their sum's right.
+        """
+        excess = max(self.noise**2 - (UNUSUAL_NOISE * usual_noise) ** 2, 0)
+        std = np.sqrt(self.gain.std**2 + self.heard.sum() * excess)
+        return dataclasses.replace(self, gain=Values(self.gain.mean, std))
 
     def with_slope_error(self, least: Floats | float) -> "Hearing":
         return dataclasses.replace(self, slope_error=np.maximum(self.slope_error, least))

@@ -76,6 +76,16 @@ class Fit:
             total += residual @ residual + error @ model.prior.information @ error
         return float(total)
 
+    @cached_property
+    def misfit(self) -> float:
+        """The part of chi-square that the test of fit counts."""
+        total = self.chi_square
+        for model, unknowns in zip(self.models, self.unknowns, strict=True):
+            prior, part = model.prior, model.layout.conductances
+            error = (unknowns - prior.mean)[part]
+            total -= prior.forgiven * float(error @ prior.information[part, part] @ error)
+        return total
+
     @property
     def degrees_of_freedom(self) -> int:
         """Each parameter has a prior, so none is subtracted; weak priors make this generous."""
@@ -83,7 +93,7 @@ class Fit:
 
     @property
     def passes(self) -> bool:
-        return fits(self.chi_square, self.degrees_of_freedom)
+        return fits(self.misfit, self.degrees_of_freedom)
 
     @cached_property
     def latest_passes(self) -> bool:

@@ -70,6 +70,7 @@ class Learner:
         if before:
             nodes = np.union1d(nodes, before.nodes)
             hearing = hearing.with_slope_error(before.hearings[-1].slope_error)
+            hearing = hearing.beside(float(np.median([each.noise for each in before.hearings])))
         fit, hearings, excused, pull = self._explain(hearing, nodes, disturbed)
         if before and excused:
             self.known = dataclasses.replace(before, excused=True)
@@ -118,11 +119,11 @@ class Learner:
         if disturbed and not fit.passes:
             hearing = hearing.blurred(DISTURBANCE)
             fit = self._search([hearing], nodes)
-        poor = not fit.passes if disturbed else fit.chi_square > fit.degrees_of_freedom
+        poor = not fit.passes if disturbed else fit.misfit > fit.degrees_of_freedom
         if poor and hearing.slope_error.min() < POOR_SLOPE:
             doubted = hearing.with_slope_error(POOR_SLOPE)
             looser = self._search([doubted], nodes)
-            if looser.passes and looser.chi_square < fit.chi_square - POOR_SLOPE_PRICE:
+            if looser.passes and looser.misfit < fit.misfit - POOR_SLOPE_PRICE:
                 fit, hearing = looser, doubted
         return Explanation(fit, (hearing,))
 
@@ -175,4 +176,6 @@ class Learner:
             return before._replace(std=max(before.std, 2 * MIX_DRIFT))
         mix = estimate.load_conductance_s * model.rated_v**2 / demand_w
         std = math.sqrt(abs(fit.latest_covariance[part, part].sum())) / demand_w
-        return LoadMix(min(max(mix, -1.0), 1.0), min(math.hypot(std, MIX_DRIFT), LoadMix().std))
+        # A mix beyond any load's is of demands that partly cancel, or of clipped wiggles.
+        std = max(min(math.hypot(std, MIX_DRIFT), LoadMix().std), abs(mix) - 1 - 2 * std)
+        return LoadMix(min(max(mix, -1.0), 1.0), std)

@@ -11,6 +11,8 @@ from powertalk.site import Site
 
 #: The grid's scale is its rough demand, but at least this share of its capacity.
 LEAST_SCALE = 0.15
+#: In the test of fit, the scale of the loads' conductance is at least this share.
+GROSS_SCALE = 0.5
 #: One bus's demand, in scales. It matters only where the readings say nothing.
 BUS_PRIOR = 0.5
 #: A faint bus's demand cannot be told from its neighbours', so it is taken as the average bus's,
@@ -73,6 +75,12 @@ class Prior(NamedTuple):
     mean: Floats
     information: Floats
     scale_w: float
+    forgiven: float
+    """The share of the conductances' chi-square that is not held against the fit.
+
+    Where generators pass for loads, demand nets out and conductance does not. That is rare enough
+    to leave out of the estimate, but it is no sign of a spoiled training.
+    """
 
 
 def priors(
@@ -111,7 +119,9 @@ def priors(
     ])  # fmt: skip
     information = np.diag(std**-2.0)
     information[layout.conductances, layout.conductances] += (load_mix.std * scale_w) ** -2.0
-    return Prior(np.append(log_start, others), np.append(log_mean, others), information, scale_w)
+    forgiven = max(1 - (scale_w / (GROSS_SCALE * all_w)) ** 2, 0.0)
+    start, mean = np.append(log_start, others), np.append(log_mean, others)
+    return Prior(start, mean, information, scale_w, forgiven)
 
 
 def clear_nodes(site: Site, hearing: Hearing, node_of_der: Indices) -> Mask:

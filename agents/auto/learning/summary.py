@@ -59,7 +59,8 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
     model_error = math.hypot(curvature, REDUCED_GRID_ERROR * site.reduced, unseen)
 
     # No load's conductance is beyond its power. What is, came from clipped wiggles.
-    beyond_w = max(abs(unknowns[layout.conductances].sum()) - abs(demand_w.sum()), 0)
+    gross_w = max(abs(demand_w.sum()), (abs(demand_w) - 2 * std[layout.demands]).clip(0).sum())
+    beyond_w = max(abs(unknowns[layout.conductances].sum()) - gross_w, 0)
     unexplained_w = math.hypot(
         beyond_w * math.sqrt(curvature),
         _behind_faint_senders_w(fit, proven),
@@ -85,7 +86,7 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
         ),
         lines=_lines(fit, buses, proven),
         silent=tuple(site.der_ids[der] for der in np.flatnonzero(~hearing.steady)),
-        chi_square=fit.chi_square,
+        chi_square=fit.misfit,
         degrees_of_freedom=fit.degrees_of_freedom,
         iterations=fit.iterations,
         load_conductance_s=float(unknowns[layout.conductances].sum()) / site.rated_v**2,
