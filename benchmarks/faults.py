@@ -68,7 +68,8 @@ class Branch(SlotClock):
     async def _play(self, slot: int, until_slot: int, starts: list[float] | None) -> None:
         grid = self.engine.bench.grid
         if grid.epoch != self.last_epoch:
-            return await super()._play(slot, until_slot, starts)
+            await super()._play(slot, until_slot, starts)
+            return
         await super()._play(slot, min(until_slot, grid.window_slot + 1), starts)
         while grid.slot + 1 < until_slot and any(k.live and not k.report for k in grid.links):
             await super()._play(slot, grid.slot + 2, starts)
