@@ -9,7 +9,7 @@ from agents.dispatch import EconomicDispatch
 from agents.interfaces import Context
 from powertalk.arrays import sum_at
 from powertalk.balance import Network
-from powertalk.plan import COMMISSIONING_WINDOWS, Plan
+from powertalk.plan import COMMISSIONING_WINDOWS, SHORT_SLOTS, Plan
 from powertalk.signals import OPENING_SLOT, Measurement
 
 CAPACITY_W, LOAD_SHARE = 1000.0, 0.4
@@ -45,6 +45,10 @@ def rehearse(plan: Plan, der_id: str) -> float:
                 settings = [agent.step(each) for agent, each in zip(agents, readings, strict=True)]
         started = time.perf_counter()
         agents[own].step(readings[own])
+        decided = time.perf_counter()
+        # The curves are fitted in the short slots that follow, but for the first.
+        agents[own].step(readings[own]._replace(slot=window_slot + 1))
+        fitting_s = (time.perf_counter() - decided) / (SHORT_SLOTS - 1)
         windows = COMMISSIONING_WINDOWS if plan.is_commissioning(epoch) else 1
-        busy_s = max(busy_s, (time.perf_counter() - started) / windows)
+        busy_s = max(busy_s, (decided - started) / windows, fitting_s)
     return busy_s

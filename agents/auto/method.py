@@ -74,8 +74,10 @@ class AutoMethod:
         seen = Evidence(When.WINDOW, measurement.voltage_v, turn, self.holding, self.learner)
         finding = conclude(seen, excuse, measurement.capacity_w)
         self.holding.note(turn, finding.cause, sat_out=excuse is not None)
+        clips = self.talked.clips or (excuse is None and turn.clipped)
         if finding.estimate and finding.cause is not Cause.BACKUP_RUNNING:
             self.talked = turn.talked or self.talked
+        self.talked = self.talked._replace(clips=clips)
         return finding if excuse or finding.cause in HOLDING else finding.hindered(turn.hindrance)
 
     def _talk(self, turn: Turn) -> None:

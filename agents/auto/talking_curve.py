@@ -26,7 +26,9 @@ RISE_SWINGS = 1
 #: Of the power that some units shed, the others are taken to leave at most this share unmet.
 UNMET = 0.4
 #: The first training goes this share of the way from plain droop to the merit order.
-FIRST_LEAN = 0.6
+FIRST_LEAN = 0.5
+#: A converter's headroom is taken up over so many trainings.
+PROVING_TRAININGS = 3
 
 
 def room_v(plan: Plan, rest_v: float) -> float:
@@ -52,6 +54,8 @@ class Talked(NamedTuple):
     rest_v: float = math.nan
     sag_v: float = math.nan
     """How far the voltage then stood below the one that the talking curve was placed for."""
+    clips: bool = False
+    """The converter has stopped at nothing or at its capacity, though the plan lets it go on."""
 
 
 class Aim(NamedTuple):
@@ -83,11 +87,25 @@ def talking_aim(plan: Plan, own: int, rest_v: float, opening: Measurement, last:
     if plan.site.backup_bus is not None and opening.voltage_v > plan.site.idle_v[1]:
         # Or it may have taken power, and would then drown every training from here on.
         operated = min(operated, plain_share(plan, voltage_v, max(high_v - rest_v, 0) / UNMET))
-    wished = _within(max(operated, needed), least, most)
+    below, above = _unproven(plan, own, opening, last)
+    wished = _within(max(operated, needed), min(least + below, share), max(most - above, share))
+    wished = _within(wished, least, most)
     resting = _within(share, least, most)
     part = _safe_part(plan, most - resting, resting - least, rest_v, last)
     rest_v = min(rest_v, highest_v)
     return Aim(resting + part * (wished - resting), rest_v + part * (voltage_v - rest_v))
+
+
+def _unproven(plan: Plan, own: int, opening: Measurement, last: Talked) -> tuple[float, float]:
+    """The headroom below nothing and above capacity that is not yet counted on.
+
+    A converter may not have what the plan says. It is tried by degrees, so that little is clipped.
+    """
+    trainings = opening.epoch // getattr(plan.training, "train_every", 1)
+    doubt = 1.0 if last.clips else _within(1 - (trainings - 1) / PROVING_TRAININGS, 0, 1)
+    low, high = power_range(plan, own)
+    below = 0.0 if opening.charge else max(-low, 0)
+    return doubt * below, doubt * max(high - 1, 0)
 
 
 def _safe_part(plan: Plan, above: float, below: float, rest_v: float, last: Talked) -> float:

@@ -6,12 +6,15 @@ import numpy as np
 
 from agents.auto.hearing.log import Log, known_mean
 from agents.auto.hearing.receiver import Receiver, Snapshot
-from agents.auto.talking_curve import Aim, Talked, training_wh
+from agents.auto.talking_curve import Aim, Talked, power_range, training_wh
 from agents.auto.transmitter import Transmitter
 from agents.estimate import saturation
 from powertalk.auto_training import CAPACITY, CHARGE, FIRST_SOUNDING, VOLTAGE, AutoTraining
 from powertalk.plan import Plan
 from powertalk.signals import Measurement, SetPoint
+
+#: As a share of capacity: more than any sensor's error.
+INSIDE = 0.1
 
 
 class Turn:
@@ -58,6 +61,15 @@ class Turn:
             self.log.voltage_v[end - self.script.order.shape[1] : end]
         )
         return None if math.isnan(sag_v) else Talked(self.snapshot.voltage_v, sag_v)
+
+    @property
+    def clipped(self) -> bool:
+        """Whether own converter stopped well inside the range that the plan gives it."""
+        log, (low, high) = self.log, power_range(self.plan, self.own)
+        if self.opening.charge or not self.saturated_slots:
+            return False
+        share = (log.voltage_v * log.current_a / self.snapshot.capacity_w)[log.limited == 1]
+        return bool(((share > low + INSIDE) & (share < high - INSIDE)).any())
 
     def begin(self) -> None:
         if not self.script.rest_slots:

@@ -18,7 +18,7 @@ from powertalk.arrays import Floats, Indices, Mask
 LOAD_HALF_LIFE_S, CAPACITY_HALF_LIFE_S = 7200, 900
 #: The deviation of a load's logarithm about the snapshots, and what a lone snapshot adds to it:
 #: of each load alone, and of all together.
-OWN_BLUR, COMMON_BLUR = (0.15, 0.6), (0.16, 0.15)
+OWN_BLUR, COMMON_BLUR = (0.15, 0.6), (0.08, 0.2)
 #: A bus's load is that of a usual bus, as far as this many snapshots would show it.
 USUAL_SNAPSHOTS = 3
 #: Snapshots seldom catch a kettle. This is the chance of one on a bus, and its size in mean loads.
@@ -37,7 +37,7 @@ LEAST_MEAN, LEAST_LOAD = 0.1, 0.3
 UNSEEN_LOAD, UNSEEN_BACKUP = 0.25, 0.015
 #: The chance that an agent has no estimate, and so leaves its curve in merit order; and what is
 #: added while there is one snapshot, which some may have missed.
-LEFT_OUT = 0.05, 0.15
+LEFT_OUT = 0.05, 0.2
 
 
 class Cases(NamedTuple):

@@ -161,9 +161,9 @@ class Fit:
         dearer = marginal - times(feeds, worth) / (seen_v := times(feeds, voltage_v))
 
         # How far each shift lifts each curve at its operating point, and how far above its bus.
-        lifts = np.eye(given_w.shape[1]) * self.cases.follows[:, None]
-        bends, width_w = self.blocks.bends, np.maximum(self.cases.width_w, 1e-9)
-        lifts = np.dstack([lifts, -lifts[..., bends] * (given_w / width_w)[..., None]])
+        own, share = np.eye(given_w.shape[1]), given_w / np.maximum(self.cases.width_w, 1e-9)
+        by_ramps = -own[:, self.blocks.bends] * share[..., None]
+        lifts = np.dstack([own * self.cases.follows[:, None], by_ramps])
         moves = impedance_ohm @ feeds.swapaxes(1, 2) @ (lifts * (w_per_v / seen_v)[..., None])
         above = lifts - feeds @ moves
         gradient = (weight * dearer * w_per_v).ravel() @ lifts.reshape(-1, count)

@@ -20,7 +20,7 @@ from powertalk.ladder import Ladder
 #: The base is fitted in epochs 0, 2, 4 and 8, and then in every so many.
 REFIT_EVERY = 16
 #: The base has this many cases for each snapshot, up to the second number.
-CASES_EACH, MOST_CASES = 32, 128
+CASES_EACH, MOST_CASES = 64, 128
 #: A large grid has fewer, down to this many, so that cases times buses squared stay within this.
 FEWEST_CASES, BUDGET = 12, 20_000
 

@@ -54,12 +54,8 @@ def test_on_loads_that_switch_less_is_wasted_than_by_the_rival(cost_quadratic, s
     data = grid_data(epochs=8, field=MOVING | {"hardware": "uncalibrated"}, r_ohm=1.5, load_w=160)
     for der in data["der"]:
         der["cost_quadratic"] = cost_quadratic
-    operations = [epoch["operation"] for epoch in simulated(build_scenario(data))]
-    ours, rival = (
-        sum(each[key] - each["optimal_cost"] for each in operations)
-        for key in ("cost", "merit_droop_cost")
-    )
-    assert ours < share * rival
+    summary = summary_of(data)
+    assert summary["cost_increase"] < share * summary["merit_droop_increase"]
 
 
 def test_the_street_costs_little_more_than_tuned_droop():

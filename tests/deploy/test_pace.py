@@ -10,7 +10,7 @@ from launcher.prepare.planning import make_plan
 @pytest.mark.parametrize("kind", ["auto", "paper"])
 def test_a_rehearsal_times_whole_estimations_and_not_early_failures(kind, monkeypatch):
     estimates = []
-    monkeypatch.setattr(EconomicDispatch, "decide", lambda _, estimate: estimates.append(estimate))
+    monkeypatch.setattr(EconomicDispatch, "observe", lambda _, estimate: estimates.append(estimate))
     rehearse(make_plan(grid(training={"plan": kind})), "2")
     assert len(estimates) == 2
     for estimate in estimates:

@@ -10,14 +10,14 @@ from tests.support import demand_error, simulated, statuses
 
 @pytest.mark.parametrize("r_ohm", [0.05, 1])
 def test_converters_talk_at_the_power_that_they_had(r_ohm, tmp_path):
-    done = run(grid(r_ohm=r_ohm, epochs=3), tmp_path, in_process=True)
+    done = run(grid(r_ohm=r_ohm, epochs=5), tmp_path, in_process=True)
     trace = done.trace()
     power_w = np.column_stack([trace[f"power_w.{der}"] for der in "123456"])
     epoch, phase = np.array(trace["epoch"]), np.array(trace["phase"])
-    had_w, talked_w = power_w[epoch == 1][-1], power_w[(epoch == 2) & (phase == "talk")]
-    rested_w = power_w[epoch == 2][1]
+    had_w, talked_w = power_w[epoch == 3][-1], power_w[(epoch == 4) & (phase == "talk")]
+    rested_w = power_w[epoch == 4][1]
     assert np.abs(talked_w.mean(axis=0) - had_w).sum() < np.abs(rested_w - had_w).sum() / 5
-    assert not done.epochs[2]["training"]["saturated_slots"]
+    assert not done.epochs[4]["training"]["saturated_slots"]
 
 
 @pytest.mark.parametrize("load_w", [900, -900])

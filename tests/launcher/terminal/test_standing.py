@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks.grids import grid
-from launcher.api import load_scenario, run, write_report
+from benchmarks.grids import grid, grid_data
+from launcher.api import build_scenario, load_scenario, run, write_report
 from launcher.prepare.deployed import plan_for
 from launcher.prepare.planning import make_plan
 from launcher.results.verdict import Verdict
@@ -22,7 +22,9 @@ def said(scenario):
 
 
 def test_on_stiff_lines_it_names_what_training_cost(tmp_path):
-    done = run(grid(3, r_ohm=0.05, epochs=2), tmp_path / "out", in_process=True)
+    data = grid_data(3, r_ohm=0.05, epochs=2, load_w=0)
+    data["bus"] = [bus | {"load_p_w": 400} for bus in data["bus"]]
+    done = run(build_scenario(data), tmp_path / "out", in_process=True)
     text = " ".join(why_it_lost(Verdict(done.plan, done.epochs), done.summary))
     assert "stiff lines" in text
     assert f"powertalk run {WINNING_EXAMPLE}" in text
