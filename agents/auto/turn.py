@@ -68,8 +68,9 @@ class Turn:
         log, (low, high) = self.log, power_range(self.plan, self.own)
         if self.opening.charge or not self.saturated_slots:
             return False
-        share = (log.voltage_v * log.current_a / self.snapshot.capacity_w)[log.limited == 1]
-        return bool(((share > low + INSIDE) & (share < high - INSIDE)).any())
+        power_w, capacity_w = log.voltage_v * log.current_a, log.capacity_w
+        inside = (power_w > (low + INSIDE) * capacity_w) & (power_w < (high - INSIDE) * capacity_w)
+        return bool((inside & (log.limited == 1)).any())
 
     def begin(self) -> None:
         if not self.script.rest_slots:

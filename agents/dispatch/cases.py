@@ -166,7 +166,8 @@ def _draws(count: int, columns: int) -> Floats:
     for _ in range(3 if columns < count - 1 else 0):
         left, _, right = np.linalg.svd(ranks - ranks.mean(), full_matrices=False)
         ranks = (left @ right).argsort(axis=0).argsort(axis=0)
-    return (ranks + 0.5) / count
+    evenly: Floats = (ranks + 0.5) / count
+    return evenly
 
 
 def _bell(evenly: Floats) -> Floats:

@@ -63,7 +63,7 @@ class History:
         same_time = np.exp(-((apart_s / SAME_TIME_S) ** 2) / 2) * (age_s > DAY_S / 2)
         weights: Floats = 0.5 ** (age_s / half_life_s)
         weights += same_time * max(half_life_s / self.epoch_s, 1) / 2 / max(same_time.sum(), 1)
-        return weights / weights.sum()
+        return weights / float(weights.sum())
 
     def _has_moved(self) -> bool:
         if len(self) < 2 * MOVED_FOR:

@@ -100,7 +100,7 @@ def _inverses(common: Floats, diagonals: Floats) -> Floats:
     matrices = common[..., None].repeat(cases, 2)
     matrices.reshape(-1, cases)[:: size + 1] += diagonals.T
     if not size <= 24 < cases:
-        return np.linalg.inv(matrices.T)
+        return np.asarray(np.linalg.inv(matrices.T), dtype=float)
     for pivot in range(size):
         column, matrices[:, pivot], matrices[pivot, pivot] = matrices[:, pivot].copy(), 0, 1
         matrices[pivot] /= column[pivot]

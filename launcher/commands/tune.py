@@ -1,5 +1,3 @@
-"""The tuning is imported on use, as it brings in scipy's optimisers."""
-
 from pathlib import Path
 
 import click
@@ -15,6 +13,7 @@ from launcher.scenario.load import load_scenario
 from launcher.scenario.wording import counted
 from launcher.studies.curves.learnt import learnt_sheet
 from launcher.studies.curves.settings import SettingsSheet, on_the_backup, save, spans
+from launcher.studies.curves.surveyed import Survey
 from launcher.terminal.console import make_console, say
 from launcher.yardsticks.prices import batteries
 
@@ -44,8 +43,6 @@ def command(name: str, out: Path | None) -> None:
 
 
 def _of_a_scenario(console: Console, path: Path) -> list[SettingsSheet]:
-    from launcher.studies.curves.surveyed import Survey
-
     notes: list[str] = []
     plan, plan_notes, scenario = plan_for(load_scenario(path, checks=RUN_CHECKS, notes=notes))
     survey = Survey(scenario, plan)

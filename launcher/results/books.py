@@ -22,6 +22,14 @@ from launcher.yardsticks.foresight import Foreseen, Foresight
 from launcher.yardsticks.prices import batteries
 from launcher.yardsticks.rivals import MeritDroop, PlainDroop, Rival
 from launcher.yardsticks.stretches import stretches_of
+from launcher.yardsticks.tuned_droop import TunedDroop
+
+KINDS: dict[str, type[Rival]] = {
+    MERIT: MeritDroop,
+    PLAIN: PlainDroop,
+    BEST_MERIT: BestMeritDroop,
+    TUNED: TunedDroop,
+}
 
 
 class Books:
@@ -42,7 +50,7 @@ class Books:
             Foresight(plan.site, scenario.epochs, FURTHER_RIVALS) if has_batteries else None
         )
         survey = BandSurvey(schedule.truths)
-        self.rivals = {name: _kind(name)(plan, seed, survey) for name in rivals}
+        self.rivals = {name: KINDS[name](plan, seed, survey) for name in rivals}
 
     def enter(self, epoch: int, record: EpochRecord) -> dict[str, Any]:
         """That epoch of result.json."""
@@ -59,12 +67,3 @@ class Books:
     def close(self, epochs: int) -> Foreseen | None:
         """With batteries, the optimum over the first `epochs`: those that were finished."""
         return self.foresight.solve(epochs) if self.foresight else None
-
-
-def _kind(name: str) -> type[Rival]:
-    if name != TUNED:
-        return {MERIT: MeritDroop, PLAIN: PlainDroop, BEST_MERIT: BestMeritDroop}[name]
-    # The tuning is slow to import, and a plain run needs none.
-    from launcher.yardsticks.tuned_droop import TunedDroop
-
-    return TunedDroop

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.blocks import Ramp
+from agents.merit.curves import Ramp
 from launcher.prepare.band_survey import BandSurvey
 from launcher.prepare.truths import Truths
 from launcher.yardsticks.best_rivals import PlannedRival

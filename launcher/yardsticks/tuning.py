@@ -74,7 +74,7 @@ def _moments(
     loads_w, capacities_w = [], []
     for number, span in enumerate(spans):
         first, stop = (len(epochs) * each // len(spans) for each in (number, number + 1))
-        steps = truths.timeline.steps(epochs[rng.integers(first, stop)])
+        steps = truths.timeline.steps(epochs[int(rng.integers(first, stop))])
         shares = (np.arange(len(span)) + rng.random()) / len(span)
         rows = (shares * len(steps.capacity_w)).astype(int)
         loads_w.append((steps.load_z_w + steps.load_i_w + steps.load_p_w)[rows])
