@@ -15,6 +15,8 @@ from powertalk.site import Site
 #: The gains sum to the share of the grid's droop that wiggles. Below the first sum something else
 #: holds the voltage, whoever is silent; below the second, when no DER is silent.
 DROWNED, MUFFLED = 0.2, 0.85
+#: Resistive loads muffle the gains too, but by no more than those of this many capacities.
+MOST_LOAD = 1.8
 #: A bus with no DER may lie this share of the band's width beyond those with one.
 UNSEEN_BUS = 0.1
 #: It lies lower by at most what all demand would drop on a usual line. While no line is known, that
@@ -70,7 +72,8 @@ def backup_runs(plan: Plan, own: int, hearing: Hearing) -> Cause | None:
     if len(witnesses) and beyond(site, own, voltage_v[witnesses].mean(), site.training_idle_v):
         return Cause.BACKUP_SETS_VOLTAGE if wiggling < MUFFLED else Cause.BACKUP_RUNNING
     # One that runs in some slots blurs the gains, so they get no benefit of the doubt here.
-    return Cause.BACKUP_RUNNING if near and not silent.any() and gain.sum() < MUFFLED else None
+    muffled = gain.sum() < 1 - MOST_LOAD * plan.droop_v / site.rated_v
+    return Cause.BACKUP_RUNNING if near and muffled and not silent.any() else None
 
 
 def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate) -> bool:

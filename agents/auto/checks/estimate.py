@@ -81,6 +81,14 @@ def missed_commissioning(seen: Evidence) -> bool:
 def silent_unplaced(seen: Evidence) -> bool:
     """What a silent converter gives follows from its voltage, and that from the lines."""
     fit, estimate = seen.lesson.fit, seen.estimate
+    if seen.has_silent and (before := seen.lesson.before):
+        # A bus that fell silent before its first sounding may hang on the wrong neighbour.
+        buses = np.array(seen.turn.plan.site.nodes)[before.nodes]
+        unsounded = buses[before.soundings[before.nodes] == 0]
+        if sum(estimate.undispatched_w.get(bus, 0) for bus in unsounded) > allowed_error_w(
+            estimate
+        ):
+            return True
     vague = [line.std_s >= line.conductance_s for line in estimate.lines]
     if not (seen.has_silent and vague and all(vague)):
         return False

@@ -1,6 +1,5 @@
 """Signs in an agent's own voltage that talking would be of no use."""
 
-from agents.auto.backup import beyond
 from agents.auto.checks.evidence import Evidence
 from agents.auto.talking_curve import room_v
 
@@ -10,11 +9,15 @@ def is_dark(seen: Evidence) -> bool:
 
 
 def backup_runs(seen: Evidence) -> bool:
-    """Only an agent on the backup's bus can tell."""
+    """Only an agent on the backup's bus can tell, and it talks unless it is sure.
+
+    Beside an idle backup, a converter that held its curve at full power would pass for gone.
+    """
     turn, site = seen.turn, seen.turn.plan.site
     if not turn.script.rest_slots or site.ders[turn.own].bus != site.backup_bus:
         return False
-    return beyond(site, turn.own, seen.voltage_v, site.training_idle_v)
+    doubt_v, (low_v, high_v) = 3 * site.sensor_error_v(site.ders[turn.own]), site.training_idle_v
+    return not low_v - doubt_v < seen.voltage_v < high_v + doubt_v
 
 
 def near_band_edge(seen: Evidence) -> bool:

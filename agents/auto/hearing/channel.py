@@ -68,7 +68,8 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
     distortion = np.maximum(stepping, _scatter(lengths[clean]) - blocks.noise**2)
     variance = noise + distortion
     departure = significant(lengths - usual, variance + blocks.noise**2 / 2)
-    weight = np.where((departure == 0) & ~faded, 1 / variance, 0.0)
+    kept = (departure == 0) & ~faded
+    weight = np.where(kept | ~kept.any(axis=0), 1 / variance, 0.0)
     if _frozen(lengths[pilot[firsts] & clean], blocks.noise):
         weight[pilot[firsts]] /= pilot.sum()
     total = weight.sum(axis=0)
@@ -99,7 +100,7 @@ def measure_channel(plan: Plan, training: AutoTraining, script: Script, blocks: 
         heard,
         stopped,
         (missing | faded).any(axis=0),
-        np.count_nonzero(weight[clean], axis=0) > 1,
+        kept[clean].sum(axis=0) > 1,
         missing[-1],
         change / np.maximum(gain, blocks.noise),
         np.where(departure == 0, gain, lengths)[word_of],

@@ -137,9 +137,9 @@ class Receiver:
         decode = partial(self._decode, blocks, channel)
         log_capacity = decode(others, CAPACITY, usual, self._by_gain(channel, snapshot))
         # Of one that broke off before it told its capacity, the gain has to tell it. With no sure
-        # gain either, it is better left to the fit as a silent DER.
+        # gain either, or no lines to weigh it by, it is better left to the fit as a silent DER.
         broke_off = channel.interrupted & (log_capacity.std >= RECEIVED)
-        others &= ~broke_off | channel.confirmed
+        others &= ~broke_off | (channel.confirmed & (self.epoch > 0))
         log_capacity.std[~others] = np.inf
         if sends:
             log_capacity.mean[own], log_capacity.std[own] = math.log(snapshot.capacity_w), 0.0

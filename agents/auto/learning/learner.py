@@ -169,10 +169,19 @@ class Learner:
         return soundings[nodes] >= min(PROVING_SOUNDINGS, len(nodes))
 
     def _load_mix(self, fit: Fit, estimate: Estimate) -> LoadMix:
-        """A silent droop looks like the loads' conductance, so the mix is learnt when all talk."""
+        """A silent droop looks like the loads' conductance, so the mix is learnt when all talk.
+
+        So does what a sender left unsaid, and a backup that the wiggles start.
+        """
         model, before = fit.models[-1], self.known.load_mix if self.known else LoadMix()
         demand_w, part = estimate.total_demand_w, model.layout.conductances
-        if len(model.layout.silent_node) or demand_w < model.prior.scale_w / 2:
+        site, hearing = self.plan.site, model.hearing
+        lowest_v = hearing.voltage_v.mean[np.isfinite(hearing.voltage_v.std)].min()
+        stirs_backup = site.backup_bus is not None and (
+            lowest_v - self.training.amplitude_v < site.training_idle_v[0]
+        )
+        all_talked = hearing.steady.all() and not len(model.layout.silent_node)
+        if stirs_backup or not all_talked or demand_w < model.prior.scale_w / 2:
             return before._replace(std=max(before.std, 2 * MIX_DRIFT))
         mix = estimate.load_conductance_s * model.rated_v**2 / demand_w
         std = math.sqrt(abs(fit.latest_covariance[part, part].sum())) / demand_w
