@@ -4,7 +4,8 @@ import shutil
 
 import pytest
 
-from launcher.api import Run
+from benchmarks.grids import grid
+from launcher.api import Run, run
 from launcher.running.replay import replay
 from powertalk.bundle import Bundle
 from tests.support import ROOT, powertalk, simulated, statuses
@@ -31,3 +32,13 @@ def test_a_stored_run_gets_a_report(folder, tmp_path):
     shutil.copytree(folder, tmp_path / "run")
     assert powertalk("report", tmp_path / "run").returncode == 0
     assert (tmp_path / "run" / "report.html").exists()
+
+
+def test_a_record_of_other_talking_curves_replays_to_the_same_estimate(tmp_path, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr("agents.auto.talking_curve.FIRST_LEAN", 0.1)
+        done = run(grid(3, r_ohm=0.3), tmp_path, in_process=True)
+    (replayed,) = replay(tmp_path / "agents" / "3")
+    assert len(replayed.differing_slots) > 100
+    demand_w = done.epochs[0]["agents"]["3"]["total_demand_w"]
+    assert replayed.report["total_demand_w"] == pytest.approx(demand_w, 0.01)

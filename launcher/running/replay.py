@@ -13,6 +13,7 @@ from launcher.running.recorded import batches
 from launcher.scenario.der_names import DerNames
 from powertalk.bundle import Bundle
 from powertalk.errors import InputError, Problem
+from powertalk.plan import Plan
 from powertalk.signals import Measurement, SetPoint, TwoSided
 
 #: On the same machine a replay is exact. Another processor rounds differently.
@@ -71,19 +72,31 @@ def _result(run: Path) -> dict[str, Any]:
 def replay(folder: Path) -> list[ReplayedEpoch]:
     """Reads the two files of one agent's folder, and nothing else of the run."""
     bundle = Bundle.load(folder / "bundle.json")
-    agent, present_life = Agent(bundle), None
+    agent, present_life, differed = Agent(bundle), None, False
     epochs: dict[int, ReplayedEpoch] = {}
     for life, protocol, measurements, answers in batches(folder / "measurements.csv"):
         if life != present_life:
             agent, present_life = Agent(bundle, agent.memory), life
-        set_points, reports = agent.answer_all(measurements, ahead=protocol > 1)
-        for measurement, rebuilt, recorded in zip(measurements, set_points, answers, strict=False):
+        for number, (measurement, recorded) in enumerate(
+            zip(measurements, answers, strict=True), 1
+        ):
+            if differed and _trains(bundle.plan, measurement):
+                # The converter played another curve, which would else pass for a biased sensor.
+                measurement = measurement._replace(applied=False).with_charge(measurement.charge)
+            ahead = protocol > 1 and number == len(measurements)
+            (rebuilt, *_), reports = agent.answer_all([measurement], ahead=ahead)
+            differed = not _same(rebuilt, recorded)
             epoch = epochs.setdefault(measurement.epoch, ReplayedEpoch(measurement.epoch))
             epoch.compare(measurement, rebuilt, recorded)
             epoch.same_agent &= protocol > 1
-        for report in reports:
-            epochs[report.epoch].report = report.content
+            for report in reports:
+                epochs[report.epoch].report = report.content
     return list(epochs.values())
+
+
+def _trains(plan: Plan, measurement: Measurement) -> bool:
+    """Under `auto`, whose agents choose the curve about which they talk."""
+    return plan.kind == "auto" and 0 <= measurement.slot <= plan.training_slots(measurement.epoch)
 
 
 def _same(one: SetPoint, other: SetPoint) -> bool:

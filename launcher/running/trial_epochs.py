@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.auto.talking_curve import PROVING_TRAININGS
 from launcher.scenario.timeline import Timeline
 from powertalk.arrays import Floats
 from powertalk.auto_training import AutoTraining
@@ -45,8 +46,11 @@ def choose_epochs(timeline: Timeline, plan: Plan, epochs: int) -> TrialEpochs:
             ("highest load", peak_w),
         ):
             roles.setdefault(int(training[hardness.argmax()]), role)
-    if plan.kind == "auto" and _reaches(timeline, every) and not plan.is_commissioning(every):
-        roles.setdefault(every, "routine")
+    # A still grid has only this routine epoch, and the first few trainings cost more than the rest.
+    later = (PROVING_TRAININGS + 1) * every
+    usual = every if timeline.varies or plan.is_commissioning(later) else later
+    if plan.kind == "auto" and _reaches(timeline, usual) and not plan.is_commissioning(usual):
+        roles.setdefault(usual, "routine")
     routine = [epoch for epoch in training.tolist() if not plan.is_commissioning(epoch)]
     # The rival is not ranked on a sample where there are batteries, so a small one will do.
     samples = SAMPLES / 4 if any(der.battery for der in plan.site.ders) else SAMPLES
