@@ -5,6 +5,7 @@ from typing import Any
 from agents.dispatch.application import EconomicDispatch, dispatcher_of
 from agents.estimate import Finding
 from agents.interfaces import Application, Context, tell
+from powertalk.causes import Cause
 from powertalk.signals import Measurement, SetPoint
 
 
@@ -20,7 +21,8 @@ class Operation:
         self.dispatched = finding.status == "ok"
         if finding.estimate:
             self.application.observe(finding.estimate)
-            if self.dispatched and self._decides_later:
+            # Losses have to be supplied like any load, so curves need not tell the two apart.
+            if finding.cause is Cause.UNSEEN_LOSSES or (self.dispatched and self._decides_later):
                 self.dispatcher.hear(finding.estimate)
                 return self.dispatcher.held()
             if self.dispatched:

@@ -51,6 +51,7 @@ class Cause(Enum):
     IMPRECISE = (
         "too little got through: total demand is {demand_w:.0f} W give or take {std_w:.0f} W"
     )
+    UNSEEN_LOSSES = "lines to buses with no DER may lose {loss_w:.0f} W, which passes for demand"
     MISCALIBRATED = "the converters' current sensors leave total demand open by {share:.1%}"
     LINES_UNTESTED = "too little got through to test the lines, which may have changed"
     DER_LEFT = "DER {ders} left the grid: tripped, or cut off by an open line"

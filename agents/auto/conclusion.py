@@ -7,6 +7,7 @@ import numpy as np
 
 from agents.auto.checks.evidence import Evidence
 from agents.auto.checks.table import Failure, first_failure
+from agents.auto.learning.unseen import WORST_CASE, most_spur_loss_w
 from agents.estimate import Estimate, Finding, allowed_error_w, left_out, silence
 from powertalk.arrays import Floats
 from powertalk.causes import Cause
@@ -26,7 +27,7 @@ def conclude(seen: Evidence, excuse: Failure | None, capacity_w: float) -> Findi
         failure = Failure("fallback", Cause.UNDETERMINED.reason())
     if failure and failure.status == "fallback":
         return Finding.failed(failure.reason)
-    turn, (estimate, moved) = seen.turn, _with_moves(seen.moved_w, seen.estimate)
+    turn, (estimate, moved) = seen.turn, _with_moves(seen.moved_w, _with_losses(seen))
     if turn.empty:
         own_w = {turn.plan.site.der_ids[turn.own]: capacity_w}
         estimate = dataclasses.replace(estimate, capacity_w=estimate.capacity_w | own_w)
@@ -41,6 +42,12 @@ def conclude(seen: Evidence, excuse: Failure | None, capacity_w: float) -> Findi
         moved,
     ]
     return Finding("ok", "; ".join(filter(None, remarks)), estimate)
+
+
+def _with_losses(seen: Evidence) -> Estimate:
+    loss_w = most_spur_loss_w(seen.turn.plan.site, seen.lesson.fit)
+    std_w = math.hypot(seen.estimate.total_demand_std_w, loss_w / WORST_CASE)
+    return dataclasses.replace(seen.estimate, total_demand_std_w=std_w)
 
 
 def _with_moves(moved_w: Floats, estimate: Estimate) -> tuple[Estimate, str]:

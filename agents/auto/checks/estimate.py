@@ -5,7 +5,7 @@ import numpy as np
 from agents.auto.backup import beyond, may_hide_backup
 from agents.auto.checks.evidence import Evidence
 from agents.auto.hearing.channel import AUDIBLE
-from agents.auto.learning.unseen import unseen_std_w
+from agents.auto.learning.unseen import WORST_CASE, most_spur_loss_w, unseen_std_w
 from agents.auto.talking_curve import plain_share, power_range, room_v
 from agents.estimate import DEMAND_TOLERANCE, allowed_error_w, imprecision
 from powertalk.causes import Cause, Reason
@@ -103,6 +103,12 @@ def miscalibrated(seen: Evidence) -> Reason | None:
     shares = np.exp(fit.unknowns[-1][model.layout.capacities])
     error = float(np.linalg.norm(shares * model.hearing.slope_error[model.senders]) / shares.sum())
     return None if error <= LASTING_ERROR else Cause.MISCALIBRATED.reason(share=error)
+
+
+def unseen_losses(seen: Evidence) -> Reason | None:
+    loss_w = most_spur_loss_w(seen.turn.plan.site, seen.lesson.fit)
+    allowed_w = WORST_CASE * LASTING_ERROR / DEMAND_TOLERANCE * allowed_error_w(seen.estimate)
+    return Cause.UNSEEN_LOSSES.reason(loss_w=loss_w) if loss_w > allowed_w else None
 
 
 def too_vague(seen: Evidence) -> Reason | None:

@@ -171,7 +171,8 @@ class Learner:
     def _load_mix(self, fit: Fit, estimate: Estimate) -> LoadMix:
         """A silent droop looks like the loads' conductance, so the mix is learnt when all talk.
 
-        So does what a sender left unsaid, and a backup that the wiggles start.
+        So does what a sender left unsaid, and a backup that the wiggles start. That can only add
+        to it, so loads that still seem to be of constant power are so.
         """
         model, before = fit.models[-1], self.known.load_mix if self.known else LoadMix()
         demand_w, part = estimate.total_demand_w, model.layout.conductances
@@ -181,10 +182,13 @@ class Learner:
             lowest_v - self.training.amplitude_v < site.training_idle_v[0]
         )
         all_talked = hearing.steady.all() and not len(model.layout.silent_node)
-        if stirs_backup or not all_talked or demand_w < model.prior.scale_w / 2:
-            return before._replace(std=max(before.std, 2 * MIX_DRIFT))
+        unmeasured = before._replace(std=max(before.std, 2 * MIX_DRIFT))
+        if not all_talked or demand_w < model.prior.scale_w / 2:
+            return unmeasured
         mix = estimate.load_conductance_s * model.rated_v**2 / demand_w
         std = math.sqrt(abs(fit.latest_covariance[part, part].sum())) / demand_w
         # A mix beyond any load's is of demands that partly cancel, or of clipped wiggles.
         std = max(min(math.hypot(std, MIX_DRIFT), LoadMix().std), abs(mix) - 1 - 2 * std)
+        if stirs_backup and mix > std - 1:
+            return unmeasured
         return LoadMix(min(max(mix, -1.0), 1.0), std)

@@ -11,8 +11,8 @@ from agents.estimate import Estimate, LineEstimate
 from powertalk.arrays import Floats, Indices, Mask, sum_at
 from powertalk.site import Site
 
-#: A load at a bus without a DER is seen at its neighbours' voltage, with its lines' loss: an error
-#: of about this share of demand.
+#: A load at a bus without a DER is seen at its neighbours' voltage: an error of about this share of
+#: demand.
 REDUCED_GRID_ERROR = 4e-3
 #: The unknown lines to a bus off the map are taken as this many of the usual line...
 UNSEEN_LINES = 1.3

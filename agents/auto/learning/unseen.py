@@ -1,7 +1,7 @@
-"""How far total demand is left open by converters whose snapshot was not heard.
+"""How far total demand is left open by buses from which no snapshot came.
 
-Such a converter's power has to be inferred from its neighbours' voltages. What that misses is no
-noise: it is the same in every training, and may be far larger than is usual.
+What happens there has to be inferred from the neighbours' voltages. What that misses is no noise:
+it is the same in every training, and may be far larger than is usual.
 """
 
 import math
@@ -17,6 +17,17 @@ from powertalk.site import Site
 WORST_CASE = 3.0
 #: A bus is next to an unseen one if it takes this share of the load that the other gives up.
 NEXT_TO = 0.1
+#: At worst, the largest demand is that of a bus with no DER, this many usual lines away.
+LONGEST_SPUR = 2
+
+
+def most_spur_loss_w(site: Site, fit: Fit) -> float:
+    """What the lines to buses with no DER lose is taken for demand."""
+    conductance_s = fit.network.conductance_s
+    if not (site.reduced and len(conductance_s)):
+        return 0.0
+    current_a = fit.unknowns[-1][fit.models[-1].layout.demands].max(initial=0) / site.rated_v
+    return float(LONGEST_SPUR * current_a**2 / np.median(conductance_s))
 
 
 def unseen_std_w(site: Site, fit: Fit) -> float:
@@ -38,6 +49,9 @@ def _by_sensors_w(site: Site, fit: Fit) -> float:
     silent_w = unknowns[model.layout.silent_capacities]
     # Sensors on different buses err apart, where it is known how the capacity is split.
     apart_w = min(float(np.linalg.norm(silent_w)), max(silent_w.sum(), 0.0))
+    # One that seems too small errs twice: by what it gives unnoticed, and by this allowance.
+    part = model.layout.silent_capacities
+    apart_w += min(apart_w, 2 * math.sqrt(abs(fit.latest_covariance[part, part].sum())))
     capacity_w = math.hypot(
         apart_w, *np.exp(unknowns[model.layout.capacities])[untold[model.senders]]
     )

@@ -2,10 +2,12 @@
 
 import pytest
 
+from benchmarks.faults import healthy, with_fault
 from benchmarks.grids import grid, grid_data
 from launcher.api import build_scenario, load_scenario
 from launcher.prepare.planning import make_plan
 from launcher.scenario.faults import Fault
+from launcher.studies.trust import claims
 from tests.support import demand_error, simulated, statuses
 
 CALIBRATED = {"hardware": "calibrated"}
@@ -33,6 +35,28 @@ def test_a_backup_on_an_unseen_bus_does_not_pass_for_a_silent_der():
         assert all(demand_error(agent) < 0.03 for agent in trusted)
     assert epoch["training"]["backup_slots"]
     assert not trusted
+
+
+@pytest.mark.parametrize(("spur_w", "cause"), [(500, None), (2500, "unseen_losses")])
+def test_what_a_weak_spur_loses_is_not_sworn_to_as_demand(spur_w, cause):
+    data = grid_data(4, r_ohm=2, load_w=100, capacity_w=2500, backup=None)
+    data["bus"].append({"id": "barn", "load_p_w": spur_w})
+    data["line"].append({"from": "2", "to": "barn", "r_ohm": 4})
+    (epoch,) = simulated(build_scenario(data))
+    for agent in epoch["agents"].values():
+        assert agent["cause"] == cause
+        assert (demand_error(agent) > 0.05) == bool(cause)
+        assert demand_error(agent) * agent["true_demand_w"] < 4 * agent["total_demand_std_w"]
+
+
+def test_a_silent_der_on_uncalibrated_hardware_misleads_nobody():
+    fault = Fault(kind="clock", der="8", epoch=1, slot=108, offset_slots=-10)
+    epochs = simulated(with_fault(healthy(2017), fault))
+    assert not any(claim.is_wrong for claim in claims(epochs))
+    for agent in epochs[2]["agents"].values():
+        if agent["total_demand_w"]:
+            mix = agent["load_conductance_s"] * 48**2 / agent["total_demand_w"]
+            assert mix == pytest.approx(-1, abs=0.15), "learnt, though the backup was near"
 
 
 @pytest.mark.parametrize("load_w", [100, 200])
