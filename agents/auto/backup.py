@@ -49,7 +49,7 @@ def may_run_unseen(plan: Plan, known: GridMemory | None, rest_v: float) -> bool:
         return False
     drop_v = UNKNOWN_DROP * share * plan.droop_v
     if known and last and len(known.lines.log_s):
-        demand_w = share * np.exp(last.log_capacity.mean[last.received]).sum()
+        demand_w = share * last.capacity_w.sum()
         drop_v = demand_w / site.rated_v / math.exp(np.median(known.lines.log_s))
     return bool(rest_v - drop_v < site.training_idle_v[0])
 
@@ -80,7 +80,7 @@ def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate) -> bool:
     """The droop of a running backup passes for that of a silent DER."""
     site, (voltage_v, std_v) = plan.site, hearing.voltage_v
     silent_w = sum(estimate.undispatched_w.values())
-    heard_w = np.exp(hearing.log_capacity.mean[hearing.received]).sum()
+    heard_w = hearing.capacity_w.sum()
     if site.backup_bus is None or silent_w < DEMAND_TOLERANCE * heard_w:
         return False
     known = np.isfinite(std_v)

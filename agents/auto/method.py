@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from agents.auto.backup import may_run_unseen
 from agents.auto.checks.evidence import Evidence, When
 from agents.auto.checks.table import Failure, first_failure
@@ -85,9 +87,11 @@ class AutoMethod:
             turn.send_snapshot(self._aim(turn.snapshot.voltage_v))
 
     def _aim(self, rest_v: float) -> Aim:
-        if may_run_unseen(self.plan, self.learner.known, rest_v):
+        known = self.learner.known
+        if may_run_unseen(self.plan, known, rest_v):
             return resting_aim(self.plan, self.own, rest_v, self.opening)
-        return talking_aim(self.plan, self.own, rest_v, self.opening, self.talked)
+        heard_w = known.hearings[-1].capacity_w if known else np.zeros(len(self.plan.site.ders))
+        return talking_aim(self.plan, self.own, rest_v, self.opening, self.talked, heard_w)
 
     def _takes_part(self, turn: Turn, when: When, voltage_v: float) -> bool:
         """Or else sits out the rest of the training."""

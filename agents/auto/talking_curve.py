@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from powertalk.arrays import Floats
 from powertalk.auto_design import HEADROOM_SWINGS
 from powertalk.plan import Plan
 from powertalk.signals import Measurement, SetPoint
@@ -69,13 +70,19 @@ class Aim(NamedTuple):
         return plan.plain_droop._replace(reference_v=as_played_v(plan, own, reference_v))
 
 
-def talking_aim(plan: Plan, own: int, rest_v: float, opening: Measurement, last: Talked) -> Aim:
-    """The point at which operation left off, as far as all converters can wiggle there."""
+def talking_aim(
+    plan: Plan, own: int, rest_v: float, opening: Measurement, last: Talked, heard_w: Floats
+) -> Aim:
+    """The point at which operation left off, as far as all converters can wiggle there.
+
+    `heard_w` has each DER's capacity as it was last sent, or nothing.
+    """
     if not (opening.epoch and opening.capacity_w):
         lean = _lean(plan, own, plain_share(plan, rest_v), opening.epoch)
         return resting_aim(plan, own, rest_v, opening, lean)
     share, (least, most) = plain_share(plan, rest_v), _comfort(plan, own, opening)
     operated = opening.voltage_v * opening.current_a / opening.capacity_w
+    operated += _taken_up(plan, own, share, opening.epoch, heard_w)
     low_v, high_v = _quiet_v(plan)
     # Any higher, a silent converter on plain droop would be driven to its limit.
     highest_v = max(plan.reference_v - _common_comfort(plan)[0] * plan.droop_v, rest_v)
@@ -94,6 +101,28 @@ def talking_aim(plan: Plan, own: int, rest_v: float, opening: Measurement, last:
     part = _safe_part(plan, most - resting, resting - least, rest_v, last)
     rest_v = min(rest_v, highest_v)
     return Aim(resting + part * (wished - resting), rest_v + part * (voltage_v - rest_v))
+
+
+def _taken_up(plan: Plan, own: int, share: float, epoch: int, heard_w: Floats) -> float:
+    """Own part of what units with no headroom hold back. Left alone, that falls on all alike.
+
+    It goes by merit order, on a grid with no lines that is loaded as own bus is.
+    """
+    ders = plan.site.at(epoch).ders
+    if not heard_w[own] or any(der.battery or der.cost_quadratic for der in ders):
+        return 0.0
+    costs, load_w = np.array([der.cost for der in ders]), share * heard_w.sum()
+    cheaper, tied = costs < costs[own], costs == costs[own]
+
+    def own_share(least: Floats, most: Floats) -> float:
+        room_w = (most - least) * heard_w
+        left_w = load_w - least @ heard_w - room_w @ cheaper
+        part = _within(left_w / max(room_w @ tied, 1e-9), 0, 1)
+        return float(least[own] + part * (most[own] - least[own]))
+
+    limits = np.clip([_comfort(plan, der) for der in range(len(ders))], 0, 1)
+    operated = own_share(np.zeros(len(ders)), np.ones(len(ders)))
+    return max(own_share(*limits.T) - _within(operated, *limits[own]), 0.0)
 
 
 def _unproven(plan: Plan, own: int, opening: Measurement, last: Talked) -> tuple[float, float]:

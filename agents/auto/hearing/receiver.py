@@ -72,6 +72,11 @@ class Hearing:
         """The senders whose capacity came through."""
         return self.log_capacity.std < RECEIVED
 
+    @property
+    def capacity_w(self) -> Floats:
+        """Nothing where it did not come through."""
+        return np.exp(np.where(self.received, self.log_capacity.mean, -np.inf))
+
     def blurred(self, factor: float) -> "Hearing":
         """With less trust in all that tells of the lines."""
         gain, soundings = (Values(v.mean, v.std * factor) for v in (self.gain, self.soundings))

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.grids import grid
-from launcher.api import run
+from benchmarks.grids import grid, grid_data
+from launcher.api import build_scenario, run
 from tests.support import demand_error, simulated, statuses
 
 
@@ -18,6 +18,18 @@ def test_converters_talk_at_the_power_that_they_had(r_ohm, tmp_path):
     rested_w = power_w[epoch == 4][1]
     assert np.abs(talked_w.mean(axis=0) - had_w).sum() < np.abs(rested_w - had_w).sum() / 5
     assert not done.epochs[4]["training"]["saturated_slots"]
+
+
+def test_the_cheapest_unit_with_room_gives_what_solar_panels_hold_back(tmp_path):
+    data = grid_data(4, r_ohm=0.05, load_w=125, epochs=6)
+    for der, cost in zip(data["der"], (0, 1, 5, 9), strict=True):
+        der["cost"] = cost
+    data["der"][0]["power_range"] = [0, 1]
+    trace = run(build_scenario(data), tmp_path, in_process=True).trace()
+    talks = (np.array(trace["epoch"]) == 5) & (np.array(trace["phase"]) == "talk")
+    solar_w, cheap_w, *dear_w = (np.array(trace[f"power_w.{der}"])[talks].mean() for der in "1234")
+    assert solar_w == pytest.approx(750, abs=40)
+    assert cheap_w > 200 > 4 * sum(dear_w)
 
 
 @pytest.mark.parametrize("load_w", [900, -900])
