@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dispatch.blocks import Supply
+from agents.dispatch.backup_places import BackupPlaces
+from agents.dispatch.blocks import BACKUP, Supply
 from agents.dispatch.grid import EstimatedGrid
 from agents.dispatch.history import History
-from powertalk.arrays import Floats, Indices, Mask
+from powertalk.arrays import Floats, Mask
 
 LOAD_HALF_LIFE_S, CAPACITY_HALF_LIFE_S = 7200, 900
 #: The deviation of a load's logarithm about the snapshots, and what a lone snapshot adds to it:
@@ -45,7 +46,8 @@ class Cases(NamedTuple):
 
     chance: Floats
     load_w: Floats
-    bus: Indices
+    feeds: Floats
+    """By block and bus: the share of the one's current that enters at the other."""
     width_w: Floats
     offset_v: Floats
     """By block alone: what its sensor is known to read too high."""
@@ -88,26 +90,27 @@ def likely_cases(
     varies = blocks.free & np.array([not site.ders[der].battery for der in blocks.der])
 
     # Nobody knows the offset that all sensors share, nor a silent unit's own.
-    level_v, places = sensor_v.max() / math.sqrt(buses) * _bell(level), len(grid.backup_buses)
+    level_v, places = sensor_v.max() / math.sqrt(buses) * _bell(level), BackupPlaces.of(grid)
     unseen_v = UNSEEN_BACKUP * (site.max_v - site.min_v) * (site.backup_bus not in grid.buses)
     backup_v = level_v + unseen_v * _bell(errors[:, :1])
-    backup_bus = np.take(grid.backup_buses, [*range(places), *(places * place[:, 0]).astype(int)])
-    bus = np.column_stack([np.tile(grid.der_bus, (places + count, 1)), backup_bus])[:, blocks.der]
     error_v = np.hstack([_bell(errors) * sensor_v * grid.silent, backup_v])[:, blocks.der]
     own_v = np.append(offset_v[grid.der_bus] + grid.offset_v[1], 0)[blocks.der]
 
     def after(snapshot: Floats | float, drawn: Floats) -> Floats:
-        return np.concatenate([np.full((places, *drawn.shape[1:]), snapshot), drawn])
+        return np.concatenate([np.full((len(places.chance), *drawn.shape[1:]), snapshot), drawn])
 
-    load_w = after(seen_w[-1], load_w)
+    load_w, is_backup = after(seen_w[-1], load_w), blocks.der == BACKUP
+    backup_feeds, backup_sag_v = places.in_cases(place[:, 0], load_w / site.rated_v)
+    feeds = np.tile(np.eye(buses)[grid.der_bus[blocks.der]], (len(load_w), 1, 1))
+    feeds[:, is_backup] = backup_feeds[:, None]
     load_s = grid.estimate.load_conductance_s + seen_w[-1].sum() / site.rated_v**2
     return Cases(
-        after(lasting / places, (1 - lasting) * chance),
+        np.append(lasting * places.chance, (1 - lasting) * chance),
         load_w,
-        bus,
+        feeds,
         after(blocks.width_w, np.where(varies, capacity_w[:, blocks.der], blocks.width_w)),
         own_v,
-        after(0, error_v),
+        after(0, error_v) + np.outer(backup_sag_v, is_backup),
         after(1, left[:, blocks.der]) > LEFT_OUT[0] + LEFT_OUT[1] * (weights @ weights),
         after(0, level_v),
         site.reduced * UNSEEN_LOAD * np.maximum(load_w, 0) / site.rated_v / grid.usual_line_s,

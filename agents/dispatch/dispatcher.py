@@ -43,7 +43,7 @@ class Dispatcher:
         """By the number of the curve."""
         self.base_moves: dict[int, Move] = {}
         self.failures_left = 0
-        self.due: Estimate | None = None
+        self.due: EstimatedGrid | None = None
         """Heard, and not yet fitted to."""
         self._last: tuple[Estimate, Site] | None = None
         """What the curves were fitted to, and at which prices."""
@@ -55,13 +55,14 @@ class Dispatcher:
         site, self.failures_left = self.context.plan.site.at(epoch), KEPT_FAILURES
         self._is_still = bool(last and last[1] == site and resembles(estimate, last[0]))
         if not (was_still and self._is_still):
-            self.due, self._last = estimate, (estimate, site)
-            if (grid := EstimatedGrid(self.context.plan, estimate)).is_whole:
-                self.tuner.history.add(epoch, grid)
+            self.due, self._last = EstimatedGrid(self.context.plan, estimate), (estimate, site)
+            if self.due.is_whole:
+                self.tuner.history.add(epoch, self.due)
 
     def fitted(self) -> SetPoint:
         if self.due:
-            (merit, grid, blocks), self.due = self._seen(self.due), None
+            grid, self.due = self.due, None
+            merit, blocks = self._supply(grid)
             self.moves = self.base_moves = {}
             if blocks and blocks.own(self.own):
                 epoch = self._reading().epoch
@@ -80,6 +81,7 @@ class Dispatcher:
 
     def miss(self, cause: Cause | None) -> None:
         """A training gave no estimate to act on."""
+        self.due = None
         if cause is Cause.LINES_CHANGED:
             self.tuner.outdate_lines()
         self.failures_left -= cause not in HOLDING
@@ -91,7 +93,8 @@ class Dispatcher:
 
     def planned_power_w(self, estimate: Estimate) -> float | None:
         """On the curves that it would fit. It changes nothing, so it may be asked of any."""
-        (merit, grid, blocks), site = self._seen(estimate), self.context.plan.site
+        grid, site = EstimatedGrid(self.context.plan, estimate), self.context.plan.site
+        merit, blocks = self._supply(grid)
         if not grid.capacity_w[self.own] or grid.silent[self.own]:
             return 0.0
         if not blocks:
@@ -108,15 +111,15 @@ class Dispatcher:
         share = np.where(np.abs(share - share.round()) < AT_LIMIT, share.round(), share)
         return float((blocks.low_w + share * blocks.width_w)[blocks.der == self.own].sum())
 
-    def _seen(self, estimate: Estimate) -> tuple[MeritCurves, EstimatedGrid, Supply | None]:
+    def _supply(self, grid: EstimatedGrid) -> tuple[MeritCurves, Supply | None]:
         """With no blocks where the map is not fit to work on."""
-        merit = self.holder.merit_curves(self._reading(estimate.capacity_w[self.context.der_id]))
-        grid = EstimatedGrid(self.context.plan, estimate)
+        own_w = grid.estimate.capacity_w[self.context.der_id]
+        merit = self.holder.merit_curves(self._reading(own_w))
         if not grid.is_whole:
-            return merit, grid, None
+            return merit, None
         load_w = np.abs(grid.demand_w.sum())
         blocks = Supply.of(merit.ladder, grid.units, load_w, merit.battery_lines)
-        return merit, grid, blocks if blocks and blocks.free.any() else None
+        return merit, blocks if blocks and blocks.free.any() else None
 
     def _moves(self, merit: MeritCurves, blocks: Supply, shift_v: Floats) -> dict[int, Move]:
         start_v, ramp_v = (each.tolist() for each in blocks.shifted(shift_v))

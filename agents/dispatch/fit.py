@@ -24,7 +24,7 @@ from powertalk.optimum import SOLVED
 #: In rated voltages: the roundings of a fit from merit order, and the least of the band's edges.
 ROUNDINGS, EDGE_ROUNDING = (2e-3, 6e-4, 2e-4), 2.5e-4
 #: At each rounding: the most steps, and the longest first one in roundings.
-STEPS, FIRST_STEP = 8, 3.0
+STEPS, FIRST_STEP = 24, 3.0
 #: A bus outside the band adds this share of the mean cost for each e-fold of this depth, in rated
 #: voltages. A breach that is certain weighs the third number times more, as a hard constraint.
 BAND_PRICE, DEPTH, CERTAIN = 0.025, 1e-3, 40
@@ -48,7 +48,7 @@ class Trial(NamedTuple):
 class Fit:
     def __init__(self, ladder: Ladder, laplacian_s: Floats, blocks: Supply, cases: Cases) -> None:
         self.site, self.blocks, self.cases = ladder.site, blocks, cases
-        self.laplacian_s, self.feeds = laplacian_s, np.eye(len(laplacian_s))[cases.bus]
+        self.laplacian_s, self.feeds = laplacian_s, cases.feeds
         self.load_w = self.rated_load_w = cases.load_w - blocks.low_w @ self.feeds
         self.quadratic = blocks.rise / (2 * blocks.width_w)
         self.lowest_v, self.highest_v = blocks.shift_limits_v

@@ -46,10 +46,6 @@ class EstimatedGrid:
             by_bus_w[der, number[bus]] += capacity_w
         self.capacity_w, self.der_bus = by_bus_w.sum(axis=1), by_bus_w.argmax(axis=1)
         self.bus_capacity_w = by_bus_w.sum(axis=0)
-        self.backup_buses = [place for bus, place in number.items() if bus == self.site.backup_bus]
-        """Those at which the backup may be. On a bus with no DER it may be beside any."""
-        if not self.backup_buses:
-            self.backup_buses = list(number.values()) if self.site.backup_bus is not None else [0]
 
     @property
     def units(self) -> list[Unit]:

@@ -56,7 +56,7 @@ def settle(
     guess_v: Floats,
     rated_v: float,
 ) -> States:
-    """By Newton's method. `feeds` is 1 at each case, block and bus that belong together."""
+    """By Newton's method. `feeds` shares each block out among the buses, in each case."""
     tie_s = TIE * (curves.width_w[0] / curves.ramp_v).max() / rated_v
     tied_s, deepest_v = laplacian_s + tie_s * np.eye(len(laplacian_s)), DEEPEST * rated_v
 

@@ -37,7 +37,9 @@ class Trim(NamedTuple):
 #: For loads that have moved since the last snapshot, and for those that have not.
 MOVING, STILL = Trim(0.25, 1e-3, 48, (4e-4,)), Trim(0.98, 1e-4, 16, ROUNDINGS[1:])
 #: An idle window under this share of the band has room for one curve, so only the snapshot counts.
-NARROW_WINDOW, NARROW = 0.1, Trim(0.98, 5e-4, 8, (2e-3, 4e-4, 1e-4))
+NARROW_WINDOW = 0.1
+#: Every epoch then has a fit of its own: its cases, and its roundings and the worth of a step.
+NARROW_CASES, NARROW_FIT = 8, ((2e-3, 4e-4, 1e-4), 5e-5)
 
 
 class Tuner:
@@ -69,7 +71,8 @@ class Tuner:
             self.base_for, self.base_v = base_for, base.shift_v
         base_v, trim = self.base_v, STILL if is_still else MOVING
         if np.ptp(ladder.window_v) < NARROW_WINDOW * (ladder.site.max_v - ladder.site.min_v):
-            trim = NARROW
+            # Which curve stands in the window is too fine a point to reach from bases that differ.
+            return base_v, fit(NARROW_CASES, STILL.lasting).best(None, *NARROW_FIT).shift_v
         leaning = fit(trim.cases, trim.lasting)
         snapshot = Fit(
             ladder, grid.laplacian_s, blocks, leaning.cases.without_last(min(trim.cases, most))

@@ -47,7 +47,7 @@ def tuned_ramps(site: Site, truths: Truths, epochs: Sequence[int]) -> dict[int, 
     cases = Cases(
         chance=np.full(count, 1 / count),
         load_w=load_w,
-        bus=np.tile(np.searchsorted(kept, supplied[blocks.der]), (count, 1)),
+        feeds=np.tile(supplied[blocks.der, None] == kept, (count, 1, 1)).astype(float),
         width_w=np.where(blocks.free, capacity_w[:, blocks.der], blocks.width_w),
         offset_v=np.zeros(len(sensor_v)),
         error_v=sensor_v * rng.standard_normal((count, len(sensor_v))),

@@ -33,6 +33,7 @@ def kill(der, epoch=1, slot=0):
 def test_random_still_grids_cost_hardly_more_than_the_optimum(dispatch):
     epochs = simulated(random_grid(epochs=21, dispatch=dispatch))[1:]
     assert np.mean([epoch["rci"] for epoch in epochs]) < 0.003
+    assert max(map(excess_cost, epochs)) < 0.01
     assert all(epoch["operation"]["in_band"] for epoch in epochs)
 
 
@@ -121,6 +122,20 @@ def test_a_utility_connection_on_a_bus_of_its_own_rests(neighbour):
     data["bus"].append({"id": "utility"})
     data["line"].append({"from": "utility", "to": neighbour, "r_ohm": 0.1})
     assert abs(last_epoch(data)["operation"]["backup_w"]) < 0.01 * 2400
+
+
+def test_a_demand_that_may_hide_losses_is_still_dispatched():
+    epoch = last_epoch({
+        "grid": {"rated_v": 380},
+        "bus": [{"id": "field"}, {"id": "house", "load_p_w": 3900}, {"id": "shed", "load_p_w": 99}],
+        "line": [{"from": a, "to": "house", "r_ohm": r} for a, r in (("field", 2.2), ("shed", 1))],
+        "der": [
+            {"id": "pv", "bus": "field", "capacity_w": 6000, "cost": 0.04},
+            {"id": "diesel", "bus": "house", "capacity_w": 5000, "cost": 0.5},
+        ],
+    })  # fmt: skip
+    assert {agent["cause"] for agent in epoch["agents"].values()} == {"unseen_losses"}
+    assert epoch["operation"]["cost"] < epoch["operation"]["merit_droop_cost"] / 1.2
 
 
 @pytest.mark.parametrize("der", "1356")

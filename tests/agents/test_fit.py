@@ -16,8 +16,10 @@ from agents.api import (
     LineEstimate,
     Measurement,
 )
+from agents.dispatch.backup_places import BackupPlaces
 from agents.dispatch.dispatcher import KEPT_FAILURES
 from agents.dispatch.fit import Fit
+from agents.dispatch.grid import EstimatedGrid
 from agents.operation import Operation
 from agents.report import packed
 from benchmarks.grids import grid_data
@@ -128,6 +130,12 @@ def test_the_base_is_kept_through_failures_for_a_while_and_over_a_restart():
     assert curves == [base] * (KEPT_FAILURES - 1) + [feeder.merit_curves[3]]
 
 
+def test_an_estimate_that_was_never_fitted_to_does_not_outlast_its_epoch(fits):
+    operation = (feeder := Feeder()).operation(3)
+    operation.decide(Finding("ok", "", feeder.estimate), reading(0))
+    assert (decide(operation, FAILED), fits) == (feeder.merit_curves[3], [])
+
+
 def test_a_kept_curve_is_dropped_once_prices_move_its_rung():
     feeder = Feeder()
     plates = list(feeder.site.ders)
@@ -232,6 +240,20 @@ def test_over_all_loads_no_mix_is_worse_than_merit_order_curves(r_ohm):
         costs += [feeder.cost([p[ok] for p, ok in zip(pairs, mix, strict=True)]) for mix in mixes]
     assert costs.max() < 1.005 * costs[-1]
     assert costs[0] <= costs[-1]
+
+
+def test_a_backup_off_the_map_may_be_along_any_line_or_beyond_any_bus():
+    feeder = Feeder([300] * 4, backup={"bus": "4"})
+    lines = LineEstimate("2", "3", 0.5, 0.0), LineEstimate("1", "2", 1.0, 0.0)
+    demand_w = dict.fromkeys("123", 300.0)
+    off, on = dataclasses.replace(feeder.estimate, demand_w=demand_w, lines=lines), feeder.estimate
+    places, known = (BackupPlaces.of(EstimatedGrid(feeder.plan, each)) for each in (off, on))
+    assert places.feeds.tolist() == [[0.5, 0.5, 0], [0, 0.5, 0.5], *np.eye(3).tolist()]
+    assert places.chance == pytest.approx([0.7 / 3, 1.4 / 3, 0.1, 0.1, 0.1])
+    feeds, sag_v = places.in_cases(np.array([0.7 / 6, 0.99]), np.ones((7, 3)))
+    assert feeds[5:].tolist() == [[0.5, 0.5, 0], [0, 0, 1]]
+    assert sag_v == pytest.approx([0] * 5 + [0.5 * 2 * 1 / 4, 0.9 * 1 * 1])
+    assert (known.feeds.tolist(), known.depth_ohm.tolist()) == ([[0, 0, 0, 1]], [0])
 
 
 def test_a_large_silent_der_off_the_map_leaves_all_on_merit_order_curves():
