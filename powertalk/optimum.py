@@ -81,7 +81,6 @@ def least_cost(
     anchor: Floats,
     band_v: tuple[float, float],
     level_v: float | None = None,
-    tolerance: float = STEP_TOLERANCE,
 ) -> Optimum:
     """The cheapest powers that balance a connected network. `level_v` defaults to rated voltage."""
     held = Anchor(anchor, level_v or loads.rated_v)
@@ -96,7 +95,7 @@ def least_cost(
         step = program.step(flow, last)
         if step is None or not step.voltage_v.min() > COLLAPSED * loads.rated_v:
             break
-        converged, last = program.moved(last, step) < tolerance, step
+        converged, last = program.moved(last, step) < STEP_TOLERANCE, step
         if converged:
             break
     power_w = np.clip(last.power_w, offers.low_w, offers.high_w)

@@ -9,7 +9,6 @@ from click.testing import CliRunner
 from benchmarks.grids import grid
 from benchmarks.many_sites.__main__ import main
 from benchmarks.many_sites.changes import CHANGES, changed
-from benchmarks.many_sites.scores import training_cost
 from benchmarks.sites import line_drop, site_data
 from launcher.api import save_scenario
 from launcher.prepare.fault_schedule import FaultSchedule
@@ -28,11 +27,6 @@ def test_a_site_depends_on_its_number_alone(tmp_path):
 def test_the_drop_is_the_deepest_with_one_bus_feeding():
     # 2 A and then 1 A cross an ohm each.
     assert line_drop(Truths(grid(3)).network, np.full(3, 400), 0, 400) == pytest.approx(3 / 400)
-
-
-def test_training_costs_what_operation_does_not_explain():
-    whole, operation = {"cost": 110, "optimal_cost": 100}, {"cost": 105, "optimal_cost": 98}
-    assert training_cost([{"accounts": {"agents": whole}, "operation": operation}] * 2) == 6
 
 
 def test_each_change_comes_halfway_and_changes_its_own_part():

@@ -1,6 +1,7 @@
 """Today's code against what each release made of the same scenarios, tables and classes."""
 
 import dataclasses
+import functools
 import json
 import shutil
 from pathlib import Path
@@ -24,12 +25,18 @@ PRICE_OF_THE_BAND = 5e-3
 pytestmark = pytest.mark.filterwarnings("ignore:ders.csv")
 
 
+@pytest.fixture(scope="module")
+def today(tmp_path_factory):
+    """Most inputs have a record of several releases, and need only one run."""
+    return functools.cache(lambda path: run(path, tmp_path_factory.mktemp("run"), in_process=True))
+
+
 @pytest.mark.parametrize(
     "path", sorted(CASES.glob("*/*.json")), ids=lambda path: f"{path.parent.name}, {path.stem}"
 )
-def test_a_run_is_as_good_as_that_releases(path, tmp_path):
+def test_a_run_is_as_good_as_that_releases(path, today):
     then = json.loads(path.read_text())
-    done = run(input_of(path.parent, path.stem), tmp_path, in_process=True)
+    done = today(input_of(path.parent, path.stem))
     now = record_of(done)
     assert [now[key] for key in ("ids", "dead", "notes")] == [
         then[key] for key in ("ids", "dead", "notes")

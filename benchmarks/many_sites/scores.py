@@ -11,8 +11,9 @@ from benchmarks.contest import CONTENDERS, outside_share, over_optimum
 from benchmarks.many_sites.changes import changed, halfway
 from benchmarks.sites import line_drop, site
 from launcher.api import PowertalkError, Scenario, load_scenario
+from launcher.prepare.planning import make_plan
 from launcher.prepare.truths import Truths
-from launcher.results.accounts import AGENTS
+from launcher.results.shortfall import training_excess
 from launcher.results.summary import Summary
 from launcher.running.runner import simulate_run
 from launcher.scenario.examples import scenario_name
@@ -49,23 +50,16 @@ def score(job: Job) -> Row:
         summary = _summary_of(epochs, scenario.dispatch.epoch_s)
     if any(over_optimum(summary, who) is None for who in CONTENDERS):
         raise PowertalkError(f"site {name} has no optimum above zero to measure costs against")
+    plan = make_plan(scenario)
+    training = sum(training_excess(plan, epoch) for epoch in epochs)
     return {
         **dict(zip(TEXT_COLUMNS, (name, job.hardware, job.change), strict=True)),
         **facts,
         **{f"{who}_increase": over_optimum(summary, who) for who in CONTENDERS},
         **{f"{who}_outside": outside_share(summary, who) for who in CONTENDERS},
-        "training_increase": training_cost(epochs) / summary["optimal_cost"],
+        "training_increase": training / summary["optimal_cost"],
         "ok_share": summary["ok_share"],
     }
-
-
-def training_cost(epochs: list[dict[str, Any]]) -> float:
-    """The excess over the optimum, less what it would have been at the rate of operation."""
-
-    def excess(part: dict[str, float]) -> float:
-        return part["cost"] - part["optimal_cost"]
-
-    return sum(excess(epoch["accounts"][AGENTS]) - excess(epoch["operation"]) for epoch in epochs)
 
 
 def _scenario(job: Job, folder: Path) -> Scenario:
