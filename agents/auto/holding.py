@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.auto.backup import beyond, near_threshold
+from agents.auto.backup import beyond, may_run_unseen, near_threshold
 from agents.auto.hearing.robust import spread
+from agents.auto.learning.memory import GridMemory
 from agents.auto.turn import Turn
 from powertalk.causes import Cause
 
@@ -42,7 +43,9 @@ class Holding:
         still = eased_v < EASED * turn.plan.training.amplitude_v
         return still and beyond(site, turn.own, now_v, site.idle_v)
 
-    def note(self, turn: Turn, cause: Cause | None, *, sat_out: bool) -> None:
+    def note(
+        self, turn: Turn, cause: Cause | None, known: GridMemory | None, *, sat_out: bool
+    ) -> None:
         """Take note of how the training ended."""
         if sat_out and not math.isnan(self.held_at_v):
             moves_v = spread(np.diff(turn.log.voltage_v))
@@ -54,4 +57,7 @@ class Holding:
             # Whoever sat out has now heard this training, and will join the next.
             self.held_at_v, self.others_may_hold = math.nan, False
         else:
-            self.others_may_hold |= near_threshold(turn.plan.site, turn.snapshot.voltage_v)
+            # On weak lines the backup may have drowned others, though own bus was far from it.
+            rest_v = turn.snapshot.voltage_v
+            self.others_may_hold |= near_threshold(turn.plan.site, rest_v)
+            self.others_may_hold |= may_run_unseen(turn.plan, known, rest_v)

@@ -75,7 +75,7 @@ class AutoMethod:
             return Finding.failed(Cause.NO_TRAINING)
         seen = Evidence(When.WINDOW, measurement.voltage_v, turn, self.holding, self.learner)
         finding = conclude(seen, excuse, measurement.capacity_w)
-        self.holding.note(turn, finding.cause, sat_out=excuse is not None)
+        self.holding.note(turn, finding.cause, self.learner.known, sat_out=excuse is not None)
         clips = self.talked.clips or (excuse is None and turn.clipped)
         if finding.estimate and finding.cause is not Cause.BACKUP_RUNNING:
             self.talked = turn.talked or self.talked

@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.auto.hearing.log import Log, known_mean
 from agents.auto.hearing.receiver import Receiver, Snapshot
+from agents.auto.hearing.self_check import confirmed_v
 from agents.auto.talking_curve import Aim, Talked, power_range, training_wh
 from agents.auto.transmitter import Transmitter
 from agents.estimate import saturation
@@ -82,8 +83,10 @@ class Turn:
         self.log.enter(measurement)
 
     def take_snapshot(self) -> float:
-        """Returns own voltage at rest, which is NaN if all its readings were lost."""
-        rest_v = known_mean(self.log.voltage_v[self.script.snapshot])
+        """Returns own voltage at rest, which is NaN if no reading came that can be trusted."""
+        slots = self.script.snapshot
+        voltage_v = confirmed_v(self.plan, self.own, self.log, self.schedule, slots.stop)
+        rest_v = known_mean(voltage_v[slots])
         self.snapshot = self.snapshot._replace(voltage_v=rest_v)
         return rest_v
 

@@ -22,6 +22,8 @@ LASTING_ERROR = 0.05 / 3
 MUCH = 1 / 3
 #: So many of the level's values come before a sender has surely been heard.
 EARLY = 3
+#: Gains that sum to more than this leave no room for the droop of a silent DER.
+ALL_HEARD = 0.9
 
 
 def misfit(seen: Evidence) -> Reason | None:
@@ -64,8 +66,7 @@ def fading(seen: Evidence) -> Reason | None:
         return None
     fit = seen.lesson.fit
     model = fit.models[-1]
-    felt = fit.solutions[-1].impedance[model.node_of_der[seen.turn.own]]
-    inaudible_w = AUDIBLE * model.hearing.noise / (model.slope * felt.min())
+    inaudible_w = AUDIBLE * model.hearing.noise / (model.slope * _felt_ohm(seen))
     mean_w = np.exp(fit.unknowns[-1][model.layout.capacities]).mean()
     if 0 < inaudible_w < LARGEST_INAUDIBLE * mean_w:
         return None
@@ -130,14 +131,21 @@ def der_left(seen: Evidence) -> Reason | None:
 
 
 def possible_trip(seen: Evidence) -> bool:
-    """A DER that is silent, and was not known to be, may still have fed the snapshot."""
-    before = seen.lesson.before
-    was_heard = before.hearings[-1].heard if before else True
-    fell_early = seen.moved_w[:EARLY].min() < -allowed_error_w(seen.estimate)
+    """A DER that is silent, and was not known to be gone, may still have fed the snapshot."""
+    last = seen.lesson.before and seen.lesson.before.hearings[-1]
+    was_there = last.heard if last and last.gain.mean.sum() > ALL_HEARD else True
+    allowed_a = allowed_error_w(seen.estimate) / seen.turn.plan.site.rated_v
+    fell_early = seen.blocks.strayed_v[:EARLY].min() < -allowed_a * _felt_ohm(seen)
     return bool(
-        fell_early and not seen.turn.late_slots and (was_heard & ~seen.hearing.steady).any()
+        fell_early and not seen.turn.late_slots and (was_there & ~seen.hearing.steady).any()
     )
 
 
 def silent_still_holding(seen: Evidence) -> bool:
     return seen.holding.others_may_hold and bool(seen.estimate.silent)
+
+
+def _felt_ohm(seen: Evidence) -> np.float64:
+    """How far own voltage moves for an ampere at the furthest bus."""
+    fit = seen.lesson.fit
+    return np.float64(fit.solutions[-1].impedance[fit.models[-1].node_of_der[seen.turn.own]].min())

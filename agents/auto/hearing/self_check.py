@@ -34,25 +34,16 @@ def sensor_fault(
     plan: Plan, own: int, log: Log, sent: Sequence[SetPoint], slots: int
 ) -> Reason | None:
     """What is wrong with the voltage sensor, if anything, judging by the first `slots`."""
-    reference_v, slope = np.array([setting[1:3] for setting in sent[:slots]]).T
-    droop_s = slope * log.capacity_w[:slots]
-    usable = (log.applied[:slots] == 1) & (log.limited[:slots] == 0) & (droop_s > 0)
-    # The slot after a change of line still holds some of the one before.
-    usable[0] = False
+    reference_v, usable, drop_v = _drops_v(log, sent, slots)
     if np.count_nonzero(usable) < RUN:
         return None
-    read_v, drop_v = log.voltage_v[:slots][usable], log.current_a[:slots][usable] / droop_s[usable]
-    told_v = reference_v[usable] - drop_v
+    read_v, told_v = log.voltage_v[:slots][usable], reference_v[usable] - drop_v
 
-    site, hardware = plan.site, plan.site.ders[own].hardware
-    noise_v = math.hypot(
-        plan.noise_v, CURRENT_NOISE * plan.droop_v, hardware.rounding_v(site.max_v)
-    )
-    reach_v = max(DISAGREEMENT * noise_v, HARMLESS * site.rated_v)
+    reach_v, most = _tolerances(plan, own)
     if _runs((np.diff(read_v) == 0) & (np.abs(np.diff(told_v)) > reach_v)):
         return Cause.SENSOR_STUCK.reason()
 
-    error_v, most = read_v - told_v, SLOPE_ERROR + 4 * hardware.current_gain
+    error_v = read_v - told_v
     if np.count_nonzero(np.diff(reference_v[usable])) >= WIGGLED_SLOTS:
         # What the voltage loop leaves of the slot before is no error of the slope.
         steps_v = np.diff([reference_v, log.voltage_v[:slots]])[:, usable[1:]]
@@ -64,6 +55,38 @@ def sensor_fault(
     if _runs(error_v > reach_v) or _runs(error_v < -reach_v):
         return Cause.SENSOR_BIASED.reason(error_v=np.abs(error_v).max())
     return None
+
+
+def confirmed_v(plan: Plan, own: int, log: Log, sent: Sequence[SetPoint], slots: int) -> Floats:
+    """The first readings, with NaN for each that own current gainsays.
+
+    A fault too short to be called one would still spoil the mean of a few.
+    """
+    reference_v, usable, drop_v = _drops_v(log, sent, slots)
+    (reach_v, most), voltage_v = _tolerances(plan, own), log.voltage_v[:slots].copy()
+    error_v = voltage_v[usable] - reference_v[usable] + drop_v
+    voltage_v[np.flatnonzero(usable)[np.abs(error_v) > reach_v + most * np.abs(drop_v)]] = np.nan
+    return voltage_v
+
+
+def _drops_v(log: Log, sent: Sequence[SetPoint], slots: int) -> tuple[Floats, Mask, Floats]:
+    """The references, the slots spent on a droop curve, and for those the drop along it."""
+    reference_v, slope = np.array([setting[1:3] for setting in sent[:slots]]).T
+    droop_s = slope * log.capacity_w[:slots]
+    usable = (log.applied[:slots] == 1) & (log.limited[:slots] == 0) & (droop_s > 0)
+    # The slot after a change of line still holds some of the one before.
+    usable[0] = False
+    return reference_v, usable, log.current_a[:slots][usable] / droop_s[usable]
+
+
+def _tolerances(plan: Plan, own: int) -> tuple[float, float]:
+    """How far a sound sensor may disagree: in volts, and further as a share of the drop."""
+    site, hardware = plan.site, plan.site.ders[own].hardware
+    noise_v = math.hypot(
+        plan.noise_v, CURRENT_NOISE * plan.droop_v, hardware.rounding_v(site.max_v)
+    )
+    reach_v = max(DISAGREEMENT * noise_v, HARMLESS * site.rated_v)
+    return reach_v, SLOPE_ERROR + 4 * hardware.current_gain
 
 
 def _unexplained(error_v: Floats, causes_v: Floats, most: float) -> tuple[Floats, float]:

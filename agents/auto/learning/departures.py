@@ -28,7 +28,7 @@ def departed(site: Site, own: int, before: GridMemory | None, fit: Fit) -> Mask:
         return gone
     for hearing in before.hearings:
         moved = np.abs(hearing.log_capacity.mean - last.log_capacity.mean)
-        gone &= hearing.received & (moved < CONSTANT + 3 * hearing.log_capacity.std)
+        gone &= ~hearing.received | (moved < CONSTANT + 3 * hearing.log_capacity.std)
     was_w = np.exp(last.log_capacity.mean) * last.received
     left_w = fit.unknowns[-1][model.layout.silent_capacities].sum()
     gone &= was_w[gone].sum() > max(SUDDEN * was_w.sum(), 2 * left_w)

@@ -49,6 +49,27 @@ def test_what_a_weak_spur_loses_is_not_sworn_to_as_demand(spur_w, cause):
         assert demand_error(agent) * agent["true_demand_w"] < 4 * agent["total_demand_std_w"]
 
 
+@pytest.mark.parametrize(
+    ("site", "fault"),
+    [
+        (3018, {"kind": "trip", "der": "0", "epoch": 2, "slot": 6}),
+        (3018, {"kind": "line_open", "from": "0", "to": "1", "epoch": 1, "slot": 12}),
+        (3023, {"kind": "stuck", "der": "3", "epoch": 2, "slot": 0, "slots": 3}),
+        (3024, {"kind": "load_step", "bus": "1", "load_w": 61.1, "epoch": 1, "slot": 59}),
+    ],
+    ids=[
+        "a DER that the commissioning missed trips",
+        "one that was never heard is cut off",
+        "two readings of the snapshot are stuck",
+        "a far DER holds its curve at full power",
+    ],
+)
+def test_nobody_is_sure_of_a_wrong_demand(site, fault):
+    epochs = simulated(with_fault(healthy(site), Fault.model_validate(fault)))
+    assert not [str(claim) for claim in claims(epochs) if claim.is_wrong]
+    assert len(epochs[-1]["agents"]) > statuses(epochs[-1]).count("fallback")
+
+
 def test_a_silent_der_on_uncalibrated_hardware_misleads_nobody():
     fault = Fault(kind="clock", der="8", epoch=1, slot=108, offset_slots=-10)
     epochs = simulated(with_fault(healthy(2017), fault))
