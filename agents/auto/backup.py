@@ -37,7 +37,7 @@ def near_threshold(site: Site, voltage_v: float) -> bool:
     return near and site.backup_bus is not None
 
 
-def may_run_unseen(plan: Plan, known: GridMemory | None, rest_v: float) -> bool:
+def may_run_unseen(plan: Plan, own: int, known: GridMemory | None, rest_v: float) -> bool:
     """Whether the backup may run at the snapshot, on a bus from which no voltage is sent.
 
     Only the gains would then show it, so the talking curves must not make it stop.
@@ -51,6 +51,9 @@ def may_run_unseen(plan: Plan, known: GridMemory | None, rest_v: float) -> bool:
     if known and last and len(known.lines.log_s):
         demand_w = share * last.capacity_w.sum()
         drop_v = demand_w / site.rated_v / math.exp(np.median(known.lines.log_s))
+        # It may hang on the lowest bus, and one converter's curve would lift that too.
+        voltage_v, std_v = last.voltage_v
+        drop_v += (voltage_v[own] - voltage_v[std_v < UNSEEN_BUS * plan.droop_v]).max(initial=0)
     return bool(rest_v - drop_v < site.training_idle_v[0])
 
 

@@ -60,4 +60,4 @@ class Holding:
             # On weak lines the backup may have drowned others, though own bus was far from it.
             rest_v = turn.snapshot.voltage_v
             self.others_may_hold |= near_threshold(turn.plan.site, rest_v)
-            self.others_may_hold |= may_run_unseen(turn.plan, known, rest_v)
+            self.others_may_hold |= may_run_unseen(turn.plan, turn.own, known, rest_v)

@@ -88,7 +88,7 @@ class AutoMethod:
 
     def _aim(self, rest_v: float) -> Aim:
         known = self.learner.known
-        if may_run_unseen(self.plan, known, rest_v):
+        if may_run_unseen(self.plan, self.own, known, rest_v):
             return resting_aim(self.plan, self.own, rest_v, self.opening)
         heard_w = known.hearings[-1].capacity_w if known else np.zeros(len(self.plan.site.ders))
         return talking_aim(self.plan, self.own, rest_v, self.opening, self.talked, heard_w)

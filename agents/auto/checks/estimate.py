@@ -8,6 +8,7 @@ from agents.auto.hearing.channel import AUDIBLE
 from agents.auto.learning.unseen import WORST_CASE, most_spur_loss_w, unseen_std_w
 from agents.auto.talking_curve import plain_share, power_range, room_v
 from agents.estimate import DEMAND_TOLERANCE, allowed_error_w, imprecision
+from powertalk.auto_training import PILOT
 from powertalk.causes import Cause, Reason
 
 #: Silence proves little if a DER of this share of the mean capacity could go unheard.
@@ -20,8 +21,8 @@ WEIGHTY = 0.1
 LASTING_ERROR = 0.05 / 3
 #: Much rests on unheard converters if they alone take this share of the error that is allowed.
 MUCH = 1 / 3
-#: So many of the level's values come before a sender has surely been heard.
-EARLY = 3
+#: Besides the pilots', so many of the level's values come before a sender has surely been heard.
+EARLY = 2
 #: Gains that sum to more than this leave no room for the droop of a silent DER.
 ALL_HEARD = 0.9
 
@@ -135,7 +136,8 @@ def possible_trip(seen: Evidence) -> bool:
     last = seen.lesson.before and seen.lesson.before.hearings[-1]
     was_there = last.heard if last and last.gain.mean.sum() > ALL_HEARD else True
     allowed_a = allowed_error_w(seen.estimate) / seen.turn.plan.site.rated_v
-    fell_early = seen.blocks.strayed_v[:EARLY].min() < -allowed_a * _felt_ohm(seen)
+    early = EARLY + np.count_nonzero(seen.turn.script.message == PILOT)
+    fell_early = seen.blocks.strayed_v[:early].min() < -allowed_a * _felt_ohm(seen)
     return bool(
         fell_early and not seen.turn.late_slots and (was_there & ~seen.hearing.steady).any()
     )

@@ -56,12 +56,16 @@ def test_what_a_weak_spur_loses_is_not_sworn_to_as_demand(spur_w, cause):
         (3018, {"kind": "line_open", "from": "0", "to": "1", "epoch": 1, "slot": 12}),
         (3023, {"kind": "stuck", "der": "3", "epoch": 2, "slot": 0, "slots": 3}),
         (3024, {"kind": "load_step", "bus": "1", "load_w": 61.1, "epoch": 1, "slot": 59}),
+        (4040, {"kind": "trip", "der": "2", "epoch": 0, "slot": 57}),
+        (4055, {"kind": "trip", "der": "5", "epoch": 2, "slot": 195}),
     ],
     ids=[
         "a DER that the commissioning missed trips",
         "one that was never heard is cut off",
         "two readings of the snapshot are stuck",
         "a far DER holds its curve at full power",
+        "a DER trips among the commissioning's pilots",
+        "a backup off the map feeds the snapshot alone",
     ],
 )
 def test_nobody_is_sure_of_a_wrong_demand(site, fault):
