@@ -1,11 +1,10 @@
 """Telling when the backup runs in training. Its power is unknown, and it drowns the wiggles."""
 
-import math
-
 import numpy as np
 
 from agents.auto.hearing.receiver import Hearing
 from agents.auto.learning.memory import GridMemory
+from agents.auto.learning.unseen import LONGEST_SPUR
 from agents.auto.talking_curve import plain_share
 from agents.estimate import DEMAND_TOLERANCE, Estimate
 from powertalk.causes import Cause
@@ -19,8 +18,8 @@ DROWNED, MUFFLED = 0.2, 0.85
 MOST_LOAD = 1.8
 #: A bus with no DER may lie this share of the band's width beyond those with one.
 UNSEEN_BUS = 0.1
-#: It lies lower by at most what all demand would drop on a usual line. While no line is known, that
-#: is taken as this many times what plain droop sags.
+#: It lies lower by at most what all demand would drop on a spur, or to the middle of the longest
+#: line. While no line is known, that is taken as this many times what plain droop sags.
 UNKNOWN_DROP = 1.4
 
 
@@ -50,7 +49,9 @@ def may_run_unseen(plan: Plan, own: int, known: GridMemory | None, rest_v: float
     drop_v = UNKNOWN_DROP * share * plan.droop_v
     if known and last and len(known.lines.log_s):
         demand_w = share * last.capacity_w.sum()
-        drop_v = demand_w / site.rated_v / math.exp(np.median(known.lines.log_s))
+        line_ohm = np.exp(-known.lines.log_s)
+        depth_ohm = max(LONGEST_SPUR * np.median(line_ohm), line_ohm.max() / 4)
+        drop_v = demand_w / site.rated_v * depth_ohm
         # It may hang on the lowest bus, and one converter's curve would lift that too.
         voltage_v, std_v = last.voltage_v
         drop_v += (voltage_v[own] - voltage_v[std_v < UNSEEN_BUS * plan.droop_v]).max(initial=0)

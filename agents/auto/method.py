@@ -1,6 +1,7 @@
 """One agent's part in the `auto` plan, from epoch to epoch."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -125,5 +126,6 @@ class AutoMethod:
 
     def restore(self, memory: dict[str, Any]) -> None:
         self.learner.known = memory["grid"] and GridMemory.from_dict(memory["grid"])
-        self.holding = Holding(*memory["holding"])
+        # It may have missed the training in which all try again, and so must not sit out the next.
+        self.holding = dataclasses.replace(Holding(*memory["holding"]), held_at_v=math.nan)
         self.talked = Talked(*memory.get("talked", ()))

@@ -1,11 +1,18 @@
 """Signs that the fit gave no estimate, or one that is not to be dispatched on."""
 
+import math
+
 import numpy as np
 
 from agents.auto.backup import beyond, may_hide_backup
 from agents.auto.checks.evidence import Evidence
 from agents.auto.hearing.channel import AUDIBLE
-from agents.auto.learning.unseen import WORST_CASE, most_spur_loss_w, unseen_std_w
+from agents.auto.learning.unseen import (
+    WORST_CASE,
+    most_spur_loss_w,
+    off_the_map_std_w,
+    unseen_std_w,
+)
 from agents.auto.talking_curve import plain_share, power_range, room_v
 from agents.estimate import DEMAND_TOLERANCE, allowed_error_w, imprecision
 from powertalk.auto_training import PILOT
@@ -115,8 +122,10 @@ def unseen_losses(seen: Evidence) -> Reason | None:
 
 def too_vague(seen: Evidence) -> Reason | None:
     """Where much rests on unheard converters the error lasts, so it has the slopes' limit."""
-    estimate = seen.estimate
-    lasts = unseen_std_w(seen.turn.plan.site, seen.lesson.fit) > MUCH * allowed_error_w(estimate)
+    estimate, site, fit = seen.estimate, seen.turn.plan.site, seen.lesson.fit
+    # Where some buses have no DER, one off the map may be any number of lines away.
+    unseen_w = math.hypot(unseen_std_w(site, fit), site.reduced * off_the_map_std_w(fit))
+    lasts = unseen_w > MUCH * allowed_error_w(estimate)
     return imprecision(estimate, LASTING_ERROR / DEMAND_TOLERANCE if lasts else 1.0)
 
 
@@ -137,7 +146,9 @@ def possible_trip(seen: Evidence) -> bool:
     was_there = last.heard if last and last.gain.mean.sum() > ALL_HEARD else True
     allowed_a = allowed_error_w(seen.estimate) / seen.turn.plan.site.rated_v
     early = EARLY + np.count_nonzero(seen.turn.script.message == PILOT)
-    fell_early = seen.blocks.strayed_v[:early].min() < -allowed_a * _felt_ohm(seen)
+    # Readings that came before a fall within the snapshot lie above its mean.
+    strayed_v = seen.blocks.strayed_v[:early]
+    fell_early = max(strayed_v[0], -strayed_v.min()) > allowed_a * _felt_ohm(seen)
     return bool(
         fell_early and not seen.turn.late_slots and (was_there & ~seen.hearing.steady).any()
     )
@@ -145,6 +156,14 @@ def possible_trip(seen: Evidence) -> bool:
 
 def silent_still_holding(seen: Evidence) -> bool:
     return seen.holding.others_may_hold and bool(seen.estimate.silent)
+
+
+def silent_vanished(seen: Evidence) -> bool:
+    """The droop of a silent converter has gone. One that holds full power has none."""
+    before, now = seen.lesson.before, seen.lesson.hearing
+    if not (before and seen.has_silent) or (now.heard != before.hearings[-1].heard).any():
+        return False
+    return bool(now.gain.mean.sum() - before.hearings[-1].gain.mean.sum() > 1 - ALL_HEARD)
 
 
 def _felt_ohm(seen: Evidence) -> np.float64:

@@ -69,6 +69,7 @@ CHECKS = (
     _doubt(Cause.END_SPOILED, channel.ended_badly),
     _doubt(Cause.POSSIBLE_TRIP, estimate.possible_trip),
     _doubt(Cause.SILENT_STILL_HOLDING, estimate.silent_still_holding),
+    _doubt(Cause.SILENT_HOLDING, estimate.silent_vanished),
     # Last, as curves are still fitted to an estimate that fails this alone.
     _doubt(Cause.UNSEEN_LOSSES, estimate.unseen_losses),
 )

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.auto.hearing.robust import OUTLIER
 from agents.auto.learning.fit import Fit
-from agents.auto.learning.unseen import unfitted_std_w
+from agents.auto.learning.unseen import off_the_map_std_w, unfitted_std_w, unseen_share
 from agents.estimate import Estimate, LineEstimate
 from powertalk.arrays import Floats, Indices, Mask, sum_at
 from powertalk.site import Site
@@ -14,10 +14,6 @@ from powertalk.site import Site
 #: A load at a bus without a DER is seen at its neighbours' voltage: an error of about this share of
 #: demand.
 REDUCED_GRID_ERROR = 4e-3
-#: The unknown lines to a bus off the map are taken as this many of the usual line...
-UNSEEN_LINES = 1.3
-#: ...and with no line known, the usual one as this many times that converter's droop.
-USUAL_STIFFNESS = 5
 #: A line that is known worse than this share may be in the wrong place.
 SURE_LINE = 0.2
 #: A sender whose capacity is lost may be this many times more muffled than any other.
@@ -39,24 +35,22 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
         return math.sqrt(abs(covariance[part, part].sum()))
 
     silent_w = float(unknowns[layout.silent_capacities].sum())
-    unseen = _unseen_share(fit, silent_w)
     capacity_w, capacity_std_w = _capacities_w(site, fit, std[layout.capacities])
     capacity_w[own], capacity_std_w[own] = np.fmax(capacity_w[own], 0), 0.0
     unheard, silent_std_w = np.isnan(capacity_w), total_std(layout.silent_capacities)
     if silent_w < 2 * silent_std_w or unheard.sum() == 1:
         # With several silent and some capacity among them, there is no telling whose it is.
         capacity_w[unheard] = silent_w if silent_w >= 2 * silent_std_w else 0.0
-        capacity_std_w[unheard] = math.hypot(silent_std_w, unseen * silent_w)
+        capacity_std_w[unheard] = math.hypot(silent_std_w, unseen_share(fit, silent_w) * silent_w)
 
     heard_w = capacity_w[model.senders]
     undispatched_w = sum_at(layout.silent_node, unknowns[layout.silent_capacities], len(nodes))
     undispatched_w = undispatched_w + model.placement @ (heard_w * ~hearing.steady[model.senders])
 
     demand_w = unknowns[layout.demands]
-    unseen *= abs(silent_w) / (heard_w.sum() + abs(silent_w))
     # Loads are taken as linear from the snapshot's voltage to the rated one; constant power is not.
     curvature = float(np.mean((fit.solutions[-1].response[:, -1] / site.rated_v) ** 2))
-    model_error = math.hypot(curvature, REDUCED_GRID_ERROR * site.reduced, unseen)
+    model_error = math.hypot(curvature, REDUCED_GRID_ERROR * site.reduced)
 
     # No load's conductance is beyond its power. What is, came from clipped wiggles.
     gross_w = max(abs(demand_w.sum()), (abs(demand_w) - 2 * std[layout.demands]).clip(0).sum())
@@ -65,6 +59,7 @@ def summarise(site: Site, own: int, nodes: Indices, fit: Fit, proven: Mask) -> E
         beyond_w * math.sqrt(curvature),
         _behind_faint_senders_w(fit, proven),
         unfitted_std_w(site, fit),
+        off_the_map_std_w(fit),
     )
 
     def by_der(values: Floats) -> dict[str, float | None]:
@@ -153,13 +148,3 @@ def _behind_faint_senders_w(fit: Fit, proven: Mask) -> float:
     most_w = np.exp(np.minimum(sent + OUTLIER * std, np.log(most_w)))
     share = abs(fit.unknowns[-1][model.layout.demands].sum()) / fitted_w.sum()
     return float(share * np.maximum(most_w - fitted_w, 0)[unplaced].sum() / 2)
-
-
-def _unseen_share(fit: Fit, silent_w: float) -> float:
-    """A converter off the map feeds this share of its own bus's load, which no line then shows."""
-    model, conductance_s = fit.models[-1], fit.network.conductance_s
-    if not model.layout.off_the_map or silent_w <= 0:
-        return 0.0
-    droop_s = model.slope * silent_w
-    usual_s = float(np.median(conductance_s)) if len(conductance_s) else USUAL_STIFFNESS * droop_s
-    return droop_s / (droop_s + UNSEEN_LINES * usual_s)

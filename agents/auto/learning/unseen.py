@@ -19,6 +19,10 @@ WORST_CASE = 3.0
 NEXT_TO = 0.1
 #: At worst, the largest demand is that of a bus with no DER, this many usual lines away.
 LONGEST_SPUR = 2
+#: The unknown lines to a bus off the map are taken as this many of the usual line...
+UNSEEN_LINES = 1.3
+#: ...and with no line known, the usual one as this many times that converter's droop.
+USUAL_STIFFNESS = 5
 
 
 def most_spur_loss_w(site: Site, fit: Fit) -> float:
@@ -28,6 +32,24 @@ def most_spur_loss_w(site: Site, fit: Fit) -> float:
         return 0.0
     current_a = fit.unknowns[-1][fit.models[-1].layout.demands].max(initial=0) / site.rated_v
     return float(LONGEST_SPUR * current_a**2 / np.median(conductance_s))
+
+
+def unseen_share(fit: Fit, silent_w: float) -> float:
+    """A converter off the map feeds this share of its own bus's load, which no line then shows."""
+    model, conductance_s = fit.models[-1], fit.network.conductance_s
+    if not model.layout.off_the_map or silent_w <= 0:
+        return 0.0
+    droop_s = model.slope * silent_w
+    usual_s = float(np.median(conductance_s)) if len(conductance_s) else USUAL_STIFFNESS * droop_s
+    return droop_s / (droop_s + UNSEEN_LINES * usual_s)
+
+
+def off_the_map_std_w(fit: Fit) -> float:
+    """What `unseen_share` comes to, if loads are shared out as the capacities are."""
+    layout, unknowns = fit.models[-1].layout, fit.unknowns[-1]
+    silent_w = max(float(unknowns[layout.silent_capacities].sum()), 0.0)
+    its_share = silent_w / (silent_w + np.exp(unknowns[layout.capacities]).sum())
+    return float(unseen_share(fit, silent_w) * its_share * abs(unknowns[layout.demands].sum()))
 
 
 def unseen_std_w(site: Site, fit: Fit) -> float:
