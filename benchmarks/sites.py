@@ -1,6 +1,6 @@
 """Made-up sites, each drawn from its number alone. See docs/benchmarks.md.
 
-Numbers below `FIRST_UNSEEN` are for choosing constants. Figures are reported on the others.
+Numbers below `FIRST_UNSEEN` are for choosing constants. That page says which others are fresh.
 """
 
 import tempfile
