@@ -18,11 +18,11 @@ class Operation:
     def decide(self, finding: Finding, measurement: Measurement) -> SetPoint:
         """The setting for this epoch's operation. `measurement` is the window slot's."""
         tell(self.context, measurement)
-        self.dispatched = finding.status == "ok"
+        # Losses have to be supplied like any load, so a dispatch need not tell the two apart.
+        self.dispatched = finding.status == "ok" or finding.cause is Cause.UNSEEN_LOSSES
         if finding.estimate:
             self.application.observe(finding.estimate)
-            # Losses have to be supplied like any load, so curves need not tell the two apart.
-            if finding.cause is Cause.UNSEEN_LOSSES or (self.dispatched and self._decides_later):
+            if self.dispatched and self._decides_later:
                 self.dispatcher.hear(finding.estimate)
                 return self.dispatcher.held()
             if self.dispatched:
@@ -41,7 +41,7 @@ class Operation:
     @property
     def holds(self) -> bool:
         """Whether `adjust` will change nothing, so that the setting can be sent far ahead."""
-        if self.dispatcher.due:
+        if self.dispatcher.due or self._watches:
             return False
         return not self.dispatched or _is(self.application.adjust, Application.adjust)
 
@@ -55,10 +55,16 @@ class Operation:
             and _is(application.adjust, Application.adjust)
         )
 
+    @property
+    def _watches(self) -> bool:
+        """Whether the curves are our own, and those of a battery that renews them in every slot."""
+        is_ours = self._decides_later if self.dispatched else self.context.plan.kind == "auto"
+        return is_ours and self.dispatcher.holder.is_watchful
+
     def adjust(self, set_point: SetPoint, measurement: Measurement) -> SetPoint:
         tell(self.context, measurement)
         self.dispatcher.holder.watch(measurement)
-        if self.dispatcher.due:
+        if self.dispatcher.due or self._watches:
             return self.dispatcher.fitted()
         if self.dispatched and measurement.applied:
             return self.application.adjust(set_point, measurement)

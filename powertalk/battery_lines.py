@@ -52,6 +52,10 @@ def battery_lines(
     Power flows only down the voltage, so no battery can then charge another.
     """
     discharge_price = charge_price / _sheet(plate).efficiency + plate.cost
+    if discharge_price >= ladder.export_price:
+        # What it gave to a load that is worth less than everyday supply would be missed later.
+        spared = [price for price in ladder.load_prices if price < ladder.everyday[1]]
+        discharge_price = max([discharge_price, *spared])
     tilt, guard_v = FLEET_TILT, GUARD * ladder.site.sensor_error_v(plate)
     if len(ladder.batteries) == 1:
         tilt, guard_v, split = LONE_TILT, 0.0, charge_price
@@ -71,6 +75,27 @@ def battery_lines(
         max(RAMP * upper.height_v, least_v),
         upper,
         (split_v - guard_v, split_v + guard_v),
+    )
+
+
+def last_resort_lines(
+    ladder: Ladder, plate: Nameplate, soc: float, *, is_limited: bool
+) -> BatteryLines:
+    """It charges on all that the other supply can spare, and gives only what that lacks.
+
+    A backup that `is_limited` gives its last watt at the band's edge, so the lines stand there.
+    """
+    lines, site = battery_lines(ladder, plate, soc, math.inf, math.inf), ladder.site
+    ramp_v = least_ramp_v(site, plate)
+    edge_v, guard_v = site.min_v + ramp_v, (lines.split_v[1] - lines.split_v[0]) / 2
+    if not is_limited or site.load_values or edge_v >= lines.discharge_v:
+        return lines
+    return lines._replace(
+        discharge_v=edge_v,
+        discharge_ramp_v=ramp_v,
+        charge_v=edge_v + 2 * guard_v,
+        charge_ramp_v=ramp_v,
+        split_v=(edge_v, edge_v + 2 * guard_v),
     )
 
 

@@ -17,6 +17,7 @@ class Cause(Enum):
     NO_TRAINING = "holds its line: the plan has no training in this epoch"
     BACKUP_SETS_VOLTAGE = "holds its line: the backup sets the voltage, so nothing can be heard"
     NEAR_BAND_EDGE = "holds its line: the voltage is too near the band's edge to train"
+    SUPPLY_SHORT = "holds its line: the DERs have little to spare, and training might shed a load"
 
     # The agent's own clock, link, sensor or converter.
     CLOCK_WENT_BACK = "own clock went back during training"
@@ -89,4 +90,4 @@ class Cause(Enum):
 
 
 #: Training would be of no use, so the converter keeps its operating curve. That is no failure.
-HOLDING = (Cause.NO_TRAINING, Cause.BACKUP_SETS_VOLTAGE, Cause.NEAR_BAND_EDGE)
+HOLDING = (Cause.NO_TRAINING, Cause.BACKUP_SETS_VOLTAGE, Cause.NEAR_BAND_EDGE, Cause.SUPPLY_SHORT)

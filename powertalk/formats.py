@@ -20,6 +20,10 @@ def since_format_3(default: T) -> T:
     return dataclasses.field(default=default, metadata={"format": 3})
 
 
+def since_format_4(default: T) -> T:
+    return dataclasses.field(default=default, metadata={"format": 4})
+
+
 def plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return {field.name: plain(getattr(value, field.name)) for field in _written(value)}

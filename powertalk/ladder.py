@@ -6,8 +6,9 @@ From the top of the band down it has three zones:
     the idle window         prices from the export price to the import price
     below the idle window   prices above the import price: such a unit waits for the backup
 
-Each price of a generator has a rung. The prices between two rungs have a gap, which has a height
-only where something uses it: batteries, whose price moves, or quadratic costs.
+Each price of a generator has a rung, and so has each load that is worth less than some supply. The
+prices between two rungs have a gap, which has a height only where something uses it: batteries,
+whose price moves, or quadratic costs. Loads that are worth more stand below it, in `shortage`.
 """
 
 import math
@@ -22,6 +23,11 @@ ISLAND_SHARE = 0.9
 #: An outer zone takes this share of the room between the window and the band's edge. The rest is
 #: for the backup's own droop and for the lines' drop.
 OUTER_SHARE = 0.6
+#: Where loads give way, the backup's droop takes the first share of the room below the window, and
+#: the lower zone the second. The rest is for a shortage.
+BACKUP_SHARE, CROWDED_SHARE = 0.1, 0.3
+#: A load worth under this share of the most valuable is never worth a battery's last energy.
+LEAST_WORTH = 0.01
 #: In rungs, the least height of a gap that batteries use, and what their everyday gaps share.
 BATTERY_GAP, EVERYDAY_GAPS = 1.5, 4.0
 #: In rungs for each price: the height that quadratic costs spread over.
@@ -54,13 +60,16 @@ class Ladder:
         self.prices = sorted({plate.cost for plate in self.generators})
         if site.backup_bus is None:
             self.export_price, self.import_price = -math.inf, math.inf
-            self.window_v = share_of_band(site, ISLAND_SHARE, ISLAND_SHARE)
+            low_v, high_v = share_of_band(site, ISLAND_SHARE, ISLAND_SHARE)
+            self.window_v = site.idle_v[0] if site.load_values else low_v, high_v
         else:
             self.import_price = site.backup_cost
             self.export_price = min(-site.export_cost, site.backup_cost)
             self.window_v = site.idle_v
         costs = [site.backup_cost, *(plate.cost for plate in site.ders)]
         self.price_scale = max(map(abs, costs)) or 1.0
+        self.dearest_supply = self._dearest_supply()
+        self.load_prices = [load_price(v) for v in site.load_values if v < self.dearest_supply]
         self.everyday = self._everyday_prices()
         self.rising = self._quadratic_prices()
         self.slices = list(self._slices())
@@ -82,15 +91,49 @@ class Ladder:
         share = (price - gap.cheap) / (gap.dear - gap.cheap)
         return gap.top_v - gap.height_v * min(max(share, 0.0), 1.0)
 
+    def between_loads_v(self, price: float) -> tuple[float, float]:
+        """The lowest and highest voltage for a unit of this price, if loads are to see it right."""
+        if not self.site.load_values:
+            return -math.inf, math.inf
+        rungs = [self.rung(each) for each in self.load_prices]
+        return (
+            max([self.bottom_v, *(rung.top_v for rung in rungs if rung.cheap > price)]),
+            min([math.inf, *(k.top_v - k.height_v for k in rungs if k.cheap <= price)]),
+        )
+
+    @property
+    def bottom_v(self) -> float:
+        """On a site whose loads give way, all supply is at full power by here."""
+        spent_v = self.window_v[0] if self.site.backup_bus is None else backup_full_v(self.site)
+        return min([spent_v, *(part.top_v - part.height_v for part in self.slices)])
+
+    def _dearest_supply(self) -> float:
+        """Where only batteries carry the night, it is a share of what they are kept for."""
+        site = self.site
+        prices = [
+            plate.cost + 2 * plate.cost_quadratic * (plate.rating_w or 0) for plate in site.ders
+        ]
+        if site.backup_bus is not None:
+            prices.append(self.import_price)
+        elif self.batteries and not self._has_dear_generator:
+            prices.append(LEAST_WORTH * site.top_value)
+        return max(prices, default=0.0)
+
+    @property
+    def _has_dear_generator(self) -> bool:
+        """One that is hardly dearer than the cheapest is no reason to empty a battery."""
+        cheap = min(self.prices, default=0.0)
+        cycled = [cheap / p.battery.efficiency + p.cost for p in self.batteries if p.battery]
+        return max(self.prices, default=cheap) > max(cycled, default=cheap)
+
     def _everyday_prices(self) -> tuple[float, float]:
         """What a watt is worth in a surplus and in a shortage: the range that batteries work in."""
         cheap = self.export_price if self.export_price > 0 else min(self.prices, default=0.0)
         if self.site.backup_bus is not None:
             return min(cheap, self.import_price), self.import_price
-        # A generator that is hardly dearer than the cheapest is no reason to empty a battery.
-        cycled = [cheap / p.battery.efficiency + p.cost for p in self.batteries if p.battery]
-        dearest = max(self.prices, default=cheap)
-        return cheap, dearest if dearest > max(cycled, default=cheap) else self._beyond(dearest)
+        if self._has_dear_generator:
+            return cheap, max(self.prices)
+        return cheap, self._beyond(max([cheap, *self.prices, *self.load_prices]))
 
     def _beyond(self, price: float) -> float:
         return price + UNKNOWN_RISE * self.price_scale
@@ -118,10 +161,10 @@ class Ladder:
             for plate in self.generators
             if not (plate.cost_quadratic and self.export_price <= plate.cost < self.import_price)
         }
+        heights |= {(price, price): 1.0 for price in self.load_prices}
         rising, (cheap, dear) = self.rising, self.everyday
-        offers = [
-            p for p in (*self.prices, self.export_price, self.import_price) if math.isfinite(p)
-        ]
+        trade = filter(math.isfinite, (self.export_price, self.import_price))
+        offers = [*self.prices, *self.load_prices, *trade]
         lowest = 0.0 if self.export_price > 0 else cheap
         stored = (lowest, dear, self._beyond(max(offers, default=0.0))) if self.batteries else ()
         gaps = list(pairwise(sorted({*offers, *(rising or ()), *stored})))
@@ -144,16 +187,30 @@ class Ladder:
         above = {p for p in heights if p[0] < self.export_price}
         below = {p for p in heights if p[1] > self.import_price}
         above_v, below_v = OUTER_SHARE * (site.max_v - high_v), OUTER_SHARE * (low_v - site.min_v)
+        below_top_v = site.min_v + below_v
+        if site.load_values:
+            below_top_v, below_v = backup_full_v(site), CROWDED_SHARE * (low_v - site.min_v)
         for zone, top_v, zone_v in (
             (above, site.max_v, above_v),
             (heights.keys() - above - below, high_v, high_v - low_v),
-            (below, site.min_v + below_v, below_v),
+            (below, below_top_v, below_v),
         ):
             rungs = sum(heights[prices] for prices in sorted(zone))
             for prices in sorted(zone):
                 height_v = zone_v * heights[prices] / rungs
                 yield Slice(*prices, top_v, height_v)
                 top_v -= height_v
+
+
+def load_price(value: float) -> float:
+    """A load runs on supply that costs just what it is worth."""
+    return math.nextafter(value, math.inf)
+
+
+def backup_full_v(site: Site) -> float:
+    """Where the backup gives all that it can. It has to before any load gives way."""
+    low_v = site.idle_v[0]
+    return low_v - BACKUP_SHARE * (low_v - site.min_v) if site.load_values else site.min_v
 
 
 def share_of_band(site: Site, below: float, above: float) -> tuple[float, float]:

@@ -54,6 +54,9 @@ def rival_site(site: Site, window: tuple[float, float] = RIVAL_WINDOW) -> Site:
         site, *(RIVAL_CROWDED_WINDOW if busy else share for share, busy in sides)
     )
     own_low_v, own_high_v = site.idle_v
+    if site.load_values:
+        # They need the room below it.
+        low_v = own_low_v
     return dataclasses.replace(
         site, source_v=min(low_v, own_low_v), storage_v=max(high_v, own_high_v)
     )

@@ -14,7 +14,7 @@ from powertalk.paper_training import PaperTraining
 from powertalk.signals import OPENING_SLOT, SetPoint
 from powertalk.site import Site
 
-PLAN_FORMAT = 3
+PLAN_FORMAT = 4
 
 #: Operation is a few short slots, for a late decision and for trimming it, and then long ones.
 SHORT_SLOTS, LONG_SLOTS = 3, 3

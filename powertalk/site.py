@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from powertalk.arrays import Indices
-from powertalk.formats import since_format_2, since_format_3
+from powertalk.formats import since_format_2, since_format_3, since_format_4
 from powertalk.hardware import IDEAL, Hardware
 
 #: A price for each epoch. A fixed price has none.
@@ -28,7 +28,7 @@ class Battery:
     efficiency: float = 1.0
     """Of the round trip. Charging and discharging each keep its square root."""
     reserve: float = 0.0
-    """The state of charge below which it does not discharge."""
+    """The state of charge below which it discharges only in a shortage, if at all."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,12 @@ class Site:
     """Earned for each watt that the backup takes. With none, that costs `backup_cost`."""
     backup_tariff: Tariff = since_format_2(())
     export_tariff: Tariff = since_format_2(())
+    load_values: tuple[float, ...] = since_format_4(())
+    """What a kWh is worth to the loads that give way: each value once, the least first."""
+    own_load_value: float | None = since_format_4(None)
+    """Beside those loads, the same for the buses' own. None if no bus has one."""
+    sag_v: float = since_format_4(0.0)
+    """The drop along the lines that must not pass for a shortage."""
 
     @cached_property
     def der_ids(self) -> tuple[str, ...]:
@@ -119,6 +125,18 @@ class Site:
     def export_cost(self) -> float:
         """What each watt that the backup takes costs; negative where it earns."""
         return self.backup_cost if self.export_price is None else -self.export_price
+
+    @property
+    def top_value(self) -> float:
+        """Of the load that matters most."""
+        return max([self.own_load_value or 0.0, *self.load_values])
+
+    @property
+    def dearest_price(self) -> float:
+        """In any epoch, whatever its sign."""
+        prices = [self.backup_cost, *self.backup_tariff, self.export_cost, *self.export_tariff]
+        prices += [price for der in self.ders for price in (der.cost, *der.tariff)]
+        return max(map(abs, prices))
 
     def at(self, epoch: int) -> "Site":
         """The site at that epoch's prices. Past a tariff's end its last price holds."""

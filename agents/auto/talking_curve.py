@@ -184,9 +184,11 @@ def _lean(plan: Plan, own: int, share: float, epoch: int) -> float:
 
 
 def _quiet_v(plan: Plan) -> tuple[float, float]:
-    """The voltages about which a bus can wiggle, clear of the backup and the band's edges."""
+    """The voltages about which a bus can wiggle, clear of the backup, loads and the band."""
     site, amplitude_v = plan.site, plan.training.amplitude_v
     low_v, high_v = site.training_idle_v if site.backup_bus else (site.min_v, site.max_v)
+    if site.load_values:
+        low_v = site.training_idle_v[0]
     return low_v + amplitude_v, high_v - amplitude_v
 
 

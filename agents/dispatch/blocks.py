@@ -137,6 +137,8 @@ def _blocks(
         price = max(gap.price(merit.start_v), gap.cheap + 2 * least)
         rise = max(min(gap.price(merit.start_v - merit.ramp_v), gap.dear) - price, least)
         ramp = steepened(merit, BATTERY_RAMP * merit.ramp_v)
+        lowest_v, highest_v = ladder.between_loads_v(gap.cheap)
+        top_v, bottom_v = min(top_v, highest_v), max(bottom_v, lowest_v)
         return Block(der, low_w, capacity_w, price, rise, *ramp, gap.top_v, free, top_v, bottom_v)
 
     if plate.battery:
@@ -154,6 +156,9 @@ def _blocks(
         ramp, least_v = merit, max(least_ramp_v(site, plate), RAMP * site.rated_v)
         # A steep quadratic cost leaves the rest of its capacity to the backup.
         bottom_v = -math.inf if merit.start_v - merit.ramp_v < site.min_v else bottom_v
+    if not rise:
+        lowest_v, highest_v = ladder.between_loads_v(plate.cost)
+        top_v, bottom_v = min(top_v, highest_v), max(bottom_v, lowest_v)
     # The curve of a quadratic cost moves a little with each estimate of its capacity.
     place_v, limits = plate.cost if rise else merit.start_v, (top_v, bottom_v, least_v)
     yield Block(der, 0.0, capacity_w, plate.cost, rise, *ramp, place_v, free, *limits)

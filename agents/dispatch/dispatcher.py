@@ -75,7 +75,7 @@ class Dispatcher:
         merit = self.holder.merit_curves(self._reading())
         ramps, max_v = list(merit.ramps), merit.ladder.site.max_v
         for curve, (place_v, shift_v, ramp_v) in self.moves.items():
-            if curve < len(ramps) and place_v == merit.places_v[curve]:
+            if curve in merit.movable and place_v == merit.places_v[curve]:
                 ramps[curve] = Ramp(min(ramps[curve].start_v + shift_v, max_v), ramp_v)
         return self.holder.set_point(merit, ramps)
 
@@ -118,7 +118,7 @@ class Dispatcher:
         if not grid.is_whole:
             return merit, None
         load_w = np.abs(grid.demand_w.sum())
-        blocks = Supply.of(merit.ladder, grid.units, load_w, merit.battery_lines)
+        blocks = Supply.of(merit.ladder, grid.units, load_w, merit.value.lines)
         return merit, blocks if blocks and blocks.free.any() else None
 
     def _moves(self, merit: MeritCurves, blocks: Supply, shift_v: Floats) -> dict[int, Move]:
@@ -126,7 +126,7 @@ class Dispatcher:
         return {
             n: Move(merit.places_v[n], start_v[block] - merit.ramps[n].start_v, ramp_v[block])
             for n, block in blocks.own(self.own).items()
-            if n < len(merit.ramps)
+            if n in merit.movable
         }
 
     def _reading(self, capacity_w: float | None = None) -> Measurement:
@@ -140,6 +140,7 @@ class Dispatcher:
             "moves": [[curve, *move] for curve, move in self.base_moves.items()],
             "failures_left": self.failures_left,
             "diary": self.holder.history.memory() if is_battery else None,
+            "shortages": self.holder.shortages.memory() if is_battery else None,
             "tuner": self.tuner.memory(),
         }
 
@@ -148,5 +149,7 @@ class Dispatcher:
         self.failures_left = memory["failures_left"]
         if memory["diary"]:
             self.holder.history.restore(memory["diary"])
+        if memory.get("shortages"):
+            self.holder.shortages.restore(memory["shortages"])
         if "tuner" in memory:
             self.tuner.restore(memory["tuner"])

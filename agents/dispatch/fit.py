@@ -19,7 +19,6 @@ from agents.dispatch.cases import Cases
 from agents.dispatch.steady_states import Curves, States, by_bus, settle, times
 from powertalk.arrays import Floats
 from powertalk.ladder import Ladder
-from powertalk.optimum import SOLVED
 
 #: In rated voltages: the roundings of a fit from merit order, and the least of the band's edges.
 ROUNDINGS, EDGE_ROUNDING = (2e-3, 6e-4, 2e-4), 2.5e-4
@@ -33,6 +32,8 @@ LEAST_PRICE = 0.03
 #: Moving a curve by the band's width counts as half this share of the cost. Where it hardly
 #: matters, all agents so leave a curve in the same place.
 LOYALTY = 0.03
+#: daqp's code for success.
+SOLVED = 1
 
 
 class Trial(NamedTuple):

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from agents.merit.battery_plan import BatteryPlan, StoredValue, probe_slot
 from agents.merit.load_history import LoadHistory
-from agents.merit.stored_energy import Outlook, charge_price, fleet_split
-from powertalk.battery_lines import BatteryLines, battery_lines, charging_line, price_by_charge
+from agents.merit.shortages import Shortages, Stance
+from powertalk.battery_lines import BatteryLines, charging_line
 from powertalk.ladder import Ladder
 from powertalk.merit_droop import droop_line, generator_ramp
-from powertalk.plan import SHORT_SLOTS, Plan
+from powertalk.plan import Plan
 from powertalk.signals import Measurement, SetPoint
-from powertalk.site import Nameplate, Site
 
 
 class Ramp(NamedTuple):
@@ -34,71 +34,79 @@ class MeritCurves:
     A generator has one curve. A battery has two: discharging, then charging.
     """
 
-    def __init__(
-        self, site: Site, own: int, measurement: Measurement, history: LoadHistory
-    ) -> None:
-        self.ladder = ladder = Ladder(site.at(measurement.epoch))
-        plate, charge = ladder.site.ders[own], measurement.charge
-        self._split: float | None = None
-        self._price: float | None = None
-        if ladder.batteries and site.backup_bus is not None:
-            outlook = Outlook.after(ladder, history, measurement.epoch)
-            if outlook.is_worth_planning(ladder):
-                self._split = fleet_split(ladder, outlook)
-                if charge:
-                    self._price = charge_price(
-                        ladder, plate, outlook, history, charge, measurement.capacity_w
-                    )
-        if plate.battery:
-            lines = self.battery_lines(plate, charge.soc if charge else 0.5)
-            # A grid that tells no state of charge cannot take a charging curve either.
-            self.ramps = list(battery_ramps(lines))[: 2 if charge else 1]
+    def __init__(self, holder: "CurveHolder", measurement: Measurement) -> None:
+        self.ladder = ladder = Ladder(holder.plan.site.at(measurement.epoch))
+        plate = ladder.site.ders[holder.own]
+        spare_w = holder.shortages.spare_w(measurement)
+        self.value = value = StoredValue(ladder, plate, measurement, holder.history, spare_w)
+        self.battery: BatteryPlan | None = None
+        self.pinned: set[int] = set()
+        """The curves that no estimate may move."""
+        if plate.battery and measurement.charge:
+            self.battery = BatteryPlan(holder.plan, value, holder.shortages, measurement)
+            lines, self.pinned = self.battery.lines, self.battery.pinned
+            self.ramps = list(battery_ramps(lines))
             self.places_v = [lines.discharge_gap.top_v, lines.charge_gap.top_v]
-            self.split_v = lines.split_v
+        elif plate.battery:
+            # A grid that tells no state of charge cannot take a charging curve either.
+            lines = value.lines(plate, 0.5)
+            self.ramps, self.places_v = [battery_ramps(lines)[0]], [lines.discharge_gap.top_v]
         else:
             self.ramps = [Ramp(*generator_ramp(ladder, plate, measurement.capacity_w))]
             self.places_v = [self.ramps[0].start_v]
 
-    def battery_lines(self, plate: Nameplate, soc: float) -> BatteryLines:
-        """Other batteries are taken to value energy as this one does."""
-        price = price_by_charge(self.ladder, plate, soc) if self._price is None else self._price
-        return battery_lines(self.ladder, plate, soc, price, self._split)
+    @property
+    def movable(self) -> set[int]:
+        return set(range(len(self.ramps))) - self.pinned
 
 
 class CurveHolder:
     """One DER from epoch to epoch: it makes set-points of ramps, and watches how they fare.
 
-    A battery's tariff planner needs no more than this, so the rivals' batteries have one too.
+    A battery's plan needs no more than this, so the rivals' batteries have one too.
     """
 
     def __init__(self, plan: Plan, own: int) -> None:
         self.plan, self.own = plan, own
         self.history = LoadHistory(plan.site.epoch_s)
+        self.shortages = Shortages(plan, own, self.history)
+        self._stance = Stance()
         self._following = (False, False)
         """Whether each of a battery's curves stands in the idle window, so follows the load."""
 
+    @property
+    def is_watchful(self) -> bool:
+        """Whether it is a battery that may meet a shortage, and so decides slot by slot."""
+        is_battery = self.plan.site.ders[self.own].battery is not None
+        return is_battery and (self.shortages.is_limited or bool(self.plan.site.load_values))
+
     def merit_curves(self, measurement: Measurement) -> MeritCurves:
-        return MeritCurves(self.plan.site, self.own, measurement, self.history)
+        return MeritCurves(self, measurement)
 
     def set_point(self, merit: MeritCurves, ramps: Sequence[Ramp] = ()) -> SetPoint:
         """For `ramps`, which stand in for those of `merit`. It is taken to be held from now on."""
         ramps = ramps or merit.ramps
-        if len(ramps) == 1:
+        if not merit.battery:
             return droop_line(merit.ladder.site, *ramps[0])
         (giving, taking), (low_v, high_v) = ramps, merit.ladder.window_v
-        giving_v, taking_v = merit.places_v
+        (giving_v, taking_v), (below_v, above_v) = merit.places_v, merit.battery.lines.split_v
         self._following = (low_v < giving_v <= high_v, low_v < taking_v <= high_v)
-        below_v, above_v = merit.split_v
+        self._stance, taking_v = merit.battery.stance, taking.start_v - taking.ramp_v
+        giving_v = giving.start_v if 0 in merit.pinned else min(giving.start_v, below_v)
+        taking_v = taking_v if 1 in merit.pinned else max(taking_v, above_v)
         return SetPoint.two_sided(
-            SetPoint.droop(min(giving.start_v, below_v), giving.ramp_v),
-            charging_line(max(taking.start_v - taking.ramp_v, above_v), taking.ramp_v),
+            SetPoint.droop(min(giving_v, taking_v), giving.ramp_v),
+            charging_line(taking_v, taking.ramp_v),
         )
 
     def watch(self, measurement: Measurement) -> None:
-        """A battery learns from the long slots of operation what the grid asks of it."""
+        """A battery learns from operation what the grid asks of it."""
         if not (measurement.charge and measurement.capacity_w):
             return
-        if measurement.slot > self.plan.training_slots(measurement.epoch) + SHORT_SLOTS:
+        probe = probe_slot(self.plan, measurement.epoch)
+        if measurement.slot >= probe and measurement.applied:
+            self.shortages.note(measurement, self._stance)
+        if measurement.slot > probe:
             given = measurement.voltage_v * measurement.current_a / measurement.capacity_w
             high = measurement.voltage_v > sum(self.plan.site.idle_v) / 2
             self.history.note(measurement.epoch, given, self._following[int(given < 0)], high)

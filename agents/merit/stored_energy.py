@@ -120,7 +120,7 @@ def _drawn_w(
     )
     serving, selling = (buy - wear) * one_way, (sell - wear) * one_way
     storing, buying = surplus / one_way, buy / one_way
-    values = np.unique(np.maximum([serving, selling, storing, buying], 0.0))
+    values = np.unique(np.maximum([serving, selling, storing, buying], min(buying.min(), 0.0)))
     values = values[np.unique(np.linspace(0, len(values) - 1, VALUES).round().astype(int))]
     worth, need_w = (values[1:] + values[:-1])[:, None] / 2, need_w[:, None]
 

@@ -11,6 +11,7 @@ from gridsim.physics.batteries import Batteries
 from gridsim.physics.converters import Converters
 from gridsim.physics.linear_droop import LinearDroop
 from gridsim.physics.regime import Regime
+from gridsim.physics.reserves import ReserveCurves
 from gridsim.physics.steps import Conditions
 from gridsim.physics.truth import Truth
 from gridsim.solver.circuit import Circuit, Islands
@@ -62,9 +63,13 @@ class Plant:
         self.backup = regime.backup_devices(site, truth)
         self._backup = np.array(self.backup).reshape(-1, 5).T[1:, None]
         backup_bus = np.array([device[0] for device in self.backup], dtype=np.intp)
-        self._bus = np.concatenate([truth.der_bus[self.converters.owner], backup_bus])
+        flexible = truth.flexible
+        dimmer_bus = flexible.bus[flexible.dimmable] if flexible else backup_bus[:0]
+        self._bus = np.concatenate([truth.der_bus[self.converters.owner], dimmer_bus, backup_bus])
+        self._first_of_backup = len(self._bus) - len(backup_bus)
         low_w, high_w = self._still_range_w = self._range_w(truth.capacity_w)
-        is_plain = not (truth.motion or self.converters.batteries) and len(truth.islands) == 1
+        is_plain = not (truth.motion or flexible or self.converters.batteries)
+        is_plain &= len(truth.islands) == 1
         idle_v = regime.stands_back_v or regime.idle_v
         self._linear_droop = LinearDroop(truth, idle_v, high_w - low_w) if is_plain else None
 
@@ -95,7 +100,7 @@ class Plant:
     def solve(self, settings: Sequence[SetPoint], fixed_v: Mapping[int, float] = {}) -> State:
         """By the careful solver alone, on a connected network. Raises CollapseError."""
         truth, curves = self.truth, self.converters.curves([settings])
-        devices = self._devices(curves, truth.capacity_w)
+        devices = self._devices(curves, Conditions(truth.loads, truth.capacity_w))
         stiff_s = FIXED_SOURCE * truth.network.conductance_s.max(initial=1.0)
         fixed = [(bus, volts, stiff_s, -math.inf, math.inf) for bus, volts in fixed_v.items()]
         bus, *columns = np.hstack([devices.cases(0), np.reshape(fixed, (-1, 5)).T])
@@ -110,8 +115,15 @@ class Plant:
         network, islands = self.truth.network, self.truth.islands
         return Islands(network, islands, self._bus) if len(islands) > 1 else Circuit(network)
 
+    @cached_property
+    def _reserve_curves(self) -> ReserveCurves:
+        is_limited = self.truth.backup_capacity_w < math.inf and self.site.backup_bus is not None
+        return ReserveCurves(self.site, self.converters, is_limited, not self.regime.is_training)
+
     def _settle_through_kinks(self, curves: Floats, conditions: Conditions) -> States:
-        devices = self._devices(curves, conditions.capacity_w)
+        if self.batteries and (reserves := self.batteries.reserves):
+            curves = self._reserve_curves.in_place_of(curves, reserves, self.batteries.is_empty)
+        devices = self._devices(curves, conditions)
         loads = conditions.loads.repeated(curves.shape[1])
         if not (self.backup and (window_v := self.regime.stands_back_v)):
             return self._states(curves, devices, self._circuit.settle(loads, devices))
@@ -125,19 +137,21 @@ class Plant:
             voltage_v[needed] = self._circuit.settle(loads.cases(needed), devices.cases(needed))
         return self._states(curves, devices, voltage_v)
 
-    def _devices(self, curves: Floats, capacity_w: Floats) -> Devices:
-        """The converters' curves within their limits, and then the backup's two."""
+    def _devices(self, curves: Floats, conditions: Conditions) -> Devices:
+        """The converters' curves within their limits, the dimmable loads, and the backup's two."""
+        capacity_w, backup = conditions.capacity_w, self._first_of_backup
         is_still = capacity_w is self.truth.capacity_w
         low_w, high_w = self._still_range_w if is_still else self._range_w(capacity_w)
         if batteries := self.batteries:
             low_w = np.where(batteries.is_full, 0.0, low_w)
-            high_w = np.where(batteries.is_empty, 0.0, high_w)
+            high_w = np.where(batteries.is_spent, 0.0, high_w)
         if self.converters.batteries:
             by_der = low_w, high_w, capacity_w
             low_w, high_w, capacity_w = (each.take(self.converters.owner, -1) for each in by_der)
         fields, rows, count = curves.shape
         table = np.empty((fields, rows, len(self._bus)))
-        table[..., :count], table[..., count:] = curves, self._backup
+        table[..., :count], table[..., backup:] = curves, self._backup
+        table[..., count:backup] = 0 if conditions.dimmers is None else conditions.dimmers
         table[1, :, :count] *= capacity_w
         np.minimum(np.maximum(curves[2:], low_w), high_w, out=table[2:, :, :count])
         return Devices(self._bus, table[0], table[1], table[2], table[3])
@@ -165,5 +179,5 @@ class Plant:
             limited |= dark[:, : converters.ders]
         if converters.batteries:
             power_w[:, converters.batteries] += power_w[:, converters.ders : count]
-        backup_w = np.add.reduce(power_w[:, count:], axis=1)
+        backup_w = np.add.reduce(power_w[:, self._first_of_backup :], axis=1)
         return States(voltage_v, power_w[:, : converters.ders], backup_w, limited)

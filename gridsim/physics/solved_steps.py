@@ -14,7 +14,7 @@ from powertalk.arrays import Floats, Indices, Mask
 
 
 class SolvedSteps(NamedTuple):
-    """Arrays have a row for each step. One in which a battery stopped has a row for each part."""
+    """Arrays have a row for each step. One that was cut short has a row for each part."""
 
     step: Indices
     offset_s: Floats
@@ -26,11 +26,19 @@ class SolvedSteps(NamedTuple):
     limited: Mask
     capacity_w: Floats
     stored_wh: Floats
+    served_w: Floats
+    """To each load that gives way."""
 
     @classmethod
     def joined(cls, parts: Iterable["SolvedSteps"]) -> "SolvedSteps":
         first, *others = parts
         return cls(*map(np.concatenate, zip(first, *others, strict=True))) if others else first
+
+    def less(self, done_s: float) -> "SolvedSteps":
+        """Without the first `done_s` of the first step."""
+        offset_s, length_s = self.offset_s.copy(), self.length_s.copy()
+        offset_s[0], length_s[0] = offset_s[0] + done_s, length_s[0] - done_s
+        return self._replace(offset_s=offset_s, length_s=length_s)
 
     def cut(self, length_s: Floats, stored_wh: Floats) -> "SolvedSteps":
         """The first steps, with these lengths and charges."""
@@ -47,7 +55,9 @@ def trajectory_of(steps: Steps, log: list[tuple[Truth, SolvedSteps]]) -> Traject
         loads = steps.conditions(truth, part.step).loads
         parts.append(part)
         load_w.append(loads.current_a(np.where(part.voltage_v, part.voltage_v, 1)) * part.voltage_v)
-        demand_w.append(np.full(len(part.step), loads.total_w))
+        demand_w.append(loads.total_w + part.served_w.sum(axis=1))
+        if truth.flexible:
+            load_w[-1] += truth.flexible.by_bus(part.served_w, truth.network.buses)
     whole = SolvedSteps.joined(parts)
     return Trajectory(
         steps.slot[whole.step],
@@ -60,4 +70,6 @@ def trajectory_of(steps: Steps, log: list[tuple[Truth, SolvedSteps]]) -> Traject
         whole.stored_wh,
         whole.backup_w,
         np.concatenate(demand_w),
+        steps.wanted_w(log[0][0], whole.step),
+        whole.served_w,
     )

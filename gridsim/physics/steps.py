@@ -18,6 +18,8 @@ class Conditions(NamedTuple):
 
     loads: Loads
     capacity_w: Floats
+    dimmers: Floats | None = None
+    """The dimmable loads as devices: each field of `Devices` but the bus, by step and load."""
 
 
 class Steps:
@@ -26,7 +28,11 @@ class Steps:
         self.slot_start_s = np.concatenate([[0.0], np.cumsum(slot_lengths_s[:-1])])
         motion = truth.motion
         changes_s = motion.starts_s[1:] if motion else np.empty(0)
-        self.slot, self.offset_s = self._cut(slot_lengths_s, changes_s)
+        cuts_s = changes_s
+        for time_s, _ in truth.sequel:
+            if not (np.abs(cuts_s - time_s) < SLIVER_S).any():
+                cuts_s = np.sort(np.append(cuts_s, time_s))
+        self.slot, self.offset_s = self._cut(slot_lengths_s, cuts_s)
         """Each step's slot, and when in that slot it starts."""
         self.number = np.arange(len(self.slot))
         first = np.searchsorted(self.slot, np.arange(len(slot_lengths_s) + 1))
@@ -37,6 +43,8 @@ class Steps:
         self.length_s = end_s - self.offset_s
         start_s = self.slot_start_s[self.slot] + self.offset_s
         self._row = np.searchsorted(changes_s, start_s + 2 * SLIVER_S)
+        self.sequel = {int(start_s.searchsorted(s - 2 * SLIVER_S)): k for s, k in truth.sequel}
+        """The truths that begin within a slot, by their first step."""
         self._jitter: Floats | None = None
         if motion and motion.load_jitter:
             shape = (len(self.slot), truth.network.buses)
@@ -53,6 +61,12 @@ class Steps:
         if self._jitter is not None:
             loads_w = [load_w * self._jitter[steps] for load_w in loads_w]
         return Conditions(Loads(truth.loads.rated_v, *loads_w), capacity_w)
+
+    def wanted_w(self, truth: Truth, steps: slice | Indices) -> Floats:
+        """By step, and load that gives way."""
+        table = truth.flexible.wanted_w if truth.flexible else np.empty((1, 0))
+        wanted_w: Floats = table.take(self._row[steps], 0, mode="clip")
+        return wanted_w
 
     def repeats(self, steps: slice) -> Mask:
         """For each step but the first, whether its conditions are those of the one before."""

@@ -1,5 +1,6 @@
-"""The true values of a grid at one time, and the least cost at which it could run."""
+"""The true values of a grid at one time."""
 
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,10 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from powertalk.arrays import Floats, Indices
+from powertalk.arrays import Floats, Indices, Mask
 from powertalk.balance import Loads, Network
-from powertalk.optimum import Offers, Optimum, least_cost
-from powertalk.site import Site
 
 
 class Storage(NamedTuple):
@@ -20,6 +19,24 @@ class Storage(NamedTuple):
     charge_w: Floats
     soc: Floats
     """At the start of the run."""
+
+
+class Flexible(NamedTuple):
+    """The loads that give way."""
+
+    bus: Indices
+    value: Floats
+    dimmable: Mask
+    line_ohm: Floats
+    """Each allows for the drop that its own current makes in this much line."""
+    wanted_w: Floats
+    """A row for each of the profiles' steps, or a single row if they do not move."""
+
+    def by_bus(self, watts: Floats, buses: int) -> Floats:
+        """The last axis of `watts` is the loads."""
+        sums = np.zeros((*watts.shape[:-1], buses))
+        np.add.at(sums.T, self.bus, watts.T)
+        return sums
 
 
 class Watts(NamedTuple):
@@ -62,6 +79,19 @@ class Truth:
     backup_capacity_w: float = 0.0
     storage: Storage | None = None
     motion: Motion | None = None
+    flexible: Flexible | None = None
+    export_limit_w: float | None = None
+    """The most that the backup takes, if that is not its capacity."""
+    lost_load_cost: float | None = None
+    """As the scenario gives it."""
+    gives_reserve: bool = False
+    """Whether batteries give out their reserve in a shortage."""
+    sequel: tuple[tuple[float, "Truth"], ...] = ()
+    """At an epoch's start: each change that falls within a slot, with its time in the epoch."""
+
+    @property
+    def export_w(self) -> float:
+        return self.backup_capacity_w if self.export_limit_w is None else self.export_limit_w
 
     @property
     def storage_wh(self) -> Floats:
@@ -74,6 +104,14 @@ class Truth:
     @cached_property
     def islands(self) -> list[Indices]:
         return self.network.islands()
+
+    def all_on(self) -> "Truth":
+        """A still grid, in which the loads that could give way count among their buses' own."""
+        if not (flexible := self.flexible):
+            return self
+        p_w = self.loads.p_w + flexible.by_bus(flexible.wanted_w[0], self.network.buses)
+        loads = dataclasses.replace(self.loads, p_w=p_w)
+        return dataclasses.replace(self, loads=loads, motion=None, flexible=None)
 
     def parts(self) -> Iterator[tuple[Indices, Indices, "Truth"]]:
         """Each island's buses and DERs, and the island as a still grid of its own."""
@@ -88,33 +126,9 @@ class Truth:
                 int(backup[0]) if len(backup) else None,
                 self.backup_capacity_w,
                 Storage(*(each[ders] for each in self.storage)) if self.storage else None,
+                export_limit_w=self.export_limit_w,
             )
             yield buses, ders, part
-
-    def optima(self, site: Site) -> Iterator[tuple[Indices, Optimum]]:
-        """Each island's buses, and its least-cost dispatch with the backup's bus at rated voltage.
-
-        An island without the backup has the mean of its DERs' buses at rated voltage.
-        """
-        for buses, ders, part in self.parts():
-            plates = [site.ders[der] for der in ders]
-            offers = Offers(
-                part.der_bus,
-                np.zeros(len(ders)),
-                part.capacity_w,
-                np.array([plate.cost for plate in plates]),
-                np.array([plate.cost_quadratic for plate in plates]),
-            )
-            anchor = np.zeros(part.network.buses)
-            if part.backup_bus is not None:
-                anchor[part.backup_bus] = 1
-                offers = offers.with_backup(
-                    part.backup_bus, part.backup_capacity_w, site.backup_cost
-                )
-            else:
-                anchor[part.der_bus if len(ders) else 0] = 1
-            band_v = (site.min_v, site.max_v)
-            yield buses, least_cost(part.network, part.loads, offers, anchor / anchor.sum(), band_v)
 
     def to_dict(self) -> dict[str, Any]:
         network, loads = self.network, self.loads
@@ -125,6 +139,9 @@ class Truth:
             "backup": [self.backup_bus, self.backup_capacity_w],
             "storage": self.storage and [each.tolist() for each in self.storage],
             "motion": self.motion and self.motion.to_wire(),
+            "flexible": self.flexible and [each.tolist() for each in self.flexible],
+            "settings": [self.export_limit_w, self.lost_load_cost, self.gives_reserve],
+            "sequel": [(time_s, truth.to_dict()) for time_s, truth in self.sequel],
         }
 
     @classmethod
@@ -133,7 +150,8 @@ class Truth:
         rated_v, *loads = data["loads"]
         der_bus, capacity_w = data["ders"]
         backup_bus, backup_capacity_w = data["backup"]
-        storage, motion = data.get("storage"), data.get("motion")
+        storage, motion, flexible = data["storage"], data["motion"], data["flexible"]
+        export_limit_w, lost_load_cost, gives_reserve = data["settings"]
         return cls(
             Network(buses, np.array(ends, dtype=np.intp).reshape(-1, 2), np.array(conductance_s)),
             Loads(rated_v, *map(np.array, loads)),
@@ -143,4 +161,9 @@ class Truth:
             backup_capacity_w,
             Storage(*map(np.array, storage)) if storage else None,
             Motion.from_wire(motion) if motion else None,
+            Flexible(*map(np.array, flexible)) if flexible else None,
+            export_limit_w,
+            lost_load_cost,
+            gives_reserve,
+            tuple((time_s, cls.from_dict(truth)) for time_s, truth in data["sequel"]),
         )

@@ -1,30 +1,36 @@
 """The physical grid through time: settings go in, and what each converter senses comes out.
 
 docs/field.md gives the model. A run of slots is cut into `Steps`, the `Plant` settles them all at
-once, the `Batteries` say how far that holds, and the `Sensors` average the result over each slot.
+once, the `Batteries` and the loads' `Switches` say how far that holds, and the `Sensors` average
+the result over each slot.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from gridsim.physics.batteries import Batteries
 from gridsim.physics.converters import Converters, Errors
-from gridsim.physics.plant import Plant, States
+from gridsim.physics.flexible_loads import FlexibleLoads, training_drop_v
+from gridsim.physics.plant import Plant
 from gridsim.physics.regime import Regime
 from gridsim.physics.sensors import Sensed, Sensors
 from gridsim.physics.solved_steps import SolvedSteps, trajectory_of
-from gridsim.physics.steps import Steps
+from gridsim.physics.steps import Conditions, Steps
+from gridsim.physics.switches import Seen
 from gridsim.physics.truth import Truth
 from gridsim.records.trajectory import Trajectory
-from powertalk.arrays import Floats
+from powertalk.arrays import Floats, Indices
 from powertalk.hardware import IDEAL
+from powertalk.merit_droop import merit_line
 from powertalk.plan import Plan
 from powertalk.signals import OPENING_SLOT, Charge, SetPoint
+from powertalk.site import Site
 
 #: Steps are solved so many at a time that no array has much more than this many numbers.
 BATCH_NUMBERS = 200_000
-#: After a battery has stopped, batches start this many times shorter.
+#: After a battery or a load has switched, batches start this many times shorter.
 CROWDED_BATCHES = 16
 
 
@@ -38,13 +44,20 @@ class World:
         errors = None if is_ideal else Errors.drawn(plan.site, seed)
         self.converters, self.sensors = Converters(plan.site, errors), Sensors(plan, seed, errors)
         self.batteries: Batteries | None = None
-        self.slot = OPENING_SLOT
+        self.loads: FlexibleLoads | None = None
+        self.slot, self._site = OPENING_SLOT, plan.site
         self._log: list[tuple[Truth, SolvedSteps]] = []
 
     def begin_epoch(self, epoch: int, truth: Truth, settings: Sequence[SetPoint]) -> Sensed:
         """The opening's readings, under the `settings` that the converters still hold."""
-        last = self._log[-1][1] if self._log else None
+        last, last_site = self._log[-1][1] if self._log else None, self._site
         self.begin_unread(epoch, truth)
+        if self.loads and self._training:
+            site, soc = last_site if last else self._site, self.soc.tolist()
+            fresh = (
+                merit_line(site, n, soc[n], w) for n, w in enumerate(truth.capacity_w.tolist())
+            )
+            self._hold_loads(site, settings if last else list(fresh))
         self.sensors.begin_epoch(epoch, self.steps, truth.der_bus)
         before = last or self._settle(self._curves(settings), slice(1))
         capacity_w = self.steps.conditions(truth, slice(1)).capacity_w.reshape(1, -1)
@@ -60,7 +73,12 @@ class World:
         self.slot, self.window_slot, self._log = OPENING_SLOT, plan.training_slots(epoch), []
         self.steps = Steps(np.array(plan.slot_lengths_s(epoch)), truth, self.seed, epoch)
         if truth.storage and not self.batteries:
-            self.batteries = Batteries(plan.site, truth.storage)
+            self.batteries = Batteries(plan.site, truth.storage, truth.gives_reserve)
+        if truth.flexible and not self.loads:
+            self.loads = FlexibleLoads(truth.flexible, plan.site.rated_v)
+        self._start_s = epoch * plan.site.epoch_s
+        if self.loads or truth.gives_reserve:
+            self._site = plan.site.at(epoch)
         self.change_truth(truth)
 
     def change_truth(self, truth: Truth) -> None:
@@ -93,10 +111,20 @@ class World:
         storage_wh, charge_w = float(self.truth.storage_wh[der]), float(self.truth.charge_w[der])
         return Charge(float(soc), storage_wh, charge_w) if storage_wh else None
 
-    def _enter(self, truth: Truth, *, training: bool) -> None:
-        self.truth, self._training, site = truth, training, self.plan.site
+    def _enter(self, truth: Truth, *, training: bool, site: Site | None = None) -> None:
+        self.truth, self._training, site = truth, training, site or self._site
         regime = Regime.training(self.plan) if training else Regime.operation(site)
         self.plant = Plant(site, truth, regime, self.converters, self.batteries)
+        if self.loads:
+            self.loads.tune(site, training_drop_v(self.plan) if training else None)
+
+    def _hold_loads(self, site: Site, settings: Sequence[SetPoint]) -> None:
+        """Through a training they keep what operation, at the prices of `site`, would give them."""
+        assert self.loads
+        self._enter(self.truth, training=False, site=site)
+        served_w = self._settle_switched(self._curves(settings), slice(0, 1), 0.0).served_w[0]
+        self._enter(self.truth, training=True)
+        self.loads.hold(served_w)
 
     def _curves(self, settings: Sequence[SetPoint]) -> Floats:
         return self.converters.curves([settings])
@@ -109,50 +137,78 @@ class World:
         batch = most = BATCH_NUMBERS // (self.truth.network.buses + curves.shape[-1]) + 1
         parts, done_s = [], 0.0
         while step < end:
-            if self._training and step >= operation:
-                self._enter(self.truth, training=False)
-            span = slice(step, min(step + batch, end, operation if self._training else end))
-            rows = curves
+            if step in steps.sequel or (self._training and step >= operation):
+                truth = steps.sequel.pop(step, self.truth)
+                self._enter(truth, training=self._training and step < operation)
+            stop = min(step + batch, end, operation if self._training else end, *steps.sequel)
+            span, rows = slice(step, stop), curves
             if end > steps.first[first_slot] + 1:
                 rows = curves.take(steps.slot[span] - first_slot, 1, mode="clip")
-            played = self._settle(rows, span)
-            step, done_s, played = self._book(played, done_s)
-            # What was solved beyond a battery's stop is wasted, and stops come in crowds.
+            step, done_s, played = self._book(self._settle_switched(rows, span, done_s), done_s)
+            # What was solved beyond a stop is wasted, and stops come in crowds.
             batch = min(2 * batch if step == span.stop else most // CROWDED_BATCHES + 1, most)
             parts.append(played)
             self._log.append((self.truth, played))
         self.slot += slots
         return parts
 
+    def _settle_switched(self, curves: Floats, span: slice, done_s: float) -> SolvedSteps:
+        """Once the loads that are due to have switched. The first step has run for `done_s`."""
+        played = self._settle(curves, span)
+        played = played.less(done_s) if done_s else played
+        if not self.loads or len(self.loads.switches.steady_s(seen := self._seen(played))):
+            return played
+        first = curves[:, :1], slice(span.start, span.start + 1)
+        self.loads.switches.switch(seen, lambda: self._seen(self._settle(*first)))
+        return self._settle(curves, span).less(done_s)
+
+    def _seen(self, played: SolvedSteps) -> Seen:
+        assert self.loads
+        steps = self.steps
+        start_s = self._start_s + steps.slot_start_s[steps.slot[played.step]] + played.offset_s
+        own_v = self.loads.seen_v(played.voltage_v, played.served_w)
+        return Seen(start_s, played.length_s, own_v, steps.wanted_w(self.truth, played.step) > 0)
+
     def _settle(self, curves: Floats, span: slice) -> SolvedSteps:
         """A step that repeats the one before it is not solved again."""
         steps, conditions = self.steps, self.steps.conditions(self.truth, span)
         if curves.shape[1] > 1 and (repeats := steps.repeats(span)).any():
             fresh = np.append(True, ~repeats | (curves[:, 1:] != curves[:, :-1]).any(axis=(0, 2)))
-            of_fresh = steps.conditions(self.truth, steps.number[span][fresh])
-            states = self.plant.settle_each(curves.compress(fresh, 1), of_fresh)
-            states = States._make(each.take(fresh.cumsum() - 1, 0) for each in states)
+            numbers = steps.number[span][fresh]
+            of_fresh = steps.conditions(self.truth, numbers)
+            found = self._solve(curves.compress(fresh, 1), of_fresh, numbers)
+            states = [each.take(fresh.cumsum() - 1, 0) for each in found]
         else:
-            states = self.plant.settle_each(curves, conditions)
-        own = np.empty((2, *states.power_w.shape))
+            states = self._solve(curves, conditions, span)
+        voltage_v, power_w, backup_w, limited, served_w = states
+        own = np.empty((2, *power_w.shape))
         own[0], own[1] = conditions.capacity_w, np.nan
         times = steps.number[span], steps.offset_s[span], steps.length_s[span]
-        voltage_v, power_w, backup_w, limited = states
-        return SolvedSteps(*times, voltage_v, power_w, backup_w, limited, own[0], own[1])
+        return SolvedSteps(*times, voltage_v, power_w, backup_w, limited, own[0], own[1], served_w)
+
+    def _solve(self, curves: Floats, conditions: Conditions, steps: slice | Indices) -> list[Any]:
+        """The fields of `States`, and what the loads that give way were served."""
+        if not self.loads:
+            return [*self.plant.settle_each(curves, conditions), np.empty((curves.shape[1], 0))]
+        wanted_w = self.steps.wanted_w(self.truth, steps)
+        states, served_w = self.loads.settle(self.plant, curves, conditions, wanted_w)
+        return [*states, served_w]
 
     def _book(self, played: SolvedSteps, done_s: float) -> tuple[int, float, SolvedSteps]:
-        """Keep what holds until a battery stops or resumes. The first step has run for `done_s`.
+        """Keep what holds until a battery or a load switches. The first step has run for `done_s`.
 
         Also returns the step to go on from, and how long that one has run.
         """
-        if not self.batteries:
+        if not (self.batteries or self.loads):
             return int(played.step[-1]) + 1, 0.0, played
-        offset_s, length_s = played.offset_s.copy(), played.length_s.copy()
-        offset_s[0], length_s[0] = offset_s[0] + done_s, length_s[0] - done_s
-        booked = self.batteries.book(played.power_w, length_s)
-        last = len(booked.length_s) - 1
-        done_s = (0.0 if last else done_s) + booked.length_s[last]
-        is_over = booked.length_s[last] == length_s[last] or done_s >= played.length_s[last]
-        kept = played._replace(offset_s=offset_s).cut(*booked)
-        step = int(played.step[last])
+        length_s, stored_wh = played.length_s, played.stored_wh
+        if self.loads:
+            length_s = self.loads.switches.steady_s(self._seen(played))
+        if self.batteries:
+            length_s, stored_wh = self.batteries.book(played.power_w[: len(length_s)], length_s)
+        kept, last = played.cut(length_s, stored_wh), len(length_s) - 1
+        if self.loads:
+            self.loads.switches.watch(self._seen(kept))
+        step, done_s = int(played.step[last]), (0.0 if last else done_s) + length_s[last]
+        is_over = length_s[last] == played.length_s[last] or done_s >= self.steps.length_s[step]
         return (step + 1, 0.0, kept) if is_over else (step, done_s, kept)

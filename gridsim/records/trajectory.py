@@ -16,7 +16,7 @@ class Trajectory:
     length_s: Floats
     voltage_v: Floats
     load_w: Floats
-    """What each bus's loads took."""
+    """What each bus's loads took, those that give way included."""
     power_w: Floats
     capacity_w: Floats
     limited: Mask
@@ -24,7 +24,10 @@ class Trajectory:
     """At the end of the step; NaN for a DER that is no battery."""
     backup_w: Floats
     demand_w: Floats
-    """What all loads would take at rated voltage, whether or not they were fed."""
+    """What the buses' own loads would take at rated voltage, fed or not, and the others took."""
+    wanted_w: Floats
+    served_w: Floats
+    """These two are by load that gives way."""
 
     def by_slot(self, values: Floats) -> Floats:
         """The mean over each slot of values that have a row for each step."""

@@ -1,6 +1,5 @@
 """How long fixed curves would leave the band, judged by a scenario's steady states alone."""
 
-import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -49,14 +48,14 @@ class Voltages(NamedTuple):
 
 
 class BandSurvey:
-    """It takes each epoch's mean loads, with ideal converters and no fault."""
+    """It takes each epoch's mean loads, all on, with ideal converters and no fault."""
 
     def __init__(self, truths: Truths) -> None:
         self.truths = truths
 
     def voltages(self, site: Site, curves: Curves) -> Voltages:
         """A grid that goes dark is left out, as no threshold would light it."""
-        truth, states = self.truths.at(0), self._states
+        truth, states = self.truths.at(0).all_on(), self._states
         batteries = truth.storage and Batteries(site, truth.storage)
         plant = Plant(site, truth, Regime.operation(site), batteries=batteries)
         left_s, found = states.length_s.copy(), []
@@ -93,7 +92,10 @@ class BandSurvey:
     def _states(self) -> SteadyStates:
         scenario, chosen = self.truths.scenario, list(self._chosen_epochs())
         epochs = [epoch for epoch, _ in chosen]
-        means = (dataclasses.astuple(self.truths.timeline.mean(epoch)) for epoch in epochs)
+        means = [
+            (k.capacity_w, k.load_z_w, k.load_i_w, k.load_p_w + self.truths.wanted_by_bus_w(k))
+            for k in map(self.truths.timeline.mean, epochs)
+        ]
         capacity_w, *loads_w = map(np.array, zip(*means, strict=True))
         length_s = scenario.dispatch.epoch_s * np.array([count for _, count in chosen], dtype=float)
         return SteadyStates(epochs, Loads(scenario.grid.rated_v, *loads_w), capacity_w, length_s)
@@ -115,4 +117,4 @@ class BandSurvey:
 
     def _shortfall_w(self, epoch: int) -> float:
         at = self.truths.timeline.at(epoch)
-        return float((at.load_z_w + at.load_i_w + at.load_p_w).sum() - at.capacity_w.sum())
+        return float(self.truths.demand_w(at).sum() - at.capacity_w.sum())

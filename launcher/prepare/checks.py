@@ -93,7 +93,7 @@ def flow_problems(scenario: Scenario) -> Findings:
 
 
 def _overload(scenario: Scenario) -> tuple[str, str]:
-    truth = Truths(scenario).at(0)
+    truth = Truths(scenario).at(0).all_on()
     return "bus", (
         f"the network cannot carry its load of {truth.loads.demand_w.sum():,.0f} W at "
         f"{scenario.grid.rated_v:g} V, and the voltage collapses; {UNITS_HINT}"

@@ -1,11 +1,13 @@
 """Which of a scenario's faults are in force in each slot, and what they do to the grid."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gridsim.links.link_faults import LinkFaults
+from gridsim.physics.steps import SLIVER_S
 from gridsim.physics.truth import Truth
 from launcher.prepare.truths import Truths
 from launcher.scenario.der_names import DerNames
@@ -17,23 +19,26 @@ DEFAULT_PAUSE_SLOTS = 50
 DEFAULT_DELAY_SLOTS = 2
 #: As a share of rated voltage.
 DEFAULT_BIAS = 0.0025
-PHYSICAL = ("trip", "load_step", "line_open", "line_change")
+PHYSICAL = ("trip", "load_step", "line_open", "line_change", "outage")
+OF_PROCESSES = ("kill", "restart")
 
 #: An epoch, and a slot in it.
 Moment = tuple[int, int]
 
 
-class _Span(NamedTuple):
+class Span(NamedTuple):
     fault: Fault
     start: Moment
     end: Moment
+    """The first slot that begins without it."""
+    cut: tuple[Moment, float] | None = None
+    """For a physical fault that ends within a slot: that slot, and the time in its epoch."""
 
 
 class FaultSchedule:
     def __init__(self, truths: Truths, plan: Plan) -> None:
         self.truths, self.plan, self.names = truths, plan, DerNames.of(truths.scenario)
-        spans = (_Span(f, (f.epoch, f.slot), self._end(f)) for f in truths.scenario.faults)
-        self.spans = sorted(spans, key=lambda span: span.start)
+        self.spans = sorted(map(self._span, truths.scenario.faults), key=lambda span: span.start)
 
     def boundaries(self, epoch: int) -> list[int]:
         """The slots of this epoch at which something changes, and slot 0."""
@@ -45,17 +50,35 @@ class FaultSchedule:
 
     def process_actions(self, moment: Moment) -> list[tuple[str, int]]:
         """Each `kill` or `restart` due now, with its DER."""
-        due = [fault for fault in self.starting(moment) if fault.kind in ("kill", "restart")]
-        return [(fault.kind, self._der(fault)) for fault in due]
+        spans = [span for span in self.spans if span.fault.kind in OF_PROCESSES]
+        due = [("restart", k.fault) for k in spans if k.fault.duration_s and k.end == moment]
+        due += [
+            ("kill" if k.fault.duration_s else k.fault.kind, k.fault)
+            for k in spans
+            if k.start == moment
+        ]
+        return [(action, self._der(fault)) for action, fault in due]
 
     def physical(self, moment: Moment) -> list[Fault]:
         return [fault for fault in self._active(moment) if fault.kind in PHYSICAL]
 
     def truth(self, moment: Moment) -> Truth:
+        """As that slot begins."""
+        truth, cuts = self.truth_after(moment, -math.inf), () if moment[1] else self.cuts(moment[0])
+        sequel = tuple((time_s, self.truth_after(within, time_s)) for within, time_s in cuts)
+        return dataclasses.replace(truth, sequel=sequel) if sequel else truth
+
+    def truth_after(self, moment: Moment, time_s: float) -> Truth:
+        """Without the faults that have ended in that slot by this time in its epoch."""
         truth = self.truths.at(moment[0])
-        for fault in self.physical(moment):
-            truth = self._struck(truth, fault)
+        for fault, start, end, cut in self.spans:
+            is_over = cut is not None and cut <= (moment, time_s)
+            if fault.kind in PHYSICAL and start <= moment < end and not is_over:
+                truth = self._struck(truth, fault)
         return truth
+
+    def cuts(self, epoch: int) -> list[tuple[Moment, float]]:
+        return sorted({span.cut for span in self.spans if span.cut and span.cut[0][0] == epoch})
 
     def links(self, moment: Moment) -> list[LinkFaults]:
         links = [LinkFaults() for _ in self.plan.site.ders]
@@ -70,6 +93,24 @@ class FaultSchedule:
 
     def _der(self, fault: Fault) -> int:
         return self.names.ids.index(self.names.meanings[fault.der or ""][0])
+
+    def _span(self, fault: Fault) -> Span:
+        start = fault.epoch, fault.slot
+        if not fault.duration_s:
+            return Span(fault, start, self._end(fault))
+        plan, epoch_s = self.plan, self.plan.site.epoch_s
+        after_s = sum(plan.slot_lengths_s(fault.epoch)[: fault.slot]) + fault.duration_s
+        epoch = fault.epoch + int((after_s + SLIVER_S) // epoch_s)
+        time_s = after_s - (epoch - fault.epoch) * epoch_s
+        edges_s = np.cumsum([0.0, *plan.slot_lengths_s(epoch)])
+        slot = int(edges_s[:-1].searchsorted(time_s - 2 * SLIVER_S))
+        # It holds for one slot at least, however short it is.
+        slot = max(slot, fault.slot + 1) if epoch == fault.epoch else slot
+        is_within = (
+            slot and edges_s[slot - 1] + 2 * SLIVER_S < time_s < edges_s[slot] - 2 * SLIVER_S
+        )
+        cut = ((epoch, slot - 1), time_s) if is_within and fault.kind in PHYSICAL else None
+        return Span(fault, start, (epoch, slot) if slot < len(edges_s) - 1 else (epoch + 1, 0), cut)
 
     def _end(self, fault: Fault) -> Moment:
         epochs = self.truths.scenario.epochs
@@ -106,6 +147,8 @@ class FaultSchedule:
 
     def _struck(self, truth: Truth, fault: Fault) -> Truth:
         number = self.truths.bus_number
+        if fault.kind == "outage":
+            return dataclasses.replace(truth, backup_bus=None)
         if fault.kind == "trip":
             return _tripped(truth, self._der(fault))
         if fault.kind == "load_step":

@@ -1,17 +1,18 @@
 """Narrowing the backup's idle window where it would lose the band, as an installer would.
 
 A backup that runs holds its bus at a threshold, and a far bus has only the rest of the band to
-sag or rise in. This is the one place where true values bear on a plan: they choose one of a few
-fixed steps, which then stands in the scenario like any other setting, and is printed.
+sag or rise in. This and `sag` are the only places where true values bear on a plan: they choose one
+of a few fixed steps, which then stands in the scenario like any other setting, and is printed.
 """
 
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from launcher.prepare.band_survey import BandSurvey, Curves, Voltages
 from launcher.prepare.public import site_of
+from launcher.prepare.sag import sag_steps_v, with_surveyed_sag
 from launcher.prepare.truths import Truths
 from launcher.scenario.idle_window import DEAD_BAND_SHARE, defaulted_thresholds
 from launcher.scenario.schema import Scenario
@@ -35,8 +36,9 @@ WORTHWHILE_OUTSIDE, WORTHWHILE_RUN = 0.75, 0.05
 
 def with_narrowed_window(scenario: Scenario) -> tuple[Scenario, list[str]]:
     """The scenario with any default threshold set that has to be, and a note on each."""
+    scenario, on_sag = with_surveyed_sag(scenario)
     if not (keys := defaulted_thresholds(scenario)):
-        return scenario, []
+        return scenario, on_sag
     site = site_of(scenario)
     steps_v = {key: _steps_v(site, key) for key in keys}
     fitted = _narrowed(site, BandSurvey(Truths(scenario)), merit_curves, steps_v)
@@ -51,14 +53,16 @@ def with_narrowed_window(scenario: Scenario) -> tuple[Scenario, list[str]]:
             )
     if fitted.training_idle_v != fitted.idle_v and notes:
         notes[-1] += ". With so narrow a window the backup is told to stand back in training"
-    return _with_thresholds(scenario, changes), notes
+    return _with_thresholds(scenario, changes), notes + on_sag
 
 
 def with_each_window(scenario: Scenario) -> Iterator[Scenario]:
     """With every window that any loads could lead to, the default first."""
     site, keys = site_of(scenario), defaulted_thresholds(scenario)
-    for choice in itertools.product(*([None, *_steps_v(site, key)] for key in keys)):
-        yield _with_thresholds(scenario, dict(zip(keys, choice, strict=True)))
+    steps_v: dict[str, Sequence[float | None]] = {k: [None, *_steps_v(site, k)] for k in keys}
+    steps_v["sag_v"] = sag_steps_v(scenario)
+    for choice in itertools.product(*steps_v.values()):
+        yield _with_thresholds(scenario, dict(zip(steps_v, choice, strict=True)))
 
 
 def narrowed_for_rival(wide: Site, agents: Site, survey: BandSurvey, curves: Curves) -> Site:

@@ -3,13 +3,16 @@
 import dataclasses
 
 from launcher.scenario.idle_window import dead_band_v, thresholds_v
-from launcher.scenario.schema import Conditions, Der, HardwareKeys, Scenario
+from launcher.scenario.schema import LOAD_KEYS, Conditions, Der, HardwareKeys, Scenario
 from launcher.scenario.tariffs import Tariffs
 from powertalk.hardware import GRADES, IDEAL, Hardware
 from powertalk.site import Battery, Nameplate, Site
 
 #: The paper's settings are for this voltage; defaults keep them in proportion.
 PAPER_RATED_V = 400
+#: By default lost load costs this many times the dearest price or the highest value: 10 a kWh at a
+#: price of 0.25. Where all is free it costs the last number.
+OVER_PRICES, OVER_VALUES, FREE_POWER_LOST = 40, 5, 10.0
 
 
 def site_of(scenario: Scenario) -> Site:
@@ -19,7 +22,7 @@ def site_of(scenario: Scenario) -> Site:
     tariffs = Tariffs(scenario)
     source_v, storage_v = thresholds_v(scenario)
     cost, export_price = (backup.cost, backup.export_price) if backup else (0.0, None)
-    return Site(
+    site = Site(
         grid.rated_v,
         *grid.band_v,
         dead_band_v=dead_band_v(scenario),
@@ -38,6 +41,24 @@ def site_of(scenario: Scenario) -> Site:
         backup_tariff=tariffs.of(cost),
         export_tariff=tariffs.of(export_price),
     )
+    return _with_loads(site, scenario) if scenario.loads else site
+
+
+def _with_loads(site: Site, scenario: Scenario) -> Site:
+    """Their values are prices, and as public. So is whether anything never gives way."""
+    values = tuple(sorted({load.value for load in scenario.loads}))
+    site = dataclasses.replace(site, load_values=values, sag_v=scenario.dispatch.sag_v or 0.0)
+    if not any(getattr(bus, key) for bus in scenario.buses for key in LOAD_KEYS):
+        return site
+    given = scenario.dispatch.lost_load_cost
+    value = default_lost_load_cost(site) if given is None else given
+    return dataclasses.replace(site, own_load_value=value)
+
+
+def default_lost_load_cost(site: Site, dearer: float = 0.0) -> float:
+    """`dearer` is a price that the site does not show, such as a quadratic cost's highest."""
+    over_prices = OVER_PRICES * max(site.dearest_price, dearer)
+    return max(over_prices, OVER_VALUES * max(site.load_values, default=0.0)) or FREE_POWER_LOST
 
 
 def _nameplate(scenario: Scenario, der: Der, tariffs: Tariffs) -> Nameplate:

@@ -23,9 +23,9 @@ class Flow:
 
 
 def steady_state(scenario: Scenario) -> Flow:
-    """The first epoch's power flow. Raises CollapseError."""
+    """The first epoch's power flow, with every load on. Raises CollapseError."""
     site, truths = site_of(scenario), Truths(scenario)
-    truth = truths.at(0)
+    truth = truths.at(0).all_on()
     settings = [SetPoint.droop(*plain_droop_v(site, scenario.training))] * len(site.ders)
     fixed_v = {truths.bus_number[source.bus]: source.voltage_v for source in scenario.sources}
     regime, needs_backup = Regime.operation(site), False

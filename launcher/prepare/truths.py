@@ -1,10 +1,13 @@
 """Turn a scenario into the true grid of each epoch."""
 
+from functools import cached_property
+
 import numpy as np
 
-from gridsim.physics.truth import Motion, Storage, Truth, Watts
+from gridsim.physics.truth import Flexible, Motion, Storage, Truth, Watts
+from launcher.prepare.line_drops import own_line_ohm
 from launcher.scenario.schema import Scenario
-from launcher.scenario.timeline import Timeline
+from launcher.scenario.timeline import EpochValues, Timeline
 from powertalk.arrays import Floats
 from powertalk.balance import Loads, Network
 
@@ -33,7 +36,8 @@ class Truths:
         return latest[1]
 
     def _make(self, epoch: int) -> Truth:
-        values, backup = self.timeline.at(epoch), self.scenario.backup
+        scenario, values, backup = self.scenario, self.timeline.at(epoch), self.scenario.backup
+        motion, wanted_w = self._motion(epoch, values)
         return Truth(
             self.network,
             Loads(self.scenario.grid.rated_v, values.load_z_w, values.load_i_w, values.load_p_w),
@@ -42,8 +46,39 @@ class Truths:
             self.bus_number[backup.bus] if backup else None,
             backup.capacity_w if backup else 0.0,
             self._storage(values.capacity_w),
-            self._motion(epoch),
+            motion,
+            self._flexible._replace(wanted_w=wanted_w) if scenario.loads else None,
+            backup.export_w if backup else None,
+            scenario.dispatch.lost_load_cost,
+            self._gives_reserve,
         )
+
+    def demand_w(self, values: EpochValues) -> Floats:
+        """By bus, with every load on."""
+        own_w = values.load_z_w + values.load_i_w + values.load_p_w
+        return own_w + self.wanted_by_bus_w(values)
+
+    def wanted_by_bus_w(self, values: EpochValues) -> Floats:
+        return self._flexible.by_bus(values.wanted_w, self.network.buses)
+
+    @cached_property
+    def _flexible(self) -> Flexible:
+        loads = self.scenario.loads
+        bus = np.array([self.bus_number[load.bus] for load in loads], dtype=np.intp)
+        return Flexible(
+            bus,
+            np.array([load.value for load in loads], dtype=float),
+            np.array([load.dimmable for load in loads], dtype=bool),
+            own_line_ohm(self.scenario, self.network, bus),
+            np.zeros((1, len(loads))),
+        )
+
+    @cached_property
+    def _gives_reserve(self) -> bool:
+        """A scenario that says nothing of lost load keeps `reserve` as a floor."""
+        scenario = self.scenario
+        has_outage = any(fault.kind == "outage" for fault in scenario.faults)
+        return has_outage or bool(scenario.loads) or scenario.dispatch.lost_load_cost is not None
 
     def _storage(self, capacity_w: Floats) -> Storage | None:
         batteries = [
@@ -54,11 +89,18 @@ class Truths:
         ]
         return Storage(*np.array(batteries).T) if np.any(batteries) else None
 
-    def _motion(self, epoch: int) -> Motion | None:
+    def _motion(self, epoch: int, values: EpochValues) -> tuple[Motion | None, Floats]:
+        """With what the loads that give way want, in rows alike."""
         field, timeline = self.scenario.field, self.timeline
         if not field or not (timeline.moves or field.load_jitter):
-            return None
+            return None, values.wanted_w[None]
         steps = timeline.steps(epoch)
         tables = steps.capacity_w, steps.load_z_w, steps.load_i_w, steps.load_p_w
-        watts = Watts(*(np.array(each if (each != each[0]).any() else each[:1]) for each in tables))
-        return Motion(timeline.step_edges_s[: max(map(len, watts))], watts, field.load_jitter)
+        watts, wanted_w = Watts(*map(_rows, tables)), _rows(steps.wanted_w)
+        starts_s = timeline.step_edges_s[: max(len(wanted_w), *map(len, watts))]
+        return Motion(starts_s, watts, field.load_jitter), wanted_w
+
+
+def _rows(table: Floats) -> Floats:
+    """One stands for all, if they are equal."""
+    return np.array(table if (table != table[0]).any() else table[:1])

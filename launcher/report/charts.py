@@ -69,7 +69,7 @@ class Charts:
             "unit_v": self.voltages.unit_v,
             "faults": [
                 {"kind": fault.kind, "text": format_fault(fault), "start": start, "end": end}
-                for fault, start, end in self.schedule.spans
+                for fault, start, end, _ in self.schedule.spans
             ],
         }
 

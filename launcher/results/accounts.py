@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsim.records.trajectory import Trajectory
+from launcher.results.lost_load import LostLoad
+from launcher.yardsticks.dispatch import Outcome
 from launcher.yardsticks.optimum import least_totals
-from launcher.yardsticks.prices import HOUR_S, batteries, der_prices, running_cost
+from launcher.yardsticks.prices import HOUR_S, batteries, running_cost
 from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats
 from powertalk.site import Site
@@ -32,9 +34,17 @@ class Account(NamedTuple):
 
     cost: float
     optimal_cost: float
+    optimal_lost_cost: float
+    optimum_gap: float
+    turnover: float
+    """With the last two, the optimum's `Outcome`."""
     unserved_cost: float
-    """The part of `cost` that is charged for a blackout."""
+    """The part of `cost` that is charged for the own loads of dark buses."""
     unserved_wh: float
+    shed_cost: float
+    """The same for the loads that gave way."""
+    shed_wh: float
+    dark_s: float
     import_wh: float
     export_wh: float
     outside_band_s: float
@@ -54,37 +64,39 @@ def accounts_of(
     window_slot: int,
 ) -> dict[str, Account]:
     """`trajectories` has that of AGENTS, and those of the rivals."""
-    costs = {name: running_cost(site, k.power_w, k.backup_w) for name, k in trajectories.items()}
-    least = _least_totals(site, stretches, trajectories, costs, window_slot)
-    unserved_wh = {
-        name: _unserved_wh(stretches, trajectory) for name, trajectory in trajectories.items()
+    lost = {name: LostLoad.of(site, stretches, k) for name, k in trajectories.items()}
+    costs = {
+        name: running_cost(site, k.power_w, k.backup_w)
+        + lost[name].unserved_cost
+        + lost[name].shed_cost
+        for name, k in trajectories.items()
     }
-    # The further rivals do not set this mark, so that asking for them changes no other's cost.
-    unavoidable_wh = min(wh for name, wh in unserved_wh.items() if name not in FURTHER_RIVALS)
+    optima = _optima(site, stretches, trajectories, costs, window_slot)
     accounts = {}
     for name, trajectory in trajectories.items():
-        length_s, epoch_s = trajectory.length_s, site.epoch_s
+        length_s, own, best = trajectory.length_s, lost[name], optima[name]
+        share, length_h = length_s / site.epoch_s, length_s / HOUR_S
         operating_s = length_s * (trajectory.slot > window_slot)
-        cost, least_total = costs[name], least[name]
-        # A blackout must not pass for a saving beside those that kept the lights on.
-        avoidable_wh = max(unserved_wh[name] - unavoidable_wh, 0.0)
-        unserved_cost = (
-            avoidable_wh and _dearest(site, trajectory) * avoidable_wh * HOUR_S / epoch_s
-        )
-        figures = (
-            cost @ length_s / epoch_s + unserved_cost,
-            least_total.sum() / epoch_s,
-            unserved_cost,
-            unserved_wh[name],
-            np.maximum(trajectory.backup_w, 0) @ length_s / HOUR_S,
-            np.maximum(-trajectory.backup_w, 0) @ length_s / HOUR_S,
-            outside_band_s(site, trajectory),
-            trajectory.voltage_v.min(),
-            trajectory.voltage_v.max(),
-            cost @ operating_s / operating_s.sum(),
-            least_total[1] / operating_s.sum(),
-        )
-        accounts[name] = Account(*map(float, figures))
+        figures = {
+            "cost": costs[name] @ share,
+            "optimal_cost": best.least.sum() / site.epoch_s,
+            "optimal_lost_cost": best.lost.sum() / site.epoch_s,
+            "optimum_gap": best.gap.sum() / site.epoch_s,
+            "turnover": best.turnover.sum() / site.epoch_s,
+            "unserved_cost": own.unserved_cost @ share,
+            "unserved_wh": own.unserved_w @ length_h,
+            "shed_cost": own.shed_cost @ share,
+            "shed_wh": own.shed_w @ length_h,
+            "dark_s": own.is_dark @ length_s,
+            "import_wh": np.maximum(trajectory.backup_w, 0) @ length_h,
+            "export_wh": np.maximum(-trajectory.backup_w, 0) @ length_h,
+            "outside_band_s": outside_band_s(site, trajectory),
+            "min_v": trajectory.voltage_v.min(),
+            "max_v": trajectory.voltage_v.max(),
+            "operating_cost": costs[name] @ operating_s / operating_s.sum(),
+            "operating_optimal_cost": best.least[1] / operating_s.sum(),
+        }
+        accounts[name] = Account(**{key: float(value) for key, value in figures.items()})
     return accounts
 
 
@@ -95,18 +107,18 @@ def outside_band_s(site: Site, trajectory: Trajectory, rows: slice = slice(None)
     return float(trajectory.length_s[rows] @ outside.any(axis=1))
 
 
-def _least_totals(
+def _optima(
     site: Site,
     stretches: Sequence[Stretch],
     trajectories: Mapping[str, Trajectory],
     costs: Mapping[str, Floats],
     window_slot: int,
-) -> dict[str, Floats]:
+) -> dict[str, Outcome]:
     """A rival shares the agents' optimum where it can, which saves solving it again."""
 
-    def solved(names: list[str]) -> dict[str, Floats]:
-        totals = least_totals(site, stretches, [trajectories[name] for name in names], window_slot)
-        return dict(zip(names, totals, strict=True))
+    def solved(names: list[str]) -> dict[str, Outcome]:
+        totals = least_totals(site, [(stretches, trajectories[n]) for n in names], window_slot)
+        return dict(zip(names, map(Outcome._make, np.swapaxes(totals, 0, 1)), strict=True))
 
     ours = trajectories[AGENTS]
     least = solved(
@@ -114,7 +126,8 @@ def _least_totals(
     )
     sharing = [name for name in trajectories if name not in least]
     # By going further out of the band than the agents did, a rival may undercut their optimum.
-    if below := [n for n in sharing if costs[n] @ trajectories[n].length_s < least[AGENTS].sum()]:
+    shared = least[AGENTS].least.sum()
+    if below := [n for n in sharing if costs[n] @ trajectories[n].length_s < shared]:
         least |= solved(below)
     return dict.fromkeys(sharing, least[AGENTS]) | least
 
@@ -123,26 +136,7 @@ def _same_task(site: Site, one: Trajectory, other: Trajectory) -> bool:
     """Loads of constant power take the same watts from anyone, so one optimum serves all."""
     return (
         not batteries(site).any()
+        and bool(one.voltage_v.all() and other.voltage_v.all())
         and one.load_w.shape == other.load_w.shape
         and bool((np.abs(one.load_w - other.load_w) <= SLACK * np.abs(other.load_w)).all())
     )
-
-
-def _unserved_wh(stretches: Sequence[Stretch], trajectory: Trajectory) -> float:
-    """What the loads of dark islands would have taken at rated voltage."""
-    if trajectory.voltage_v.all():
-        return 0.0
-    unserved_wh = 0.0
-    for stretch in stretches:
-        rows, firsts = stretch.rows(trajectory), [buses[0] for buses in stretch.truth.islands]
-        dark = trajectory.voltage_v[rows, firsts] == 0
-        unserved_w: Floats = np.maximum(stretch.island_demand_w(trajectory), 0) * dark
-        unserved_wh += float(trajectory.length_s[rows] @ unserved_w.sum(axis=1)) / HOUR_S
-    return unserved_wh
-
-
-def _dearest(site: Site, trajectory: Trajectory) -> float:
-    """The highest price of a watt on the site."""
-    linear, quadratic = der_prices(site)
-    at_capacity = linear + 2 * quadratic * trajectory.capacity_w.max(axis=0)
-    return max(0.0, *at_capacity.tolist(), 0.0 if site.backup_bus is None else site.backup_cost)

@@ -9,7 +9,6 @@ from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.results.accounts import (
     AGENTS,
     BEST_MERIT,
-    FURTHER_RIVALS,
     MERIT,
     PLAIN,
     RIVALS,
@@ -46,9 +45,8 @@ class Books:
         self.schedule, self.realtime = schedule, realtime
         plan, scenario = schedule.plan, schedule.truths.scenario
         seed, has_batteries = scenario.seed, foresees and batteries(plan.site).any()
-        self.foresight = (
-            Foresight(plan.site, scenario.epochs, FURTHER_RIVALS) if has_batteries else None
-        )
+        grid = schedule.truths.at(0)
+        self.foresight = Foresight(plan.site, grid, scenario.epochs) if has_batteries else None
         survey = BandSurvey(schedule.truths)
         self.rivals = {name: KINDS[name](plan, seed, survey) for name in rivals}
 

@@ -17,7 +17,7 @@ BY_DER = {
     *("der", "power_w", "mean_power_w", "stored_wh", "soc"),
     *("capacity_w", "capacity_std_w", "offset_v"),
 }
-BY_BUS = {"voltage_v", "demand_w", "demand_std_w", "undispatched_w"}
+BY_BUS = {"voltage_v", "demand_w", "demand_std_w", "undispatched_w", "loads"}
 
 
 def table(epochs: Sequence[dict[str, Any]]) -> dict[str, Column]:

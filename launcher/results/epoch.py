@@ -10,8 +10,9 @@ from gridsim.records.record import AgentRecord, EpochRecord
 from gridsim.records.trajectory import Trajectory
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.results.accounts import AGENTS, SLACK, Account, outside_band_s
+from launcher.results.lost_load import LostLoad, spans_s
 from launcher.results.true_values import named, true_values
-from launcher.yardsticks.prices import batteries
+from launcher.yardsticks.prices import HOUR_S, batteries
 from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats
 from powertalk.causes import Cause, Reason
@@ -49,6 +50,8 @@ def epoch_result(
         "rci": increase(ours.cost, ours.optimal_cost),
         "prices": _prices(site),
         "truth": truth,
+        "dark_spans_s": spans_s(trajectory, LostLoad.of(site, stretches, trajectory).is_dark),
+        "loads": _loads([load.id for load in schedule.truths.scenario.loads], trajectory),
     }
 
 
@@ -63,6 +66,20 @@ def timing(record: EpochRecord) -> dict[str, float]:
         "jitter_p99_ms": float(np.percentile(lag_ms, 99)),
         "jitter_max_ms": float(lag_ms.max()),
         "drift_ms": float(lag_ms[-1]),
+    }
+
+
+def _loads(ids: list[str], trajectory: Trajectory) -> dict[str, Any]:
+    length_h, served_w = trajectory.length_s / HOUR_S, trajectory.served_w
+    shed_w = trajectory.wanted_w - served_w
+    return {
+        load: {
+            "served_wh": float(length_h @ served_w[:, n]),
+            "shed_wh": float(length_h @ shed_w[:, n]),
+            "power_w": float(served_w[-1, n]),
+            "off_spans_s": spans_s(trajectory, (shed_w[:, n] > 0) & (served_w[:, n] == 0)),
+        }
+        for n, load in enumerate(ids)
     }
 
 

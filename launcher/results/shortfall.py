@@ -22,7 +22,9 @@ def training_excess(plan: Plan, epoch: dict[str, Any]) -> float:
         return 0.0
     operating_s = sum(plan.slot_lengths_s(epoch["epoch"])[slots + 1 :])
     rate = epoch["operation"]["cost"] - epoch["operation"]["optimal_cost"]
-    paid = excess(epoch, AGENTS) - epoch["accounts"][AGENTS]["unserved_cost"]
+    account = epoch["accounts"][AGENTS]
+    # Before release 0.6, operation's cost left lost load out.
+    paid = excess(epoch, AGENTS) - account["unserved_cost"] * ("dark_s" not in account)
     return float(paid - rate * operating_s / plan.site.epoch_s)
 
 

@@ -57,6 +57,7 @@ class SlotClock:
             not self.engine.runs_ahead
             or schedule.boundaries(epoch) != [0]
             or schedule.starting(opening)
+            or schedule.process_actions(opening)
             or self.paused != {der for der, link in enumerate(links) if link.paused}
         ):
             return False

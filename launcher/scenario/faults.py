@@ -11,22 +11,23 @@ from launcher.scenario.wording import listed, nearest, quoted
 from powertalk.errors import InputError, Problem
 
 EXAMPLE = "kill,der=3,epoch=0,slot=20"
-TIMING = ("epoch", "slot")
+TIMING, LENGTH = ("epoch", "slot"), ("slots", "duration_s")
 
 # The keys that each kind needs, and those that it may also have.
 KEYS: dict[FaultKind, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "kill": (("der",), ()),
-    "restart": (("der",), ()),
-    "pause": (("der",), ("slots",)),
-    "delay": (("der",), ("slots", "delay_ms", "jitter_ms")),
-    "drop": (("der",), ("slots", "probability")),
-    "clock": (("der",), ("slots", "offset_slots")),
-    "bias": (("der",), ("slots", "bias_v")),
-    "stuck": (("der",), ("slots",)),
-    "trip": (("der",), ("slots",)),
-    "load_step": (("bus", "load_w"), ("slots",)),
-    "line_open": (("from", "to"), ("slots",)),
-    "line_change": (("from", "to", "r_ohm"), ("slots",)),
+    "kill": (("der",), ("duration_s",)),
+    "restart": (("der",), ("duration_s",)),
+    "pause": (("der",), LENGTH),
+    "delay": (("der",), (*LENGTH, "delay_ms", "jitter_ms")),
+    "drop": (("der",), (*LENGTH, "probability")),
+    "clock": (("der",), (*LENGTH, "offset_slots")),
+    "bias": (("der",), (*LENGTH, "bias_v")),
+    "stuck": (("der",), LENGTH),
+    "trip": (("der",), LENGTH),
+    "load_step": (("bus", "load_w"), LENGTH),
+    "line_open": (("from", "to"), LENGTH),
+    "line_change": (("from", "to", "r_ohm"), LENGTH),
+    "outage": ((), LENGTH),
 }
 
 LEADING_KIND = re.compile(r"\s*([\w-]+)\s*(?:[,:]|$)")

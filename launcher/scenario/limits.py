@@ -3,6 +3,7 @@
 MAX_BUSES = 10_000
 MAX_LINES = 50_000
 MAX_DERS = 128
+MAX_LOADS = 256
 MAX_FAULTS = 10_000
 MAX_SLOTS = 100_000
 MAX_STEPS = 100_000
@@ -25,6 +26,7 @@ MAX_ENTRIES = {
     "bus": MAX_BUSES,
     "line": MAX_LINES,
     "der": MAX_DERS,
+    "load": MAX_LOADS,
     "source": MAX_BUSES,
     "fault": MAX_FAULTS,
 }

@@ -65,7 +65,8 @@ def _table_file(draft: Draft, key: Key, given: object) -> TableFile | None:
 
 def anchor_paths(draft: Draft, folder: Path) -> None:
     """Make the paths of profiles and class files absolute."""
-    for entry in (*draft.data["bus"], *draft.data["der"], draft.data.get("backup")):
+    data = draft.data
+    for entry in (*data["bus"], *data["der"], *data["load"], data.get("backup")):
         if not isinstance(entry, dict):
             continue
         for key in VARYING_KEYS:

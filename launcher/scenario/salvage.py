@@ -18,6 +18,7 @@ STAND_INS: dict[str, dict[str, Any]] = {
     "bus": {"id": NO_ID},
     "line": {"from": NO_ID, "to": NO_ID, "r_ohm": 1e-3},
     "der": {"bus": NO_ID, "capacity_w": 1e6},
+    "load": {"bus": NO_ID, "power_w": 0.0, "value": 1.0},
     "source": {"bus": NO_ID, "voltage_v": 400.0},
     "fault": {"kind": "kill"},
 }

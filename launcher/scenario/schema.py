@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from launcher.scenario.limits import MAX_EPOCHS, MAX_SLOTS
 from launcher.scenario.values import (
@@ -32,7 +32,7 @@ Epochs = Annotated[int, Field(ge=1, le=MAX_EPOCHS), NotBoolean]
 LOAD_KEYS = ("load_z_w", "load_i_w", "load_p_w")
 PRICE_KEYS = ("cost", "export_price")
 #: The keys that may hold a profile.
-VARYING_KEYS = ("capacity_w", *LOAD_KEYS, *PRICE_KEYS)
+VARYING_KEYS = ("capacity_w", "power_w", *LOAD_KEYS, *PRICE_KEYS)
 BATTERY_KEYS = ("charge_w", "soc", "efficiency", "reserve")
 
 #: A converter that is further out than this is broken. Such a figure was meant as a percentage.
@@ -141,17 +141,23 @@ class Dispatch(Table):
     """The backup takes power above this voltage. Default: see below."""
     min_ramp_v: NonNegative | None = None
     """No DER's curve goes from nothing to full power in less. Default: see below."""
+    lost_load_cost: NonNegative | None = None
+    """Charged for each kWh of a bus's own load that goes unserved. Default: see below."""
+    sag_v: NonNegative | None = None
+    """The drop along the lines that loads do not take for a shortage. Default: surveyed."""
 
 
 class Backup(Table):
     bus: Id
     """Where the backup source and storage are."""
     capacity_w: PositiveOrInfinite = float("inf")
-    """Most power given or taken; `inf` is a connection to the utility."""
+    """Most power given; `inf` is a connection to the utility."""
     cost: Price = 12.0
     """Price of each kWh that it gives; with no `export_price`, also of each that it takes."""
     export_price: Price | None = None
     """Earned for each kWh that it takes."""
+    export_w: NonNegative | None = None
+    """Most power taken. Default: `capacity_w`."""
 
 
 class Bus(Table):
@@ -220,6 +226,19 @@ class Der(HardwareKeys):
     """Keyword arguments for that class."""
 
 
+class Load(Table):
+    bus: Id
+    """Where the load is, beside that bus's own."""
+    id: Id = Field(default_factory=lambda known: known.get("bus", ""))
+    """The load's name. Default: its bus's."""
+    power_w: Watts
+    """The constant power that it wants."""
+    value: NonNegative
+    """What a kWh of it is worth. It gives way when supply is dearer than this, or short."""
+    dimmable: StrictBool = False
+    """It takes any part of its power, as a charger or a heater can. Otherwise it is switched."""
+
+
 class Source(Table):
     bus: Id
     """The bus held at a fixed voltage, for `powertalk flow`."""
@@ -240,6 +259,7 @@ FaultKind = Literal[
     "load_step",
     "line_open",
     "line_change",
+    "outage",
 ]
 
 
@@ -252,8 +272,10 @@ class Fault(Table):
     """When: the slot of that epoch, from 0."""
     slots: Annotated[Count, Field(ge=1)] | None = None
     """How many slots it lasts. Default: to the end of the run; 50 for `pause`."""
+    duration_s: Positive | None = None
+    """How long it lasts, in place of `slots`. An agent that was killed is then started again."""
     der: Id | None = None
-    """The DER it strikes; for every kind but `load_step` and the line faults."""
+    """The DER it strikes; for every kind but `load_step`, `outage` and the line faults."""
     bus: Id | None = None
     """`load_step`: the bus."""
     load_w: Number | None = None
@@ -292,5 +314,6 @@ class Scenario(Table):
     buses: tuple[Bus, ...] = Field(alias="bus")
     lines: tuple[Line, ...] = Field(default=(), alias="line")
     ders: tuple[Der, ...] = Field(default=(), alias="der")
+    loads: tuple[Load, ...] = Field(default=(), alias="load")
     sources: tuple[Source, ...] = Field(default=(), alias="source")
     faults: tuple[Fault, ...] = Field(default=(), alias="fault")

@@ -43,6 +43,8 @@ def watts_in(scenario: Scenario) -> Iterator[tuple[Key, float | Profile | Unifor
             yield ("bus", index, name), getattr(bus, name)
     for index, der in enumerate(scenario.ders):
         yield ("der", index, "capacity_w"), der.capacity_w
+    for index, load in enumerate(scenario.loads):
+        yield ("load", index, "power_w"), load.power_w
 
 
 def prices_in(scenario: Scenario) -> Iterator[tuple[Key, float | Profile | None]]:

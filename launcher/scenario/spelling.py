@@ -25,6 +25,7 @@ ENTRIES: dict[str, type[Table]] = {
     "bus": schema.Bus,
     "line": schema.Line,
     "der": schema.Der,
+    "load": schema.Load,
     "source": schema.Source,
     "fault": schema.Fault,
 }

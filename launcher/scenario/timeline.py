@@ -22,12 +22,14 @@ IMPLAUSIBLE_A = 2000
 
 @dataclass(frozen=True)
 class EpochValues:
-    """Watts, in the order of the scenario's DERs and buses. `Timeline.steps` adds a first axis."""
+    """Watts, in the order of the scenario's entries. `Timeline.steps` adds a first axis."""
 
     capacity_w: Floats
     load_z_w: Floats
     load_i_w: Floats
     load_p_w: Floats
+    wanted_w: Floats
+    """By each load that gives way."""
 
 
 class Timeline:
@@ -38,9 +40,11 @@ class Timeline:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        # One vector holds the capacities, and then each kind of load.
+        # One vector holds the capacities, each kind of the buses' own loads, and the other loads.
         given = [der.capacity_w for der in scenario.ders]
         given += [getattr(bus, key) for key in LOAD_KEYS for bus in scenario.buses]
+        self._own_loads = slice(len(scenario.ders), len(given))
+        given += [load.power_w for load in scenario.loads]
         self._seed, self._ders = scenario.seed, len(scenario.ders)
         self._fixed_w = np.array([0.0 if isinstance(v, Profile | Uniform) else v for v in given])
 
@@ -110,7 +114,7 @@ class Timeline:
             factors = switching_factors(
                 self._seed, time_s, self._switching, field.switching_per_min
             )
-            loads_w = watts[:, self._ders :]
+            loads_w = watts[:, self._own_loads]
             # A negative load is generation, which has no appliances.
             loads_w *= np.where(loads_w > 0, np.tile(factors, len(LOAD_KEYS)), 1)
         return self._split(watts)
@@ -126,8 +130,9 @@ class Timeline:
         return watts
 
     def _split(self, watts: Floats) -> EpochValues:
-        loads_w = np.split(watts[..., self._ders :], len(LOAD_KEYS), axis=-1)
-        return EpochValues(np.maximum(watts[..., : self._ders], 0.0), *loads_w)
+        z_w, i_w, p_w = np.split(watts[..., self._own_loads], len(LOAD_KEYS), axis=-1)
+        capacity_w, wanted_w = watts[..., : self._ders], watts[..., self._own_loads.stop :]
+        return EpochValues(np.maximum(capacity_w, 0.0), z_w, i_w, p_w, np.maximum(wanted_w, 0.0))
 
 
 def drift_of(der: Der, field: Conditions) -> float:

@@ -90,6 +90,8 @@ def _trajectory(
         stored_wh=np.broadcast_to(np.nan, shape),
         backup_w=backup_w,
         demand_w=np.full(slots, truth.loads.total_w),
+        wanted_w=np.empty((slots, 0)),
+        served_w=np.empty((slots, 0)),
     )
 
 

@@ -71,7 +71,8 @@ def is_ideal(site: Site, truth: Truth) -> bool:
     """Whether this is the paper's world, the only one that its trials can be batched in."""
     is_flawless = all(der.hardware == IDEAL for der in site.ders)
     has_tariff = site.backup_tariff or site.export_tariff or any(der.tariff for der in site.ders)
-    return is_flawless and not (has_tariff or truth.motion or truth.storage)
+    is_plain = not (truth.motion or truth.storage or truth.flexible or has_tariff)
+    return is_flawless and is_plain
 
 
 def _run_seed(seed: int, first: int) -> int:

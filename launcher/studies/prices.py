@@ -7,6 +7,7 @@ import numpy as np
 
 from launcher.results.accounts import SLACK
 from launcher.results.epoch import LEAST_COST
+from launcher.results.lost_load import LostLoad
 from launcher.studies.batched import BATCH_NUMBERS
 from launcher.studies.lossless import lossless_costs
 from launcher.studies.play import play
@@ -42,15 +43,20 @@ def _with_optima(site: Site, window: int, trials: Iterator[Trial]) -> Iterator[t
     """Trials share their network, so the optima of many are solved for at once."""
     for first in trials:
         some = [first, *itertools.islice(trials, BATCH_NUMBERS // first.trajectory.voltage_v.size)]
-        whole = Stretch(range(first.trajectory.slot[-1] + 1), first.truth)
-        totals = least_totals(site, [whole], [trial.trajectory for trial in some], window)
+        totals = least_totals(site, [([_whole(k)], k.trajectory) for k in some], window).least
         yield from zip(some, (totals.sum(axis=1) / site.epoch_s).tolist(), strict=True)
+
+
+def _whole(trial: Trial) -> Stretch:
+    return Stretch(range(trial.trajectory.slot[-1] + 1), trial.truth)
 
 
 def _increases(site: Site, window: int, trial: Trial, physical_least: float) -> Sample:
     trajectory, training = trial.trajectory, trial.before(window)
     time_share = trajectory.length_s / site.epoch_s
-    cost_share = running_cost(site, trajectory.power_w, trajectory.backup_w) * time_share
+    lost = LostLoad.of(site, [_whole(trial)], trajectory)
+    paid = running_cost(site, trajectory.power_w, trajectory.backup_w)
+    cost_share = (paid + lost.unserved_cost + lost.shed_cost) * time_share
     training_share, training_cost = time_share[training].sum(), cost_share[training].sum()
     # In the window every converter is back on its line, with no signal.
     swing_w = trajectory.power_w[training] - trajectory.power_w[training.stop]
@@ -58,7 +64,7 @@ def _increases(site: Site, window: int, trial: Trial, physical_least: float) -> 
 
     accounts = {"physical": (cost_share.sum(), physical_least)}
     # The paper's accounting needs an estimate, knows no battery, and has the load stand still.
-    if window and not trial.truth.storage:
+    if window and not (trial.truth.storage or trial.truth.flexible):
         operating_cost, least = lossless_costs(site, trial._replace(truth=trial.mean_truth(window)))
         accounts["lossless"] = training_cost + (1 - training_share) * operating_cost, least
     sample: Sample = {}

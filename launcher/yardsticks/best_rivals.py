@@ -11,7 +11,7 @@ from launcher.prepare.narrowing import merit_curves
 from launcher.yardsticks.rivals import Rival
 from powertalk.arrays import Floats
 from powertalk.merit_droop import BEST, BEST_WINDOW, rival_site
-from powertalk.plan import Plan
+from powertalk.plan import LONG_SLOTS, Plan
 from powertalk.signals import Measurement, SetPoint
 from powertalk.site import Site
 
@@ -39,6 +39,11 @@ class PlannedRival(Rival):
     @abstractmethod
     def settings(self, epoch: int, soc: Floats, capacity_w: Floats) -> list[SetPoint]:
         """Each DER's curve. The planner's then replace those of the batteries."""
+
+    @property
+    def _renewed_slots(self) -> int:
+        probes = any(holder.is_watchful for holder in self._batteries.values())
+        return LONG_SLOTS + 1 if probes else super()._renewed_slots
 
     def _begin(self, epoch: int, truth: Truth) -> None:
         if not truth.storage:

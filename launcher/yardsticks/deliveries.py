@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridsim.physics.truth import Truth
 from gridsim.records.trajectory import Trajectory
 from launcher.yardsticks.prices import batteries
-from powertalk.arrays import Floats, Indices
+from launcher.yardsticks.stretches import Stretch
+from powertalk.arrays import Floats, Indices, Mask
 from powertalk.site import Site
 
 #: Steps are merged until they lie this far from their group, in the root mean square and as a
@@ -16,6 +18,8 @@ from powertalk.site import Site
 SPREAD = 0.015
 #: Likeness is judged on the sums of at most this many blocks of buses.
 BLOCKS = 64
+#: In the size of a grid, the range of its DERs counts for this share.
+IDLE_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,24 +31,30 @@ class Deliveries:
 
     length_s: Floats
     load_w: Floats
-    power_w: Floats
-    backup_w: Floats
+    """What each bus's own loads took."""
+    dark_w: Floats
+    dark_supply_w: Floats
+    """What those of a dark bus would have taken, or given."""
+    wanted_w: Floats
+    """By each load that gives way."""
     low_w: Floats
     high_w: Floats
     band_v2: Floats
     """The lowest and the highest voltage, squared: the optimum is convex in those."""
 
     @classmethod
-    def of(cls, site: Site, trajectory: Trajectory, rows: slice) -> "Deliveries":
+    def of(cls, site: Site, stretch: Stretch, trajectory: Trajectory) -> "Deliveries":
         """A battery's limits are what it did."""
+        rows, dark_w = stretch.rows(trajectory), stretch.dark_demand_w(trajectory)
         power_w, voltage_v = trajectory.power_w[rows], trajectory.voltage_v[rows]
         battery = batteries(site)
         low_v = voltage_v.min(axis=1, initial=site.min_v, where=voltage_v > 0)
         return cls(
             trajectory.length_s[rows],
-            trajectory.load_w[rows],
-            power_w,
-            trajectory.backup_w[rows],
+            trajectory.load_w[rows] - stretch.by_bus(trajectory.served_w[rows]),
+            np.maximum(dark_w, 0),
+            np.maximum(-dark_w, 0),
+            trajectory.wanted_w[rows],
             np.where(battery, power_w, np.minimum(power_w, 0)),
             np.where(battery, power_w, np.maximum(power_w, trajectory.capacity_w[rows])),
             np.column_stack([low_v, voltage_v.max(axis=1, initial=site.max_v)]) ** 2,
@@ -54,22 +64,40 @@ class Deliveries:
     def joined(cls, parts: Sequence["Deliveries"]) -> "Deliveries":
         return cls(*map(np.concatenate, zip(*(part._arrays() for part in parts), strict=True)))
 
-    def merged(self, kind: Indices, most: int) -> tuple["Deliveries", Indices]:
-        """The means of at most `most` groups, and each group's kind. Kinds are never mixed.
+    @property
+    def size_w(self) -> float:
+        """A power by which to count the others."""
+        load_w = sum(np.abs(each).sum() for each in (self.load_w, self.dark_w, self.wanted_w))
+        range_w = np.maximum(self.high_w, -self.low_w).sum()
+        return float(load_w + IDLE_SHARE * range_w) / len(self.length_s) or 1.0
 
-        The optimum is convex in the loads and limits, so merging can only lower it.
+    def all_load_w(self, grid: Truth) -> Floats:
+        """By bus, were none lost."""
+        loads, buses = grid.flexible, grid.network.buses
+        return self.load_w + self.dark_w + (loads.by_bus(self.wanted_w, buses) if loads else 0.0)
+
+    def rows(self, rows: Indices | Mask | slice) -> "Deliveries":
+        return Deliveries(*(array[rows] for array in self._arrays()))
+
+    def merged(self, kind: Indices, most: int) -> tuple["Deliveries", Indices, Indices]:
+        """The means of at most `most` groups, each group's kind, and each step's group.
+
+        Kinds are never mixed. The optimum is convex in loads and limits, so merging only lowers it.
         """
         group, leaders = self._groups(kind, most)
         share = np.zeros((len(leaders), len(group)))
         share[group, np.arange(len(group))] = self.length_s
         length_s = share.sum(axis=1)
         share /= length_s[:, None]
-        return Deliveries(length_s, *(share @ array for array in self._arrays()[1:])), kind[leaders]
+        means = Deliveries(length_s, *(share @ array for array in self._arrays()[1:]))
+        return means, kind[leaders], group
 
     def _groups(self, kind: Indices, most: int) -> tuple[Indices, list[int]]:
         """Again and again, the step that fits its group worst starts a new one."""
         buses = self.load_w.shape[1]
-        load_w = np.add.reduceat(self.load_w, np.arange(0, buses, -(-buses // BLOCKS)), axis=1)
+        kinds_w = [self.load_w, self.dark_w] if self.dark_w.any() else [self.load_w]
+        blocks = np.arange(0, buses, -(-buses // BLOCKS))
+        load_w = np.hstack([*(np.add.reduceat(w, blocks, axis=1) for w in kinds_w), self.wanted_w])
         short_w = load_w.sum(axis=1) - self.high_w.sum(axis=1)
         traits = np.column_stack([load_w, self.high_w, short_w])
         allowed = SPREAD**2 * (self.length_s @ np.abs(load_w).sum(axis=1) ** 2)

@@ -1,102 +1,115 @@
-"""The least cost at which a run's watts could have been delivered to each bus."""
+"""The least cost at which a run's watts could have been delivered, step by step."""
 
-import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from gridsim.physics.truth import Truth
 from gridsim.records.trajectory import Trajectory
-from launcher.yardsticks.certificate import lower_bound
 from launcher.yardsticks.deliveries import Deliveries
-from launcher.yardsticks.dispatch_problem import DispatchProblem
-from launcher.yardsticks.interior import solve
-from launcher.yardsticks.prices import batteries, der_cost, der_prices
+from launcher.yardsticks.dispatch import Dispatch, Outcome
+from launcher.yardsticks.solving.cones import solve_cones
+from launcher.yardsticks.solving.program import Program
 from launcher.yardsticks.stretches import Stretch
-from powertalk.arrays import Floats, Indices, sum_at
+from launcher.yardsticks.units import Kind, Units
+from powertalk.arrays import Floats
 from powertalk.site import Site
 
 #: A stretch is merged into at most so many steps, and so many steps times buses. Beyond that the
 #: bound still holds, but is less tight.
 MOST_STEPS, MOST_BUS_STEPS = 200, 10_000
+#: Waste in the lines is worth a second solve if it earns this share of the turnover.
+NOTABLE_WASTE = 1e-4
+
+
+class Solved(NamedTuple):
+    outcome: Outcome
+    power_w: Floats
+    """By step and unit."""
+    price: Floats
+    """By step and bus."""
 
 
 def least_totals(
-    site: Site, stretches: Sequence[Stretch], trajectories: Sequence[Trajectory], window_slot: int
-) -> Floats:
-    """(trajectories, 2): the least cost times its seconds, in training and in operation."""
-    totals = np.zeros(2 * len(trajectories))
-    for stretch in stretches:
-        most = min(MOST_STEPS, MOST_BUS_STEPS // stretch.truth.network.buses)
+    site: Site, epochs: Sequence[tuple[Sequence[Stretch], Trajectory]], window_slot: int
+) -> Outcome:
+    """Each field has shape (epochs, 2): times its seconds, in training and in operation.
+
+    The epochs must share their networks, stretch by stretch.
+    """
+    totals = np.zeros((len(Outcome._fields), 2 * len(epochs)))
+    for stretches in zip(*(each for each, _ in epochs), strict=True):
+        most = min(MOST_STEPS, MOST_BUS_STEPS // stretches[0].truth.network.buses)
         parts, places = [], []
-        for number, trajectory in enumerate(trajectories):
+        for number, (stretch, (_, trajectory)) in enumerate(zip(stretches, epochs, strict=True)):
             rows = stretch.rows(trajectory)
             operating = trajectory.slot[rows] > window_slot
             # Where export earns more than import costs, the optimum is not convex across the two.
             exporting = (trajectory.backup_w[rows] < 0) & (site.backup_cost < -site.export_cost)
-            part, kind = Deliveries.of(site, trajectory, rows).merged(
-                operating + 2 * exporting, most
-            )
+            steps = Deliveries.of(site, stretch, trajectory)
+            part, kind, _ = steps.merged(operating + 2 * exporting, most)
             parts.append(part)
             places.append(2 * number + kind % 2)
         steps = Deliveries.joined(parts)
-        least = least_cost(site, stretch.truth, steps) * steps.length_s
-        totals += sum_at(np.concatenate(places), least, len(totals))
-    return totals.reshape(-1, 2)
+        found = np.array(least_cost(site, stretches[0].truth, steps)) * steps.length_s
+        np.add.at(totals.T, np.concatenate(places), found.T)
+    return Outcome._make(totals.reshape(len(totals), -1, 2))
 
 
-def least_cost(site: Site, truth: Truth, steps: Deliveries) -> Floats:
-    """A lower bound for each step, on the network of `truth`. Batteries do what they did."""
-    cost = der_cost(site, steps.power_w * batteries(site))
-    for buses, ders, part in truth.parts():
-        if len(ders) or part.backup_bus is not None:
-            problems = _with_backup(site, part, _problem(site, part, steps, buses, ders))
-            cost += np.min([lower_bound(each, solve(each)) for each in problems], axis=0)
-    return cost
+def least_cost(site: Site, grid: Truth, steps: Deliveries) -> Outcome:
+    """A lower bound for each step, on the network of `grid`. Batteries do what they did."""
+    return solve_apart(grid, steps, Units.of([site], grid, steps)).outcome
 
 
-def backup_reach_w(island: Truth, others_w: Floats, low_v: Floats, high_v: Floats) -> Floats:
-    """The backup's capacity, or less: it carries no more current than all the others together."""
-    reach_w: Floats = np.minimum(island.backup_capacity_w, others_w * high_v / low_v)
-    return reach_w
+def solve_apart(grid: Truth, steps: Deliveries, units: Units) -> Solved:
+    """For steps that do not depend on each other.
 
-
-def _problem(
-    site: Site, island: Truth, steps: Deliveries, buses: Indices, ders: Indices
-) -> DispatchProblem:
-    linear, quadratic = (np.where(batteries(site), 0, price)[ders] for price in der_prices(site))
-    return DispatchProblem(
-        island.network,
-        island.der_bus,
-        quadratic,
-        np.tile(linear, (len(steps.length_s), 1)),
-        steps.low_w[:, ders],
-        steps.high_w[:, ders],
-        steps.load_w[:, buses],
-        *np.hsplit(np.sqrt(steps.band_v2), 2),
-    )
-
-
-def _with_backup(site: Site, island: Truth, problem: DispatchProblem) -> list[DispatchProblem]:
-    """The backup is two more units: what it gives, and what it takes.
-
-    Where export earns more than import costs, those two would trade with each other. The backup's
-    cost is then the lesser of two straight lines, and each makes a problem of its own.
+    Where export earns more than import costs, the backup's cost is the lesser of two straight
+    lines, and each makes a problem of its own.
     """
-    if island.backup_bus is None:
-        return [problem]
-    others_w = np.hstack([np.abs(problem.load_w), np.maximum(problem.high_w, -problem.low_w)])
-    total_w = others_w.sum(axis=1, keepdims=True)
-    reach_w = backup_reach_w(island, total_w, problem.low_v, problem.high_v)
-    buy, sell = site.backup_cost, -site.export_cost
-    return [
-        dataclasses.replace(
-            problem,
-            bus=np.append(problem.bus, [island.backup_bus] * 2),
-            quadratic=np.append(problem.quadratic, [0, 0]),
-            cost=np.hstack([problem.cost, np.tile(prices, (len(reach_w), 1))]),
-            low_w=np.hstack([problem.low_w, reach_w * [0, -1]]),
-            high_w=np.hstack([problem.high_w, reach_w * [1, 0]]),
-        )
-        for prices in ([(buy, sell)] if buy >= sell else [(buy, buy), (sell, sell)])
-    ]
+    importing, exporting = units.pairs(Kind.IMPORTING, Kind.EXPORTING)
+    buy, sell = units.cost[:, importing], -units.cost[:, exporting]
+    if not (sell > buy).any():
+        return _narrowed_in(grid, steps, units)
+    found = []
+    for own_buy, own_sell in ((buy, np.minimum(buy, sell)), (np.maximum(buy, sell), sell)):
+        cost = units.cost.copy()
+        cost[:, importing], cost[:, exporting] = own_buy, -own_sell
+        found.append(_narrowed_in(grid, steps, units._replace(cost=cost)))
+    one, other = found
+    better = one.outcome.least < other.outcome.least
+    tables = (np.where(better[:, None], *both) for both in zip(one[1:], other[1:], strict=True))
+    return Solved(Outcome._make(np.where(better, one.outcome, other.outcome)), *tables)
+
+
+def _narrowed_in(grid: Truth, steps: Deliveries, units: Units) -> Solved:
+    """The narrower the units' ranges, the less the lines can waste.
+
+    A dispatch that costs at most some allowance over the bound keeps each unit near the limit that
+    its reduced cost favours. So the optimum is in those ranges, or above that allowance.
+    """
+    first, wasted, reduced = _solved(grid, steps, units)
+    if not (rows := wasted > NOTABLE_WASTE * first.outcome.turnover).any():
+        return first
+    allowance, units, reduced = 1.5 * wasted[rows], units.rows(rows), reduced[rows]
+    room_w = allowance[:, None] / np.maximum(np.abs(reduced), np.finfo(float).tiny ** 0.5)
+    narrow = units._replace(
+        low_w=np.where(reduced < 0, np.maximum(units.low_w, units.high_w - room_w), units.low_w),
+        high_w=np.where(reduced > 0, np.minimum(units.high_w, units.low_w + room_w), units.high_w),
+    )
+    second, least = _solved(grid, steps.rows(rows), narrow)[0].outcome, first.outcome.least
+    least[rows] += np.clip(second.least - least[rows], 0, allowance)
+    first.outcome.gap[rows] = second.gap
+    return first
+
+
+def _solved(grid: Truth, steps: Deliveries, units: Units) -> tuple[Solved, Floats, Floats]:
+    """Also what waste earns in each step, and each unit's reduced cost."""
+    program, count, size_w = Program(), len(steps.length_s), steps.size_w
+    dispatch = Dispatch(program, grid, steps, units, size_w, np.arange(count), np.ones(count))
+    least, x, price, reduced = solve_cones(program)
+    found = Solved(
+        dispatch.outcome(least, x, price), dispatch.power_w(x), dispatch.bus_price(price)
+    )
+    return found, dispatch.wasted(x, price), reduced[dispatch.power] / size_w

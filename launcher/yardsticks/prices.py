@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gridsim.physics.truth import Truth
+from launcher.prepare.public import default_lost_load_cost
 from powertalk.arrays import Floats, Mask
 from powertalk.site import Site
 
@@ -25,6 +27,16 @@ def der_cost(site: Site, power_w: Floats) -> Floats:
         power_w = np.where(battery, np.maximum(power_w, 0), power_w)
     cost: Floats = power_w @ linear + power_w**2 @ quadratic
     return cost
+
+
+def lost_load_cost(site: Site, truth: Truth) -> float:
+    """Of a watt of a bus's own load."""
+    given = site.own_load_value if truth.lost_load_cost is None else truth.lost_load_cost
+    if given is not None:
+        return given
+    linear, quadratic = der_prices(site)
+    at_capacity = np.abs(linear) + 2 * quadratic * truth.capacity_w
+    return default_lost_load_cost(site, float(at_capacity.max(initial=0.0)))
 
 
 def running_cost(site: Site, power_w: Floats, backup_w: Floats) -> Floats:

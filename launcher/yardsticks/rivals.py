@@ -11,6 +11,7 @@ from launcher.prepare.band_survey import BandSurvey
 from launcher.prepare.narrowing import merit_curves, narrowed_for_rival
 from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats
+from powertalk.ladder import share_of_band
 from powertalk.merit_droop import rival_site
 from powertalk.plan import LONG_SLOTS, Plan
 from powertalk.signals import SetPoint
@@ -38,17 +39,24 @@ class Rival(ABC):
 
     def play(self, epoch: int, stretches: list[Stretch]) -> Trajectory:
         world, slots = self.world, stretches[-1].slots.stop
-        for stretch in stretches:
+        # The world itself makes the changes that fall within a slot.
+        for stretch in (each for each in stretches if not each.begins_within_a_slot):
             start, stop, truth = stretch.slots.start, stretch.slots.stop, stretch.truth
             if start:
                 world.change_truth(truth)
             else:
                 self._begin(epoch, truth)
-            # A battery's curve follows its charge whenever an agent's could: at each long slot.
-            renewals = range(max(slots - LONG_SLOTS + 1, start + 1), stop) if truth.storage else ()
+            renewals = (
+                range(max(slots - self._renewed_slots, start + 1), stop) if truth.storage else ()
+            )
             for first, end in itertools.pairwise([start, *renewals, stop]):
                 self._hold(epoch, truth, end - first)
         return world.trajectory()
+
+    @property
+    def _renewed_slots(self) -> int:
+        """A battery's curve follows its charge whenever an agent's could: after each long slot."""
+        return LONG_SLOTS - 1
 
     def _begin(self, epoch: int, truth: Truth) -> None:
         self.world.begin_unread(epoch, truth)
@@ -68,11 +76,9 @@ class MeritDroop(Rival):
 
 class PlainDroop(Rival):
     def widest(self, site: Site) -> Site:
-        return dataclasses.replace(
-            site,
-            source_v=site.rated_v - PLAIN_WINDOW_SHARE * (site.rated_v - site.min_v),
-            storage_v=site.rated_v + PLAIN_WINDOW_SHARE * (site.max_v - site.rated_v),
-        )
+        low_v, high_v = share_of_band(site, PLAIN_WINDOW_SHARE, PLAIN_WINDOW_SHARE)
+        low_v = site.idle_v[0] if site.load_values else low_v
+        return dataclasses.replace(site, source_v=low_v, storage_v=high_v)
 
     def curves(self, site: Site, soc: Floats, capacity_w: Floats) -> list[SetPoint]:
         return [self.plan.plain_droop] * len(site.ders)

@@ -77,7 +77,7 @@ def _moments(
         steps = truths.timeline.steps(epochs[int(rng.integers(first, stop))])
         shares = (np.arange(len(span)) + rng.random()) / len(span)
         rows = (shares * len(steps.capacity_w)).astype(int)
-        loads_w.append((steps.load_z_w + steps.load_i_w + steps.load_p_w)[rows])
+        loads_w.append(truths.demand_w(steps)[rows])
         capacities_w.append(steps.capacity_w[rows])
     return np.vstack(loads_w), np.vstack(capacities_w)
 

@@ -2,6 +2,7 @@
 
 from agents.auto.checks.evidence import Evidence
 from agents.auto.talking_curve import room_v
+from powertalk.ladder import backup_full_v
 
 
 def is_dark(seen: Evidence) -> bool:
@@ -25,3 +26,22 @@ def near_band_edge(seen: Evidence) -> bool:
     turn, site = seen.turn, seen.turn.plan.site
     kept = turn.opening.epoch and site.min_v <= turn.opening.voltage_v <= site.max_v
     return bool(turn.script.rest_slots and kept and room_v(turn.plan, seen.voltage_v) < 0)
+
+
+def supply_is_short(seen: Evidence) -> bool:
+    """Whether the wiggles might take the voltage down to where loads give way."""
+    site = seen.turn.plan.site
+    if not site.load_values or (backup_runs(seen) and seen.voltage_v > _spent_v(seen)):
+        return False
+    return seen.voltage_v < site.training_idle_v[0]
+
+
+def is_still_short(seen: Evidence) -> bool:
+    """It would sit out for the backup, but that is spent or gone."""
+    has_loads = bool(seen.turn.plan.site.load_values)
+    return has_loads and seen.voltage_v < _spent_v(seen) and seen.holding.sits_out(seen.turn)
+
+
+def _spent_v(seen: Evidence) -> float:
+    site = seen.turn.plan.site
+    return backup_full_v(site) - site.sag_v - 2 * site.sensor_error_v(site.ders[seen.turn.own])

@@ -38,11 +38,13 @@ CHECKS = (
     # The agent itself.
     CLOCK,
     Check(Cause.MISSED_OPENING, OPENING, lambda seen: seen.turn.opening.slot != OPENING_SLOT),
+    Check(Cause.SUPPLY_SHORT, OPENING, own_bus.is_still_short),
     Check(Cause.BACKUP_SETS_VOLTAGE, OPENING, lambda seen: seen.holding.sits_out(seen.turn)),
     Check(Cause.SENSOR_STUCK, SNAPSHOT | WINDOW, lambda seen: seen.sensor_fault),
     Check(Cause.SENSOR_BIASED, SNAPSHOT | WINDOW, lambda seen: seen.sensor_fault),
     Check(Cause.SNAPSHOT_LOST, SNAPSHOT, lambda seen: math.isnan(seen.voltage_v)),
     Check(Cause.BUS_DARK, SNAPSHOT | WINDOW, own_bus.is_dark),
+    Check(Cause.SUPPLY_SHORT, SNAPSHOT, own_bus.supply_is_short),
     Check(Cause.BACKUP_SETS_VOLTAGE, SNAPSHOT, own_bus.backup_runs),
     Check(Cause.NEAR_BAND_EDGE, SNAPSHOT, own_bus.near_band_edge),
     # What it heard.

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridsim.physics.truth import Truth
 from launcher.prepare.fault_schedule import FaultSchedule
+from launcher.yardsticks.band_keeping import can_keep_the_band
 from powertalk.arrays import Indices
 from powertalk.balance import Loads
 
@@ -26,9 +27,9 @@ def left_needlessly(schedule: FaultSchedule, epoch: dict[str, Any]) -> bool:
     voltage_v = np.array(list(operation["voltage_v"].values()))
     excused = np.zeros(len(voltage_v), dtype=bool)
     for still in _hardest_steps(truth):
-        for buses, optimum in still.optima(site):
-            is_dark_and_unloaded = not (voltage_v[buses].any() or optimum.power_w.any())
-            excused[buses] |= not optimum.feasible or is_dark_and_unloaded
+        for buses, _, island in still.parts():
+            is_dark_and_unloaded = not (voltage_v[buses].any() or island.loads.demand_w.any())
+            excused[buses] |= is_dark_and_unloaded or not can_keep_the_band(site, island)
     outside = (voltage_v < site.min_v) | (voltage_v > site.max_v)
     return not excused.any() or bool(outside[~excused].any())
 

@@ -19,6 +19,8 @@ def draw_fault(
 ) -> Fault:
     """Sizes are spread over decades, so that faults too small to see are tried as well."""
     kinds = [kind for kind in get_args(FaultKind) if scenario.lines or "line" not in kind]
+    if not (scenario.backup and scenario.loads):
+        kinds.remove("outage")
     kind = kinds[rng.integers(len(kinds))]
     epoch = int(rng.integers(EPOCHS - 1)) if epoch is None else epoch
     window = plan.training_slots(epoch)
@@ -40,7 +42,7 @@ def draw_fault(
         keys |= {"from": line.from_bus, "to": line.to_bus}
         if kind == "line_change":
             keys["r_ohm"] = between(line.r_ohm / 3, line.r_ohm * 4)
-    else:
+    elif kind != "outage":
         keys["der"] = scenario.ders[rng.integers(len(scenario.ders))].id
     if kind == "delay":
         keys |= {"delay_ms": between(slot_ms / 3, 30 * slot_ms), "jitter_ms": round(slot_ms / 2, 3)}
