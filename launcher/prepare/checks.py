@@ -7,7 +7,9 @@ import numpy as np
 
 from gridsim.physics.plant import Plant
 from gridsim.physics.regime import Regime
+from gridsim.physics.truth import Truth
 from launcher.prepare.classes import class_problems
+from launcher.prepare.line_drops import drop_v
 from launcher.prepare.planning import make_plan
 from launcher.prepare.public import site_of
 from launcher.prepare.steady_state import steady_state
@@ -20,6 +22,8 @@ Findings = Iterator[tuple[str, str]]
 
 #: A steady load of more than this many times all the supply is taken for a slip.
 HOPELESS = 3
+#: What a load usually wants is judged from so many epochs, spread over the run.
+SAMPLED_EPOCHS = 97
 UNITS_HINT = "check the units: watts for loads and capacities, ohms for lines, volts for rated_v"
 #: The settings that a refusal of the plan may name, and those from which its cause may come.
 FOLLOWS_FROM = {
@@ -63,7 +67,14 @@ def run_problems(scenario: Scenario) -> Findings:
     """A shortage of capacity is an experiment. Lines that no supply could feed are a mistake."""
     if not scenario.ders:
         return
-    site, truth = site_of(scenario), Truths(scenario).at(0)
+    truths = Truths(scenario)
+    # Lines that fail the buses' own loads would fail the others for the same cause.
+    yield from list(_own_load_problems(scenario, truths)) or _unreachable_loads(scenario, truths)
+
+
+def _own_load_problems(scenario: Scenario, truths: Truths) -> Findings:
+    """With every load shed that can be."""
+    site, truth = site_of(scenario), dataclasses.replace(truths.at(0), flexible=None)
     ample_w = 10 * (np.abs(truth.loads.demand_w).sum() + truth.capacity_w.sum())
     ample = dataclasses.replace(truth, capacity_w=np.full(len(site.ders), ample_w or 1.0))
     regime = Regime.operation(site)._replace(power_range=(-1.0, 1.0))
@@ -71,32 +82,70 @@ def run_problems(scenario: Scenario) -> Findings:
     try:
         state = Plant(site, ample, regime).solve([droop] * len(site.ders))
     except CollapseError:
-        yield _overload(scenario)
+        yield _overload(truth)
         return
     demand_w = truth.loads.demand_w.sum()
     supply_w = truth.capacity_w.sum() + truth.backup_capacity_w
     if state.voltage_v.min() < site.rated_v / 2:
-        yield _overload(scenario)
-    elif demand_w > HOPELESS * supply_w and not Truths(scenario).timeline.varies:
+        yield _overload(truth)
+    elif demand_w > HOPELESS * supply_w and not truths.timeline.varies:
         cause = f"the load of {demand_w:,.0f} W is over {HOPELESS} times the supply of"
         yield "bus", f"{cause} {supply_w:,.0f} W; {UNITS_HINT}"
+
+
+def _unreachable_loads(scenario: Scenario, truths: Truths) -> Findings:
+    """Each is judged alone, as the others can give way: a resistance R passes V^2 / 4R at most."""
+    if not scenario.loads:
+        return
+    network, top_v = truths.network, scenario.grid.band_v[1]
+    supplies = [each.bus for each in (*scenario.ders, scenario.backup) if each]
+    bus = np.array([truths.bus_number[load.bus] for load in scenario.loads])
+    one_a = (np.arange(network.buses)[:, None] == bus).astype(float)
+    line_ohm = drop_v(scenario, network, supplies)(one_a)[bus, np.arange(len(bus))]
+    for number, usual_w in enumerate(_usual_w(truths)):
+        is_at_supply = scenario.loads[number].bus in supplies
+        if not is_at_supply and usual_w > (most_w := top_v**2 / (4 * line_ohm[number])):
+            cause = f"the lines cannot carry {usual_w:,.0f} W to this bus, even with no other load"
+            limit = f"the voltage collapses at {most_w:,.0f} W"
+            yield f"load[{number}].power_w", f"{cause}: {limit}; {UNITS_HINT}"
+
+
+def _usual_w(truths: Truths) -> list[float]:
+    """Each load's median while it wants power. A peak that is too much is only shed."""
+    epochs = np.unique(np.linspace(0, truths.scenario.epochs - 1, SAMPLED_EPOCHS).astype(int))
+    wanted_w = np.array([truths.timeline.at(epoch).wanted_w for epoch in epochs.tolist()])
+    return [float(np.median(watts[watts > 0])) if watts.any() else 0.0 for watts in wanted_w.T]
 
 
 def flow_problems(scenario: Scenario) -> Findings:
     if not (scenario.ders or scenario.sources or scenario.backup):
         yield "source", "nothing feeds this grid: add a [[der]], a [[source]] or a [backup]"
         return
+    if _has_flow(scenario):
+        return
+    truth = Truths(scenario).at(0).all_on()
+    if scenario.loads and _has_flow(scenario.model_copy(update={"loads": ()})):
+        cause = f"a flow has every load on, and {truth.loads.demand_w.sum():,.0f} W is more than"
+        yield (
+            "load",
+            f"{cause} the supply or the lines can give; `powertalk run` lets them give way",
+        )
+    else:
+        yield _overload(truth)
+
+
+def _has_flow(scenario: Scenario) -> bool:
     try:
         steady_state(scenario)
     except CollapseError:
-        yield _overload(scenario)
+        return False
+    return True
 
 
-def _overload(scenario: Scenario) -> tuple[str, str]:
-    truth = Truths(scenario).at(0).all_on()
+def _overload(truth: Truth) -> tuple[str, str]:
     return "bus", (
         f"the network cannot carry its load of {truth.loads.demand_w.sum():,.0f} W at "
-        f"{scenario.grid.rated_v:g} V, and the voltage collapses; {UNITS_HINT}"
+        f"{truth.loads.rated_v:g} V, and the voltage collapses; {UNITS_HINT}"
     )
 
 

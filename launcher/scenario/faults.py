@@ -75,16 +75,19 @@ def fault_origin(text: str) -> str:
 
 
 def misplaced_keys(fault: Fault) -> Iterator[tuple[str, str]]:
-    """Each key that the fault's kind needs and lacks, or has and does not take, with the cause."""
+    """Each key that the fault's kind needs and lacks, or has and may not have, with the cause."""
     given = _given(fault)
     needed, optional = KEYS[fault.kind]
     taken = (*needed, *TIMING, *optional)
+    a_fault = f"{'an' if fault.kind == 'outage' else 'a'} {fault.kind} fault"
     for key in needed:
         if key not in given:
-            yield key, f"is missing; a {fault.kind} fault needs {listed(needed)}"
+            yield key, f"is missing; {a_fault} needs {listed(needed)}"
     for key in given:
         if key not in ("kind", *taken):
-            yield key, f"does not apply to a {fault.kind} fault, which takes {listed(taken)}"
+            yield key, f"does not apply to {a_fault}, which takes {listed(taken)}"
+    if all(key in given and key in taken for key in LENGTH):
+        yield "duration_s", "cannot go with slots; keep one of them"
 
 
 def _given(fault: Fault) -> dict[str, Any]:

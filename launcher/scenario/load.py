@@ -18,10 +18,10 @@ from launcher.scenario.references import (
     check_profiles,
     inline_tables,
 )
-from launcher.scenario.salvage import salvage, sound_faults, sound_part
+from launcher.scenario.salvage import LEFT_OUT_IF_DOUBTED, salvage, sound_entries, sound_part
 from launcher.scenario.schema import FORMAT, Scenario
 from launcher.scenario.setting_checks import check_settings
-from launcher.scenario.spelling import respell
+from launcher.scenario.spelling import ENTRIES, respell
 from launcher.scenario.toml import read_toml
 from launcher.scenario.voltage_checks import check_voltages
 from powertalk.errors import InputError, Problem
@@ -38,7 +38,7 @@ CROSS_CHECKS = (
     check_profiles,
     check_prices,
 )
-ENTRY_FIELD = re.compile(r"(?P<section>bus|line|der|source|fault)\[(?P<index>\d+)](?P<keys>[\w.]*)")
+ENTRY_FIELD = re.compile(rf"(?P<section>{'|'.join(ENTRIES)})\[(?P<index>\d+)](?P<keys>[\w.]*)")
 MOST_PROBLEMS_SHOWN = 100
 
 
@@ -117,7 +117,7 @@ def _as_problems(found: list[tuple[str, str]], draft: Draft) -> Iterator[Problem
             yield Problem(draft.file, field, cause)
             continue
         section, index = entry["section"], int(entry["index"])
-        index = sound_faults(draft)[index] if section == "fault" else index
+        index = sound_entries(draft, section)[index] if section in LEFT_OUT_IF_DOUBTED else index
         yield draft.problem((section, index, *entry["keys"].split(".")[1:]), cause)
 
 

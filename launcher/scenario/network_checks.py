@@ -6,7 +6,7 @@ from launcher.scenario.der_names import DerNames
 from launcher.scenario.draft import Draft, Findings, Key
 from launcher.scenario.faults import misplaced_keys
 from launcher.scenario.salvage import NO_ID
-from launcher.scenario.schema import Scenario
+from launcher.scenario.schema import Der, Load, Scenario
 from launcher.scenario.topology import connected_groups
 from launcher.scenario.wording import listed, quoted, unknown
 
@@ -40,9 +40,8 @@ def check_network(scenario: Scenario, draft: Draft) -> Findings:
     buses = Ids(draft, "bus", "bus", bus_ids)
     for index, first in _repeats(bus_ids):
         yield ("bus", index, "id"), f"duplicate id; {_place(draft, 'bus', first)} has it too"
-    for index, first in _repeats(_der_ids(scenario, draft)):
-        hint = "" if "id" in draft.data["der"][index] else "; DERs on one bus each need an id"
-        yield ("der", index, "id"), f"duplicate id; {_place(draft, 'der', first)} has it too{hint}"
+    yield from _check_own_ids(draft, "der", "DERs", scenario.ders)
+    yield from _check_own_ids(draft, "load", "loads", scenario.loads)
     held = [
         s.bus if draft.trusts("source", n, "bus") else None for n, s in enumerate(scenario.sources)
     ]
@@ -53,6 +52,8 @@ def check_network(scenario: Scenario, draft: Draft) -> Findings:
         yield from buses.check(("backup", "bus"), scenario.backup.bus)
     for index, der in enumerate(scenario.ders):
         yield from buses.check(("der", index, "bus"), der.bus)
+    for index, load in enumerate(scenario.loads):
+        yield from buses.check(("load", index, "bus"), load.bus)
     for index, source in enumerate(scenario.sources):
         yield from buses.check(("source", index, "bus"), source.bus)
     yield from _check_lines(scenario, draft, buses)
@@ -60,7 +61,7 @@ def check_network(scenario: Scenario, draft: Draft) -> Findings:
 
 def check_faults(scenario: Scenario, draft: Draft) -> Findings:
     buses = Ids(draft, "bus", "bus", _bus_ids(scenario, draft))
-    ders = Ids(draft, "der", "DER", _der_ids(scenario, draft))
+    ders = Ids(draft, "der", "DER", _own_ids(draft, "der", scenario.ders))
     names = DerNames.of(scenario)
     joined = {frozenset((line.from_bus, line.to_bus)) for line in scenario.lines}
     lines_known = not draft.doubts("line") and all(pair <= buses.known.keys() for pair in joined)
@@ -70,6 +71,9 @@ def check_faults(scenario: Scenario, draft: Draft) -> Findings:
             for name, cause in misplaced_keys(fault):
                 if draft.trusts(*key, name):
                     yield (*key, name), cause
+            if fault.kind == "outage" and not scenario.backup and not draft.doubts("backup"):
+                cause = "an outage takes the backup away, and there is none"
+                yield (*key, "kind"), f"{cause}; add a [backup], or use trip to take a DER away"
         # A file's later faults may be meant for a longer run; one given for this run is not.
         if key in draft.origins and fault.epoch >= scenario.epochs and draft.trusts("epochs"):
             last = scenario.epochs - 1
@@ -84,6 +88,17 @@ def check_faults(scenario: Scenario, draft: Draft) -> Findings:
         ends = frozenset((one, other))
         if lines_known and ends <= buses.known.keys() and ends not in joined:
             yield key, f"no line joins {quoted(one)} and {quoted(other)}"
+
+
+def _check_own_ids(
+    draft: Draft, section: str, plural: str, entries: Sequence[Der | Load]
+) -> Findings:
+    for index, first in _repeats(_own_ids(draft, section, entries)):
+        cause = f"duplicate id; {_place(draft, section, first)} has it too"
+        hint = (
+            "" if "id" in draft.data[section][index] else f"; {plural} on one bus each need an id"
+        )
+        yield (section, index, "id"), cause + hint
 
 
 def _check_lines(scenario: Scenario, draft: Draft, buses: Ids) -> Findings:
@@ -115,10 +130,11 @@ def _bus_ids(scenario: Scenario, draft: Draft) -> list[str | None]:
     return [b.id if draft.trusts("bus", n, "id") else None for n, b in enumerate(scenario.buses)]
 
 
-def _der_ids(scenario: Scenario, draft: Draft) -> list[str | None]:
+def _own_ids(draft: Draft, section: str, entries: Sequence[Der | Load]) -> list[str | None]:
+    """Of entries whose id is their bus's by default."""
     return [
-        der.id if draft.trusts("der", n, "id") and der.id != NO_ID else None
-        for n, der in enumerate(scenario.ders)
+        entry.id if draft.trusts(section, n, "id") and entry.id != NO_ID else None
+        for n, entry in enumerate(entries)
     ]
 
 

@@ -18,6 +18,8 @@ def check_prices(scenario: Scenario, draft: Draft) -> Findings:
     backup = scenario.backup
     if not backup or backup.export_price is None or math.isfinite(backup.capacity_w):
         return
+    if backup.export_w is not None and math.isfinite(backup.export_w):
+        return
     if not (draft.trusts("backup") and draft.trusts("dispatch", "epoch_s")):
         return
     tariffs = Tariffs(scenario)
@@ -35,4 +37,5 @@ def check_prices(scenario: Scenario, draft: Draft) -> Findings:
             cause += f", in epoch {first}"
             cause += f" and {counted(above.size - 1, 'other')}" if above.size > 1 else ""
         why = "an unlimited backup could then earn without end"
-        yield ("backup", "export_price"), f"{cause}: {why}; lower it, or give a capacity_w"
+        advice = "lower it, or give a capacity_w or an export_w"
+        yield ("backup", "export_price"), f"{cause}: {why}; {advice}"

@@ -8,7 +8,8 @@ from pydantic_core import ErrorDetails
 from launcher.scenario.draft import Draft, Key
 from launcher.scenario.schema import VARYING_KEYS, Scenario
 from launcher.scenario.spelling import ENTRIES, SETTINGS
-from launcher.scenario.wording import nearest, shown
+from launcher.scenario.varying import varying_form
+from launcher.scenario.wording import WHAT_A_VALUE_IS, nearest, shown
 
 NO_ID = "(unreadable)"
 # For required values that were rejected. They are forgiving, so as to cause no further problem.
@@ -22,6 +23,8 @@ STAND_INS: dict[str, dict[str, Any]] = {
     "source": {"bus": NO_ID, "voltage_v": 400.0},
     "fault": {"kind": "kill"},
 }
+#: Nothing else refers to these entries, so the later checks can go on without one.
+LEFT_OUT_IF_DOUBTED = ("load", "fault")
 UNION_TAGS = {"Number", "Profile", "Uniform", "[key]"}
 
 DEMANDS = {
@@ -84,22 +87,21 @@ def sound_part(scenario: Scenario, draft: Draft) -> Scenario | None:
                     entries[section][index] = entries[section][index].model_copy(update=update)
             case ("backup", *_) if backup:
                 backup = backup.model_copy(update={"cost": 0.0, "export_price": None})
-    faults = tuple(scenario.faults[index] for index in sound_faults(draft))
+    loads = tuple(scenario.loads[index] for index in sound_entries(draft, "load"))
+    faults = tuple(scenario.faults[index] for index in sound_entries(draft, "fault"))
     parts = {"buses": tuple(entries["bus"]), "ders": tuple(entries["der"]), "faults": faults}
-    return scenario.model_copy(update=parts | {"backup": backup})
+    return scenario.model_copy(update=parts | {"loads": loads, "backup": backup})
 
 
-def sound_faults(draft: Draft) -> list[int]:
-    return [index for index in range(len(draft.data["fault"])) if draft.trusts("fault", index)]
+def sound_entries(draft: Draft, section: str) -> list[int]:
+    return [index for index in range(len(draft.data[section])) if draft.trusts(section, index)]
 
 
 def _can_do_without(key: Key) -> bool:
     match key:
-        case ("fault" | "seed" | "format", *_) | (
-            "backup",
-            "cost" | "export_price" | "capacity_w",
-            *_,
-        ):
+        case ("load" | "fault" | "seed" | "format", *_) | ("dispatch", "lost_load_cost"):
+            return True
+        case ("backup", "cost" | "export_price" | "capacity_w" | "export_w", *_):
             return True
         case ("bus" | "der" | "line", int(), name, *_):
             return name not in ("id", "bus", "from", "to", "rating_w", "min_ramp_v")
@@ -111,6 +113,11 @@ def explain(error: ErrorDetails) -> str:
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
     if kind in ("too_long", "missing") and "power_range" in error["loc"]:
         return DEMANDS["tuple_type"]
+    if error["loc"][::2] == ("load", "value"):
+        if kind == "missing":
+            return f"is missing; {WHAT_A_VALUE_IS}. One that never gives way is a bus's load_p_w"
+        if varying_form(value):
+            return "must be one number for the whole run, not a profile or a range"
     if kind == "missing":
         return "is missing" + ("; it needs rated_v" if error["loc"] == ("grid",) else "")
     if kind == "value_error":

@@ -75,6 +75,10 @@ def _as_data(scenario: Scenario, *, with_defaults: bool) -> dict[str, Any]:
             written |= der.model_dump(include={"cost"})
         if der.id != der.bus:
             written["id"] = der.id
+    for load, written in zip(scenario.loads, data.get("load", ()), strict=True):
+        written.pop("id", None)
+        if load.id != load.bus:
+            written["id"] = load.id
     return data
 
 

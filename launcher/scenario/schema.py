@@ -10,6 +10,7 @@ from launcher.scenario.values import (
     Id,
     Integer,
     NonNegative,
+    NonNegativeOrInfinite,
     NotBoolean,
     Number,
     Options,
@@ -156,8 +157,8 @@ class Backup(Table):
     """Price of each kWh that it gives; with no `export_price`, also of each that it takes."""
     export_price: Price | None = None
     """Earned for each kWh that it takes."""
-    export_w: NonNegative | None = None
-    """Most power taken. Default: `capacity_w`."""
+    export_w: NonNegativeOrInfinite | None = None
+    """Most power taken; 0 forbids export. Default: `capacity_w`."""
 
 
 class Bus(Table):
@@ -205,7 +206,7 @@ class Der(HardwareKeys):
     efficiency: Probability = 0.9
     """Battery: efficiency of the round trip."""
     reserve: Annotated[float, Field(ge=0, lt=1), NotBoolean] = 0.0
-    """Battery: the state of charge below which it does not discharge."""
+    """Battery: the state of charge that it keeps back, for a shortage or as a floor."""
     cost: Price = Field(default_factory=lambda known: default_cost(known.get("storage_wh")))
     """Price of each kWh that it gives; for a battery, its wear. Default: 1, or 0 for a battery."""
     cost_quadratic: NonNegative = 0.0

@@ -118,7 +118,7 @@ def _check_steps(scenario: Scenario, draft: Draft) -> Findings:
     if not (draft.trusts("field", "step_s") and draft.trusts("dispatch", "epoch_s")):
         return
     if field and field.step_s:
-        values = len(LOAD_KEYS) * len(scenario.buses) + len(scenario.ders)
+        values = len(LOAD_KEYS) * len(scenario.buses) + len(scenario.ders) + len(scenario.loads)
         most = min(MAX_STEPS, MAX_STEP_VALUES // max(values, 1))
         if (least_s := scenario.dispatch.epoch_s / most) > field.step_s:
             cause = (
@@ -136,11 +136,12 @@ def _check_steps(scenario: Scenario, draft: Draft) -> Findings:
 
 
 def _check_watts(key: Key, value: float | Profile | Uniform) -> Findings:
-    is_capacity = key[0] == "der"
+    # Only a bus's own load may be negative: it is then generation.
+    is_signed = key[0] == "bus"
     if isinstance(value, Uniform):
         if value.min > value.max:
             yield key, f"min ({value.min:g}) is above max ({value.max:g})"
-        if is_capacity and value.min < 0:
+        if not is_signed and value.min < 0:
             yield (*key, "min"), f"must not be negative, and is {value.min:g}"
-    elif is_capacity and not isinstance(value, Profile) and value < 0:
+    elif not is_signed and not isinstance(value, Profile) and value < 0:
         yield key, f"must not be negative, and is {value:g}"

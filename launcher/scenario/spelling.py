@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from launcher.scenario import schema
 from launcher.scenario.draft import Draft, Key
+from launcher.scenario.load_words import instead_of
 from launcher.scenario.tables.units import names_energy
 from launcher.scenario.values import Table
 from launcher.scenario.varying import varying_form
@@ -30,7 +31,7 @@ ENTRIES: dict[str, type[Table]] = {
     "fault": schema.Fault,
 }
 # The keys of [grid] that name a table, and the entries that its rows become.
-TABLE_KEYS = {"buses": "bus", "lines": "line", "ders": "der"}
+TABLE_KEYS = {"buses": "bus", "lines": "line", "ders": "der", "loads": "load"}
 MAY_HOLD_STRAYS = {schema.Scenario, *SETTINGS.values(), *ENTRIES.values()} - {schema.Fault}
 UNIT_SUFFIXES = {"v", "w", "wh", "s", "hz", "ms", "khz", "ohm"}
 
@@ -95,7 +96,15 @@ def _respelled(draft: Draft, key: Key, table: object, model: type[Table]) -> Any
             draft.spellings[(*key, keys[name])] = name
         known.setdefault(keys[name], table[name])
     for name in (name for name in table if name not in keys):
+        if model is schema.Load and (instead := instead_of(str(name))):
+            draft.report((*key, str(name)), f"unknown key; {instead.advice}")
+            if instead.key and instead.key not in known:
+                draft.doubt((*key, instead.key))
+            continue
         meant = _meant_key(str(name), model, known)
+        if meant == "loads" and isinstance(table[name], int | float):
+            # A number of watts is no slip for the name of a table.
+            meant = None
         draft.report((*key, str(name)), f"unknown key; {_advice(str(name), meant, model)}")
         if meant in known:
             if meant in ENTRIES and model is schema.Scenario:
@@ -109,19 +118,24 @@ def _respelled(draft: Draft, key: Key, table: object, model: type[Table]) -> Any
 
 def _meant_key(name: str, model: type[Table], given: Collection[str]) -> str | None:
     keys = keys_of(model)
-    if name not in keys.values() and _home_of(name) and model in MAY_HOLD_STRAYS:
+    if name not in keys.values() and _home_of(name, model) and model in MAY_HOLD_STRAYS:
         return None
     if names_energy(name) and "per" not in name and "storage_wh" in keys:
         return "storage_wh"
     # Energy is never a slip for power.
     keys = {key: keys[key] for key in keys if not (names_energy(name) and key.endswith("_w"))}
+    # Nor is `import_w` or `power_w` for the limit in the other direction.
+    keys = {key: keys[key] for key in keys if key != "export_w" or "ex" in name.casefold()}
     unused = [key for key in keys if keys[key] not in given]
     meant = nearest(name, unused) or nearest(name, keys)
     return keys[meant] if meant else None
 
 
-def _home_of(name: str) -> str | None:
+def _home_of(name: str, found_in: type[Table]) -> str | None:
     """Where a key of this name belongs, if it is a setting."""
+    if name == "loads" and found_in is schema.Bus:
+        # Its own load is meant, and not a table.
+        return None
     if name in ("format", "seed", "epochs"):
         return "at the top of the file, above the first [table]"
     homes = (home for home, model in SETTINGS.items() if name in keys_of(model))
@@ -131,7 +145,7 @@ def _home_of(name: str) -> str | None:
 def _advice(name: str, meant: str | None, model: type[Table]) -> str:
     if meant:
         return f"did you mean {meant}?"
-    if home := _home_of(name):
+    if home := _home_of(name, model):
         return f"it belongs {home}"
     return f"the keys here are {listed(list(dict.fromkeys(keys_of(model).values())), most=30)}"
 

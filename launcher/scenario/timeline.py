@@ -55,12 +55,16 @@ class Timeline:
 
         reader = SeriesReader(scenario.dispatch.epoch_s)
         scales: dict[Series, dict[int, float]] = defaultdict(dict)
-        notes = []
+        notes: list[str] = []
         for place, profile in enumerate(given):
             if isinstance(profile, Profile):
                 series = reader.read(profile)
                 scales[series][place] = series.scale_for(profile)
-                notes += _notes_on(series, profile, is_capacity=place < self._ders)
+                notes += series.notes
+                if place < self._ders:
+                    notes += _notes_on_clipping(series, profile, "capacity", "generation")
+                elif place >= self._own_loads.stop:
+                    notes += _notes_on_clipping(series, profile, "load", "consumption")
                 notes += _notes_on_size(series, profile, scenario.grid.rated_v)
         self._followed = [
             (series, np.array(list(by_place)), np.array(list(by_place.values())))
@@ -165,14 +169,13 @@ def _notes_on_size(series: Series, profile: Profile, rated_v: float) -> list[str
     return [f"{series.label}: {size}; check its scale, and whether it is a meter's running total"]
 
 
-def _notes_on(series: Series, profile: Profile, *, is_capacity: bool) -> list[str]:
-    notes = list(series.notes)
-    scale = series.scale_for(profile)
-    if is_capacity and (negative := series.values[series.values * scale < 0]).size:
-        furthest = negative[np.argmax(np.abs(negative))]
-        note = f"{series.label}: clipped {counted(negative.size, 'negative value')} to no capacity"
-        note += f" (as far as {furthest:g})"
-        if abs(furthest) == np.abs(series.values).max():
-            note += "; if generation is negative in this file, turn the sign of scale"
-        notes.append(note)
-    return notes
+def _notes_on_clipping(series: Series, profile: Profile, noun: str, flow: str) -> list[str]:
+    negative = series.values[series.values * series.scale_for(profile) < 0]
+    if not negative.size:
+        return []
+    furthest = negative[np.argmax(np.abs(negative))]
+    note = f"{series.label}: clipped {counted(negative.size, 'negative value')} to no {noun}"
+    note += f" (as far as {furthest:g})"
+    if abs(furthest) == np.abs(series.values).max():
+        note += f"; if {flow} is negative in this file, turn the sign of scale"
+    return [note]

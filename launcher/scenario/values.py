@@ -38,6 +38,10 @@ def _refuse_huge(value: float) -> float:
     return value
 
 
+def _refuse_huge_if_finite(value: float) -> float:
+    return value if math.isinf(value) else _refuse_huge(value)
+
+
 def _refuse_tiny(value: float) -> float:
     if value < MIN_POSITIVE:
         raise ValueError(f"{value:g} is below the limit of {MIN_POSITIVE:g}; check the unit")
@@ -95,6 +99,13 @@ NonNegative = Annotated[float, Field(ge=0), NotBoolean, NotHuge]
 Positive = Annotated[float, Field(gt=0), NotBoolean, NotHuge, AfterValidator(_refuse_tiny)]
 PositiveOrInfinite = Annotated[
     float, Field(gt=0, allow_inf_nan=True), NotBoolean, BeforeValidator(_refuse_nan)
+]
+NonNegativeOrInfinite = Annotated[
+    float,
+    Field(ge=0, allow_inf_nan=True),
+    NotBoolean,
+    BeforeValidator(_refuse_nan),
+    AfterValidator(_refuse_huge_if_finite),
 ]
 Probability = Annotated[float, Field(gt=0, le=1), NotBoolean]
 Share = Annotated[float, Field(ge=0, le=1), NotBoolean]

@@ -7,6 +7,9 @@ from launcher.scenario.schema import Scenario
 #: A voltage in this range was meant per unit, unless the grid's own is near it.
 PER_UNIT = (0.5, 1.5)
 LEAST_RATED_V = 3
+#: As a share of `rated_v`. However narrow the band, a run may survey a `sag_v` of up to 5%, and
+#: the scenario in its folder has to load again.
+SAG_ALWAYS_ALLOWED = 0.051
 LEVEL_KEYS = (
     *(("grid", "min_v"), ("grid", "max_v")),
     *(("training", "reference_v"), ("training", "centre_v")),
@@ -19,7 +22,7 @@ def check_voltages(scenario: Scenario, draft: Draft) -> Findings:
     if not all(draft.trusts("grid", key) for key in ("rated_v", "min_v", "max_v")):
         return
     found = list(_check_units(scenario)) or list(_check_band(scenario))
-    yield from found or _check_ramps(scenario)
+    yield from found or (*_check_ramps(scenario), *_check_sag(scenario))
     if not found and draft.trusts("dispatch"):
         yield from _check_idle_window(scenario)
 
@@ -55,6 +58,14 @@ def _check_ramps(scenario: Scenario) -> Findings:
         if ramp_v and ramp_v >= max_v - min_v:
             band = f"the band, {min_v:g} to {max_v:g} V"
             yield (*key, "min_ramp_v"), f"a ramp of {ramp_v:g} V does not fit {band}"
+
+
+def _check_sag(scenario: Scenario) -> Findings:
+    sag_v, (min_v, max_v) = scenario.dispatch.sag_v, scenario.grid.band_v
+    if sag_v and sag_v >= max(max_v - min_v, SAG_ALWAYS_ALLOWED * scenario.grid.rated_v):
+        cause = f"a drop of {sag_v:g} V along the lines does not fit the band"
+        advice = "leave it out to have it surveyed"
+        yield ("dispatch", "sag_v"), f"{cause}, {min_v:g} to {max_v:g} V; {advice}"
 
 
 def _check_idle_window(scenario: Scenario) -> Findings:

@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterable, Mapping, Sequence
 
 LONGEST_QUOTE = 60
+WHAT_A_VALUE_IS = "a load's value is what a kWh of it is worth, and the lowest gives way first"
 
 
 def quoted(text: str) -> str:

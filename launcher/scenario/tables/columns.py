@@ -1,4 +1,4 @@
-"""The columns that bus, line and DER tables may have."""
+"""The columns that bus, line, DER and load tables may have."""
 
 import re
 from dataclasses import dataclass, field
@@ -37,12 +37,12 @@ class Column:
     key: str
     stems: tuple[str, ...]
     units: dict[str, float] = field(default_factory=lambda: {"": 1.0})
-    kind: Literal["number", "text", "keyword", "pair"] = "number"
+    kind: Literal["number", "text", "keyword", "pair", "flag"] = "number"
 
     @property
     def may_vary(self) -> bool:
         """Whether a cell may hold a profile."""
-        return self.units is WATTS or self.units is PRICES
+        return self.units is WATTS or (self.units is PRICES and self.key != "value")
 
 
 def _text(key: str, *other_names: str) -> Column:
@@ -153,6 +153,18 @@ LAYOUTS = {
             *map(_share, ("drift", "voltage_gain", "voltage_offset", "current_gain")),
             *map(_share, ("set_point_step", "ripple")),
             *map(_number, ("adc_bits", "loop_ms", "min_ramp_v")),
+        ),
+    ),
+    "load": Layout(
+        ("load", "loads"),
+        (("bus",), ("power_w",), ("value",)),
+        (
+            _text("bus", "bus_id", "node"),
+            _text("id", "load_id"),
+            _watts("power", "load", "demand", "max_power", "rated_power"),
+            _text("name", "load", "load_name"),
+            Column("value", ("value", "worth", "value_of_lost_load", "voll"), PRICES),
+            Column("dimmable", ("dimmable", "is_dimmable"), kind="flag"),
         ),
     ),
 }

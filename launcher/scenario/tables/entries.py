@@ -1,4 +1,4 @@
-"""Turns the rows of a bus, line or DER table into entries of a draft."""
+"""Turns the rows of a bus, line, DER or load table into entries of a draft."""
 
 import math
 import re
@@ -26,7 +26,14 @@ WHOLE_NUMBER_WITH_POINT = re.compile(r"\d+\.0")
 PAIR = re.compile(r"[\[(]?\s*(-?[\d.]+)\s*(?:[,;\N{EN DASH}-]|to|\.\.)\s*(-?[\d.]+)\s*[])]?")
 #: What people type where a column does not apply to a row.
 NOT_APPLICABLE = ("-", "\N{EN DASH}", "\N{EM DASH}", "n/a", "N/A")
-ALWAYS_APPLICABLE = {"capacity_w", "r_ohm", "r_ohm_per_km", "cost"}
+ALWAYS_APPLICABLE = {"capacity_w", "r_ohm", "r_ohm_per_km", "cost", "power_w", "value"}
+#: A spreadsheet writes TRUE and FALSE to a CSV file in its user's language.
+FLAGS = {
+    **dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "\N{CHECK MARK}"), True),
+    **dict.fromkeys(("wahr", "vrai", "verdadero", "vero", "waar"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "0.0"), False),
+    **dict.fromkeys(("falsch", "faux", "falso", "onwaar"), False),
+}
 
 
 def add_table(draft: Draft, table_key: str, folder: Path, source: TableFile) -> None:
@@ -62,7 +69,7 @@ class _TableReader:
             self.entries[draft.add_entry(section, entry, origin)] = entry
 
     def read(self) -> dict[Key, dict[str, Any]]:
-        readers = {"pair": self._read_pairs, "number": self._read_numbers}
+        readers = {"pair": self._read_pairs, "number": self._read_numbers, "flag": self._read_flags}
         for heading in self.headings.found.values():
             readers.get(heading.column.kind, self._read_text)(heading)
         for key in self.entries:
@@ -88,6 +95,14 @@ class _TableReader:
                 entry[name] = list(pair.groups())
             elif text and text not in NOT_APPLICABLE:
                 self.draft.reject((*key, name), f"{quoted(text)} is not two numbers like 0 to 1")
+
+    def _read_flags(self, heading: Heading) -> None:
+        name, cells = heading.column.key, self.table.column(heading.index_in_row)
+        for (key, entry), text in zip(self.entries.items(), map(cell_text, cells), strict=True):
+            if (flag := FLAGS.get(text.casefold())) is not None:
+                entry[name] = flag
+            elif text and text not in NOT_APPLICABLE:
+                self.draft.reject((*key, name), f"must be yes or no, not {quoted(text)}")
 
     def _read_numbers(self, heading: Heading) -> None:
         column, cells = heading.column, self.table.column(heading.index_in_row)
@@ -124,7 +139,8 @@ class _TableReader:
         if len({column.units.get(each, each) for each in stated}) > 1:
             cause = f"its name and its cells disagree on the unit: {listed(sorted(stated))}"
         elif column.units is WATTS and unit in WATT_HOURS:
-            cause = f"is energy, and {column.key} is power; a battery's energy is storage_wh"
+            cause = f"is energy, and {column.key} is power"
+            cause += "" if column.key == "power_w" else "; a battery's energy is storage_wh"
         elif unit not in column.units:
             cause = f"is in {unit}, which is no unit of" if unit else "needs a unit, as in"
             cause += f" {column.key}"

@@ -1,8 +1,9 @@
-"""Which key each column of a bus, line or DER table gives."""
+"""Which key each column of a bus, line, DER or load table gives."""
 
 import re
 from typing import NamedTuple
 
+from launcher.scenario.load_words import instead_of
 from launcher.scenario.tables.columns import Column, Layout, is_remark
 from launcher.scenario.tables.source import TableFile
 from launcher.scenario.tables.table import Table
@@ -35,6 +36,8 @@ class Headings:
         self.found: dict[str, Heading] = {}
         self.problems: list[Problem] = []
         self.unreadable: set[str] = set()
+        self.stood_in_for: set[str] = set()
+        """Keys whose absence the advice on another column explains."""
         ignored = {index for name in source.ignore for index in self._named(name, "ignore")}
         for key, name in source.columns.items():
             self._map(key, name)
@@ -84,6 +87,10 @@ class Headings:
         near, meant = self.layout.nearest(name), None
         if "load_p_w" in keys and LOAD_OF_NO_KIND.fullmatch(plain_name(name)):
             advice, meant = KINDS_OF_LOAD, "load_p_w"
+        elif self.table_key == "loads" and (instead := instead_of(name)):
+            advice = f"{instead.advice}."
+            # Not offered for mapping: a priority of 1 is the highest, and a value of 1 is not.
+            self.stood_in_for |= {instead.key} if instead.key else set()
         elif near and (match := self.layout.find(near)):
             advice, meant = f"did you mean {near}?", match[0].key
         elif names_energy(name) and "per" not in plain_name(name):
@@ -107,7 +114,8 @@ class Headings:
     def _check_complete(self) -> None:
         given = self.found.keys() | self.unreadable
         for key in self.layout.missing_from(given):
-            self.report(None, f"has no column {key}")
+            if key not in self.stood_in_for:
+                self.report(None, f"has no column {key}")
             self.unreadable.add(key)
         if "r_ohm_per_km" in self.found and not {"length_km", "r_ohm"} & self.found.keys():
             if "length_km" not in given:

@@ -32,12 +32,18 @@ def give_ids(
         for entry, name in named:
             entry["id"] = name
         return
-    others = [der for der in draft.data["der"][: -len(entries)] if isinstance(der, dict)]
+    others = [each for each in draft.data[section][: -len(entries)] if isinstance(each, dict)]
     others += [entry for entry, name in zip(entries, names, strict=True) if not name]
     taken, names = set(map(id_of, others)), list(filter(None, names))
+    by_bus = Counter([*taken, *(id_of(entry) for entry, _ in named)])
+    if section == "load":
+        # Where the buses cannot serve either, it is the names that the user should mend.
+        if _can_be_ids(names, taken) or max(by_bus.values()) > 1:
+            for entry, name in named:
+                entry["id"] = name
+        return
     if not _can_be_ids(names, taken):
         return
-    by_bus = Counter([*taken, *(id_of(entry) for entry, _ in named)])
     is_amended = source.columns or source.ignore or source.amend
     both_read = columns <= FIRST_COLUMNS and max(by_bus.values()) == 1 and not is_amended
     if both_read and any(id_of(entry) in set(names) - {name} for entry, name in named):

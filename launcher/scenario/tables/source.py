@@ -8,7 +8,7 @@ from launcher.scenario.values import Id, Table, Text
 
 
 class TableFile(Table):
-    """The long form of `buses`, `lines` or `ders`, for a file that is not to be edited."""
+    """The long form of `buses`, `lines`, `ders` or `loads`, for a file that is not to be edited."""
 
     file: Text
     """CSV or xlsx file, relative to the scenario."""
@@ -19,4 +19,4 @@ class TableFile(Table):
     ignore: list[Text] = Field(default_factory=list)
     """Columns to pass over."""
     amend: dict[Id, dict[str, Any]] = Field(default_factory=dict)
-    """Keys to set in the bus or DER that has this id, as `{ pv = { cost = 0 } }`."""
+    """Keys to set in the bus, DER or load that has this id, as `{ pv = { cost = 0 } }`."""

@@ -92,3 +92,45 @@ def test_a_fault_must_strike_something(data, problems, fault, message):
 def test_a_fault_given_for_this_run_must_fall_within_it(data, problems):
     [problem] = problems(data, epochs=2, faults=["kill,der=a,epoch=2", "kill,der=c,epoch=1"])
     assert "epoch: is after the run's last epoch, 1" in problem
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "outage,epoch=56,slot=0,duration_s=7200",
+        "outage,epoch=0,slot=3,slots=9",
+        "kill,der=a,epoch=1,slot=0,duration_s=0.25",
+    ],
+)
+def test_a_faults_length_is_read_and_written(data, text):
+    (fault,) = build_scenario(data, epochs=96, faults=[text.replace(",slot=0", "")]).faults
+    assert format_fault(fault) == text
+
+
+def test_an_outage_needs_a_backup(data, problems):
+    data["fault"] = [{"kind": "outage"}]
+    backup = data.pop("backup")
+    [problem] = problems(data)
+    assert problem.startswith(
+        "[[fault]] #1, kind: an outage takes the backup away, and there is no"
+    )
+    assert problems(data | {"bakup": backup}) == ["bakup: unknown key; did you mean backup?"]
+    assert problems(data | {"backup": {}}) == ["backup.bus: is missing"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("outage,slots=3,duration_s=60", "duration_s: cannot go with slots; keep one of them"),
+        ("outage,slots=0,duration_s=60", "slots: must be at least 1"),
+        ("outage,duration_s=0", "duration_s: must be more than 0"),
+        ("outage,duration_s=2h", 'duration_s: must be a number, not "2h"'),
+        ("outage,duration=60", "did you mean duration_s?"),
+        ("outage,der=a", "der: does not apply to an outage fault"),
+        ("kill,der=a,slots=3,duration_s=60", "slots: does not apply to a kill fault"),
+        ("restart,der=a,slots=3", "slots: does not apply to a restart fault"),
+    ],
+)
+def test_a_bad_length_is_one_problem(data, problems, text, message):
+    [problem] = problems(data, faults=[text])
+    assert message in problem

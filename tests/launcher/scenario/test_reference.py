@@ -65,7 +65,7 @@ def test_the_fault_kinds_are_the_checked_ones():
 
 
 def test_the_limits_are_the_enforced_ones():
-    for name in ("buses", "lines", "DERs", "faults", "slots", "epochs", "steps"):
+    for name in ("buses", "lines", "DERs", "loads", "faults", "slots", "epochs", "steps"):
         most = getattr(limits, f"MAX_{name.upper()}")
         assert re.search(rf"^\| {name}\b.* \| {most:,} \|$", page(), re.MULTILINE | re.IGNORECASE)
 
@@ -93,3 +93,15 @@ def test_the_der_table_is_read_as_printed(tmp_path):
     roof, battery = build_scenario(data, tmp_path).ders
     assert (roof.id, roof.capacity_w, roof.power_range) == ("roof", 4500, (0, 1))
     assert (battery.storage_wh, battery.soc, battery.cost) == (6000, 0.8, 0.03)
+
+
+def test_the_loads_are_read_as_printed(tmp_path):
+    (tmp_path / "loads.csv").write_text(code_blocks("docs/tables.md", "csv")[1], encoding="utf-8")
+    data = tomllib.loads("\n".join(code_blocks("docs/scenario.md", "toml")[:2]))
+    data["grid"]["loads"] = "loads.csv"
+    loads = build_scenario(data, tmp_path).loads
+    assert [(load.id, load.power_w, load.value, load.dimmable) for load in loads] == [
+        ("pump", 500, 8, False),
+        ("freezer", 300, 20, False),
+        ("charger", 7400, 4, True),
+    ]

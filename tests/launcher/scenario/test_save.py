@@ -1,5 +1,6 @@
 import dataclasses
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from launcher.prepare.public import site_of
 from launcher.scenario.load import build_scenario, load_scenario
-from launcher.scenario.save import archive_scenario, save_scenario
+from launcher.scenario.save import archive_scenario, save_scenario, scenario_text
 from launcher.scenario.timeline import Timeline
 
 
@@ -34,6 +35,14 @@ def scenario(data, tmp_path, request):
     data["bus"][2]["load_p_w"] = profile | {"between": "linear"}
     data["der"][1] |= {"storage_wh": 900, "soc": 0.2, "cost": 1, "power_range": [0, 1]}
     data["der"][2] |= {"cost": profile | {"scale": 0.1}, "ripple": 0}
+    data["load"] = [
+        {"bus": "b", "power_w": profile, "value": 2},
+        {"bus": "b", "id": "car", "power_w": {"min": 0, "max": 50}, "value": 0, "dimmable": True},
+        {"bus": "c", "id": "c", "power_w": 30, "value": 9},
+    ]
+    data["backup"]["export_w"] = float("inf") if request.param else 0
+    data["dispatch"] = {"lost_load_cost": 0, "sag_v": 0}
+    data["fault"] = [{"kind": "outage", "epoch": 2, "duration_s": 400}]
     data["field"] = request.param
     data["source"] = [{"bus": "a", "voltage_v": 400}]
     data["training"] = {"plan": "paper", "slots": 700}
@@ -45,6 +54,18 @@ def test_a_saved_scenario_loads_back_the_same(scenario, tmp_path, name):
     save_scenario(scenario, tmp_path / name)
     assert load_scenario(tmp_path / name) == scenario
     assert (tmp_path / name).read_text(encoding="utf-8").startswith("format = 1\n")
+
+
+def test_a_load_is_saved_with_an_id_only_if_it_has_its_own(scenario, tmp_path):
+    loads = tomllib.loads(scenario_text(scenario, tmp_path))["load"]
+    assert [load.get("id") for load in loads] == [None, "car", None]
+
+
+def test_keys_for_outages_are_saved_only_where_they_are_given(data, tmp_path):
+    saved = tomllib.loads(scenario_text(build_scenario(data), tmp_path))
+    assert "load" not in saved
+    assert saved["dispatch"] == {"epoch_s": 300}
+    assert saved["backup"] == {"bus": "a", "capacity_w": float("inf"), "cost": 12}
 
 
 def test_an_archive_moves_and_gives_the_same_numbers(scenario, tmp_path):

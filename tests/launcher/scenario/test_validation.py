@@ -41,7 +41,10 @@ def rename(path, key, value):
         ({"training": {"plan": "paper", "slot_s": 0.05}}, "did you mean slot_ms?"),
         ({"grid.seed": 3}, "grid.seed: unknown key; it belongs at the top of the file"),
         ({"training.epoch_s": 3}, "it belongs under [dispatch]"),
-        ({"backup.colour": "red"}, "the keys here are bus, capacity_w, cost and export_price"),
+        (
+            {"backup.colour": "red"},
+            "the keys here are bus, capacity_w, cost, export_price and export_w",
+        ),
         ({"der.0.capacity_w": {"min": 0, "mx": 5}}, "capacity_w.mx: unknown key; did you mean max"),
         ({"der": {"bus": "a", "capacity_w": 1}}, "write [[der]], in double brackets"),
         ({"grid": REMOVE}, "grid: is missing; it needs rated_v"),
