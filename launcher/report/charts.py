@@ -12,11 +12,14 @@ import numpy as np
 from gridsim.physics.truth import Truth
 from launcher.prepare.fault_schedule import FaultSchedule
 from launcher.report.beliefs import Beliefs
+from launcher.report.fault_times import outages_s
 from launcher.report.layout import positions
 from launcher.report.packing import packed, short
 from launcher.report.voltages import Voltages
+from launcher.results.accounts import AGENTS
 from launcher.results.conditions import condition
 from launcher.scenario.faults import format_fault
+from launcher.yardsticks.prices import HOUR_S
 from powertalk.balance import Network
 
 Epoch = dict[str, Any]
@@ -60,6 +63,8 @@ class Charts:
                 }
                 for der, written in zip(site.ders, truths.scenario.ders, strict=True)
             ],
+            "loads": [{"id": load.id, "value": load.value} for load in truths.scenario.loads],
+            "outages_s": outages_s(self.schedule),
             "backup": backup,
             "rated_v": site.rated_v,
             "band_v": [site.min_v, site.max_v],
@@ -86,6 +91,7 @@ class Charts:
             "capacity_w": short(sum(epoch["truth"]["capacity_w"].values())),
             "status": [condition(epoch, der) for der in self.site.der_ids],
             **self._flows(operation),
+            **self._loads(epoch),
             **self._prices(epoch["epoch"]),
             "training_v": [short(training["min_v"]), short(training["max_v"])],
             "operation_v": [short(operation["min_v"]), short(operation["max_v"])],
@@ -105,6 +111,17 @@ class Charts:
             "load_w": short(operation.get("mean_load_w", operation["served_load_w"])),
             "import_w": short(operation.get("import_w", max(backup_w, 0))),
             "export_w": short(operation.get("export_w", max(-backup_w, 0))),
+        }
+
+    def _loads(self, epoch: Epoch) -> dict[str, Any]:
+        """Means over the whole epoch. The first release kept no accounts."""
+        epoch_h = self.site.epoch_s / HOUR_S
+        loads = [epoch["loads"][load.id] for load in self.truths.scenario.loads]
+        unserved_wh = epoch.get("accounts", {}).get(AGENTS, {}).get("unserved_wh", 0)
+        return {
+            "served_w": [short(load["served_wh"] / epoch_h, 5) for load in loads],
+            "shed_w": [short(round(load["shed_wh"] / epoch_h, 6), 5) for load in loads],
+            "unserved_w": short(unserved_wh / epoch_h, 5),
         }
 
     def _prices(self, epoch: int) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from launcher.scenario.wording import counted
 from launcher.terminal.figures import duration, share
 from launcher.terminal.headline import Headline
 from launcher.terminal.health import Health
+from launcher.terminal.loads import load_lines
 from launcher.terminal.standing import on_the_planner, why_it_lost
 from powertalk.errors import InputError, PowertalkError, Problem
 from powertalk.whole_files import replacing
@@ -45,8 +46,9 @@ def write_report(folder: str | PathLike[str]) -> Path:
 
 def _content(run: Run) -> dict[str, Any]:
     epochs, plan, faults = run.epochs, run.plan, run.scenario.faults
-    verdict, incidents, health = Verdict(plan), Incidents(), Health()
-    charts = Charts(FaultSchedule(Truths(run.scenario), plan), run.folder / TRACE)
+    schedule = FaultSchedule(Truths(run.scenario), plan)
+    verdict, incidents, health = Verdict(plan), Incidents(schedule), Health()
+    charts = Charts(schedule, run.folder / TRACE)
     for number, epoch in enumerate(epochs):
         with _reading(run, f"epochs[{number}]"):
             verdict.add(epoch)
@@ -64,10 +66,12 @@ def _content(run: Run) -> dict[str, Any]:
         notices = [text for text in said if not text.startswith("fault: ")]
     with _reading(run, "summary"):
         headline = Headline(run.summary) if epochs else None
+        loads = load_lines(run.summary, run.scenario.loads)
         # The causes speak of today's agents.
         explained = epochs and run.result.get("powertalk") == version("powertalk")
         planner = list(on_the_planner(verdict, run.summary))
         why_lost = why_it_lost(verdict, run.summary) if explained else []
+    grid = charts.grid() | {"dark_spans_s": incidents.dark_spans_s()}
     opening = charts.opening(overview) if overview else None
 
     def details() -> Iterator[tuple[int, str]]:
@@ -82,15 +86,16 @@ def _content(run: Run) -> dict[str, Any]:
         "plan": plan,
         "verdict": verdict,
         "headline": headline,
+        "loads": loads,
         "planner": planner,
         "why_lost": why_lost,
         "health": health,
         "incidents": incidents,
-        "outcomes": [incidents.outcome(span.fault) for span in charts.schedule.spans],
+        "outcomes": [incidents.outcome(span) for span in schedule.spans],
         "notices": notices,
         "shown": shown,
         "shows": charts.topics(overview),
-        "run_data": packed({"grid": charts.grid(), "epochs": overview, "opening": opening}),
+        "run_data": packed({"grid": grid, "epochs": overview, "opening": opening}),
         "details": details(),
     }
 

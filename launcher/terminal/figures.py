@@ -7,6 +7,13 @@ from collections.abc import Iterable
 MONEY_DIGITS, MOST_DECIMALS = 4, 9
 #: A result's costs are watts times prices per kWh, so an hour of one is this many in currency.
 WH_PER_KWH = 1000
+#: Less energy than this rounds to nothing.
+LEAST_WH = 0.5
+
+
+def currency(cost: float, epoch_s: float) -> float:
+    """Of a cost in the units of a result: an epoch's mean, or a sum of those."""
+    return cost * epoch_s / 3600 / WH_PER_KWH
 
 
 def money_form(amounts: Iterable[float | None]) -> str:
@@ -16,6 +23,17 @@ def money_form(amounts: Iterable[float | None]) -> str:
         return ",.2f"
     decimals = MONEY_DIGITS - 1 - math.floor(math.log10(largest))
     return f",.{min(max(decimals, 2), MOST_DECIMALS)}f"
+
+
+def money(amount: float) -> str:
+    return format(amount, f"z{money_form([amount])}")
+
+
+def elapsed(seconds: float, decimals: int = 0) -> str:
+    """A time into the run, as h:mm:ss."""
+    minutes, rest_s = divmod(round(seconds, decimals), 60)
+    width = 2 + decimals + bool(decimals)
+    return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest_s:0{width}.{decimals}f}"
 
 
 def duration(seconds: float) -> str:

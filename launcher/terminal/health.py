@@ -57,13 +57,14 @@ class Health:
     def __init__(self) -> None:
         self.by_der: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self.remarks: dict[str, Remark] = {}
-        self.remarks_left_out = 0
+        self.remarks_left_out = self.dark_epochs = 0
         self.telling: Epoch | None = None
         """The last epoch in which some agent had an estimate; failing any, the last."""
 
     def add(self, epoch: Epoch) -> None:
         if self.telling is None or _estimated(epoch) or not _estimated(self.telling):
             self.telling = epoch
+        self.dark_epochs += bool(epoch.get("dark_spans_s"))
         for der, agent in epoch["agents"].items():
             state = condition(epoch, der)
             self.by_der[der][state] += 1
@@ -83,6 +84,8 @@ class Health:
 
     @property
     def grade(self) -> Literal["good", "fair", "bad", "plain"]:
+        if self.dark_epochs:
+            return "bad"
         if (share := self.ok_share) is None:
             return "plain"
         if share >= GOOD and not self.counts["dead"]:

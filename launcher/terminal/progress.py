@@ -14,8 +14,9 @@ from rich.text import Text
 
 from launcher.results.conditions import CONDITIONS, condition
 from launcher.running.observer import Observer
+from launcher.terminal.blackout import epoch_blackout
 from launcher.terminal.console import STATUS_STYLES, percent, printable, say
-from launcher.terminal.figures import WH_PER_KWH, money_form
+from launcher.terminal.figures import LEAST_WH, WH_PER_KWH, energy, money_form
 from launcher.terminal.health import Health
 from powertalk.plan import Plan
 
@@ -35,9 +36,18 @@ class Lines(Observer):
 
     def epoch_done(self, epoch: dict[str, Any]) -> None:
         self.health.add(epoch)
+        self._tell(epoch)
+
+    def _tell(self, epoch: dict[str, Any]) -> None:
         counts = Counter(condition(epoch, der) for der in epoch["agents"])
         agents = ", ".join(f"{counts[state]} {state}" for state in CONDITIONS if counts[state])
-        self.notice(f"epoch {epoch['epoch']}: {agents}; {self._cost(epoch)}")
+        if blackout := epoch_blackout(epoch, self.plan.site.epoch_s):
+            # With no cost increase: the optimum may be as dark, and that would read as perfect.
+            say(self.console, f"epoch {epoch['epoch']}: {blackout}; agents: {agents}", "bold red")
+            return
+        shed_wh = sum(load["shed_wh"] for load in epoch.get("loads", {}).values())
+        shed = f"; {energy(shed_wh)} of load shed" * (shed_wh >= LEAST_WH)
+        self.notice(f"epoch {epoch['epoch']}: {agents}; {self._cost(epoch)}{shed}")
 
     def _cost(self, epoch: dict[str, Any]) -> str:
         if epoch["rci"] is not None:
@@ -70,6 +80,8 @@ class Panel(Lines):
 
     def epoch_done(self, epoch: dict[str, Any]) -> None:
         self.health.add(epoch)
+        if epoch.get("dark_spans_s"):
+            self._tell(epoch)
 
 
 @contextlib.contextmanager

@@ -9,9 +9,9 @@ from launcher.results.epoch import LEAST_COST
 from launcher.results.shortfall import SETTLING_TRAININGS
 from launcher.results.verdict import Verdict
 from launcher.scenario.wording import counted
-from launcher.terminal.figures import WH_PER_KWH, duration, energy, money_form, share
+from launcher.terminal.figures import currency, duration, energy, money_form, share
+from launcher.terminal.headline import lost_cost
 from launcher.yardsticks.best_rivals import plans_batteries
-from launcher.yardsticks.prices import HOUR_S
 
 #: The bundled example on which training pays.
 WINNING_EXAMPLE = "lane"
@@ -41,8 +41,12 @@ def why_it_lost(verdict: Verdict, summary: dict[str, Any]) -> list[str]:
     loss = _Loss(verdict, summary, min(priced, key=priced.__getitem__))
     if loss.gap <= max(LEAST_LOSS * abs(summary["optimal_cost"]), LEAST_COST * verdict.epochs):
         return []
+    lead = f"This run cost {loss.amount(loss.gap)} more than {TITLES[loss.rival]}. Why:"
+    if loss.is_clouded_by_lost_load:
+        advice = "The report's chart of the load served and lost shows when it was lost."
+        return [lead, *loss.on_lost_load(), advice]
     return [
-        f"This run cost {loss.amount(loss.gap)} more than {TITLES[loss.rival]}. Why:",
+        lead,
         *loss.on_the_site(),
         *loss.on_training(),
         *loss.on_operation(),
@@ -56,12 +60,43 @@ class _Loss:
         self.plan, self.parts, self.summary = verdict.plan, verdict.shortfall, summary
         self.rival, self.gap = rival, summary["cost"] - summary[f"{rival}_cost"]
 
+    @property
+    def lost_gap(self) -> float:
+        return lost_cost(self.summary) - lost_cost(self.summary, f"{self.rival}_")
+
+    @property
+    def is_clouded_by_lost_load(self) -> bool:
+        """The accounts of training and of operation include it, so they would take the blame."""
+        summary = self.summary
+        if not (summary.get("dark_s") or summary.get("loads")):
+            return False
+        avoidable = lost_cost(summary) - summary["optimal_lost_cost"]
+        return bool(max(self.lost_gap, avoidable) >= NOTABLE * self.gap or summary["dark_s"])
+
+    def on_lost_load(self) -> Iterator[str]:
+        if self.lost_gap >= NOTABLE * self.gap:
+            own, rival = (self._losses(prefix) for prefix in ("", f"{self.rival}_"))
+            yield (
+                f"Lost load cost {self.amount(self.lost_gap)} more than the rival's. This run "
+                f"{own}, and the rival {rival}."
+            )
+        if (rest := self.gap - self.lost_gap) >= NOTABLE * self.gap:
+            served = ", in part to serve load that the rival lost" * (
+                -self.lost_gap >= NOTABLE * self.gap
+            )
+            yield f"Its supply cost {self.amount(rest)} more than the rival's{served}."
+
+    def _losses(self, prefix: str) -> str:
+        dark_s, shed_wh = (self.summary[prefix + key] for key in ("dark_s", "shed_wh"))
+        light = f"had a blackout of {duration(dark_s)}" if dark_s else "stayed lit"
+        return light + f" and shed {energy(shed_wh)}" * bool(self.summary["loads"])
+
     def amount(self, cost: float) -> str:
         """In points of the optimum; in currency where that is no base for a share."""
         if self.summary["cost_increase"] is not None:
             return f"{100 * cost / self.summary['optimal_cost']:z.2f} points"
         form = money_form(self.summary["currency"].values())
-        return format(cost * self.plan.site.epoch_s / HOUR_S / WH_PER_KWH, f"z{form}")
+        return format(currency(cost, self.plan.site.epoch_s), f"z{form}")
 
     def on_the_site(self) -> Iterator[str]:
         if self.plan.kind == "paper":

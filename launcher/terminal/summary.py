@@ -1,6 +1,6 @@
 """What a run ends with: one epoch's beliefs, the agents' health, the limits and the cost."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rich.console import Console
@@ -8,11 +8,13 @@ from rich.text import Text
 
 from launcher.results.conditions import CONDITIONS, active, condition
 from launcher.results.verdict import Verdict
+from launcher.scenario.schema import Load
 from launcher.scenario.wording import counted
 from launcher.terminal.console import STATUS_STYLES, Sheet, printable, say, table
 from launcher.terminal.figures import duration, share
 from launcher.terminal.headline import Headline, Line
 from launcher.terminal.health import MODES, Epoch, Health
+from launcher.terminal.loads import LOAD_HEADINGS, LoadLine, load_lines
 from launcher.terminal.standing import on_the_planner, why_it_lost
 
 MOST_REMARKS = 6
@@ -21,7 +23,10 @@ RESTING_WORDS = {"idle": "idle, with no power to give", "holding": "holding thei
 COST_COLUMNS = {
     "cost": "cost",
     "excess": "over the optimum",
+    "lost": "value of load lost",
+    "dark": "dark",
     "outside_band": "outside the band",
+    "shed": "shed",
     "unserved": "unserved",
     "imported": "import",
     "exported": "export",
@@ -29,10 +34,19 @@ COST_COLUMNS = {
 
 
 def print_summary(
-    console: Console, verdict: Verdict, summary: dict[str, Any], health: Health, faulted: bool
+    console: Console,
+    verdict: Verdict,
+    summary: dict[str, Any],
+    health: Health,
+    faulted: bool,
+    loads: Sequence[Load] = (),
 ) -> None:
     if (epoch := health.telling) is None:
         return
+    headline = Headline(summary)
+    if blackout := headline.blackout:
+        say(console, f"\n{blackout.title}", "bold red")
+        say(console, "\n".join(blackout.sentences()))
     say(console, f"\nEpoch {epoch['epoch']}: what each agent believes, beside the truth", "bold")
     console.print(_beliefs(epoch))
     if verdict.plan.site.reduced:
@@ -48,14 +62,15 @@ def print_summary(
     if timing := verdict.timing(faulted):
         say(console, timing)
 
-    headline = Headline(summary)
+    if lines := load_lines(summary, loads):
+        console.print("", _loads(lines))
     console.print("", _costs(headline), "")
     for remark in (*headline.remarks(), *on_the_planner(verdict, summary)):
         say(console, remark)
     if why := why_it_lost(verdict, summary):
         lead, *causes, advice = why
         say(console, "\n".join([lead, *(f"- {cause}" for cause in causes), advice, ""]))
-    say(console, headline.sentence(), "bold")
+    say(console, headline.sentence(), "bold red" if blackout else "bold")
 
 
 def _print_health(console: Console, verdict: Verdict, health: Health) -> None:
@@ -83,6 +98,9 @@ def _in_words(health: Health) -> Iterator[str]:
     resting = [
         f"{counts[state]:,} {words}" for state, words in RESTING_WORDS.items() if counts[state]
     ]
+    if health.dark_epochs:
+        dark = counted(health.dark_epochs, "epoch")
+        yield f"There was a blackout in {dark}, whatever the agents' statuses say."
     if health.ok_share is None:
         yield "No agent had anything to estimate."
     else:
@@ -90,6 +108,12 @@ def _in_words(health: Health) -> Iterator[str]:
         yield f"Agents were ok in {counts['ok']:,} of {among} ({share(health.ok_share)})."
     if resting:
         yield f"Not counted: {'; '.join(resting)}."
+
+
+def _loads(lines: list[LoadLine]) -> Sheet:
+    filled = [n for n in range(len(LOAD_HEADINGS)) if any(line[n] for line in lines)]
+    headings, *rows = ([line[n] for n in filled] for line in (LOAD_HEADINGS, *lines))
+    return table(headings, rows)
 
 
 def _costs(headline: Headline) -> Sheet:

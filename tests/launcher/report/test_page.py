@@ -39,10 +39,13 @@ def test_the_verdict_comes_first_and_has_the_runs_costs(eventful_run):
         assert part in verdict
 
 
-def test_a_fault_that_takes_the_voltage_out_of_its_band_is_not_survived(tmp_path):
+@pytest.mark.parametrize(
+    ("keys", "outcome"), [({}, "blackout"), ({"backup": {"bus": "2"}}, "band left")]
+)
+def test_a_fault_that_takes_the_voltage_out_of_its_band_is_not_survived(tmp_path, keys, outcome):
     overload = ["load_step,bus=1,load_w=9000,slot=20"]
-    said = words(run(grid(2), tmp_path / "run", in_process=True, faults=overload).folder)
-    for part in ("0 of 1 survived", "band left", "Voltage in operation LEFT"):
+    said = words(run(grid(2, **keys), tmp_path / "run", in_process=True, faults=overload).folder)
+    for part in ("0 of 1 survived", f"{outcome} Not survived", "Voltage in operation LEFT"):
         assert part in said
 
 

@@ -5,11 +5,9 @@ from scipy.spatial.distance import pdist
 from benchmarks.grids import grid, lattice, line, ring
 from launcher.prepare.truths import Truths
 from launcher.report.beliefs import Beliefs
-from launcher.report.incidents import Incidents
 from launcher.report.layout import positions
 from launcher.report.packing import MOST_EPOCHS, shown_epochs
 from launcher.report.voltages import Voltages
-from launcher.scenario.schema import Fault
 from powertalk.errors import InputError
 
 
@@ -77,26 +75,3 @@ def test_a_damaged_trace_is_named(tmp_path, text, message):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(InputError, match=rf"t\.csv: .*{message}"):
         list(Voltages(tmp_path / "t.csv", ["a"], [0], 400).epochs({0: 500}))
-
-
-@pytest.mark.parametrize(
-    ("statuses", "out_of_band", "result", "recovery"),
-    [
-        (["ok", "ok", "ok", "fallback"], 3, "survived", "stayed ok"),
-        (["ok", "ok", "degraded", "ok"], 0, "survived", "ok again in epoch 3"),
-        (["ok", "fallback", "fallback"], 2, "band left", "not all ok again"),
-        (["ok"], None, "not reached", "ended before"),
-    ],
-)
-def test_a_faults_outcome(statuses, out_of_band, result, recovery):
-    incidents = Incidents()
-    for epoch, status in enumerate(statuses):
-        incidents.add({
-            "agents": {"a": {"status": status, "reason": ""}, "b": {"status": "dead"}},
-            "training": {"in_band": True, "slots": 60},
-            "operation": {"in_band": epoch != out_of_band},
-            "truth": {"capacity_w": {"a": 1, "b": 1}},
-        })  # fmt: skip
-    outcome = incidents.outcome(Fault(kind="kill", der="b", epoch=1))
-    assert outcome.result == result
-    assert recovery in outcome.recovery

@@ -8,6 +8,7 @@ import { dispatchTable, drawCost, drawDispatch, drawShares } from "dispatch";
 import { drawCharge, drawExchange, drawPrices } from "energy";
 import { drawEstimates, estimateTable } from "estimates";
 import { drawStatuses, drawTotalDemand, drawVoltageRange } from "health";
+import { drawServed } from "loads";
 import { drawPicture, drawTruth } from "network";
 import { Timeline } from "timeline";
 import { drawJitter, drawLag, drawLapses, drawTrainingSlots } from "timing";
@@ -19,6 +20,7 @@ const timeline = new Timeline((place, point) => choose(point.data.type === "heat
 /** Each part's element, what it depends on, and how it is drawn. A page has only some of them. */
 const PARTS = [
   ["choice", ["place"], ({ epoch }) => timeline.mark(epoch)],
+  ["served", [], () => drawServed(timeline)],
   ["dispatch", [], () => drawDispatch(timeline)],
   ["charge", [], () => drawCharge(timeline)],
   ["prices", [], () => drawPrices(timeline)],

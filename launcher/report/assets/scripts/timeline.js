@@ -9,6 +9,7 @@ const isInHours = count > 12 && count * grid.epoch_s >= 4 * 3600;
 const startOf = (epoch) => (isInHours ? (epoch * grid.epoch_s) / 3600 : epoch - 0.5);
 const middleOf = (epoch) => startOf(epoch + 0.5);
 
+export const placeOfTime = (seconds) => startOf(seconds / grid.epoch_s);
 export const span = [startOf(0), startOf(count)];
 export const middles = epochs.map(({ epoch }) => middleOf(epoch));
 export const ends = epochs.map(({ epoch }) => startOf(epoch + 1));
