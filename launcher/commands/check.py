@@ -9,7 +9,14 @@ from launcher.prepare.checks import RUN_CHECKS, flow_problems
 from launcher.prepare.classes import module_problems
 from launcher.prepare.deployed import plan_for
 from launcher.prepare.memory import require_memory
+from launcher.prepare.truths import Truths
 from launcher.running.advice.identification import Identification
+from launcher.running.advice.loads import (
+    THRESHOLD_HEADINGS,
+    on_shedding,
+    on_the_steps,
+    threshold_rows,
+)
 from launcher.running.advice.rival import Ranking, rivals_to_try
 from launcher.running.advice.voltages import on_the_band, on_the_window
 from launcher.running.forecast import Forecast, affordable_estimators, forecast
@@ -28,6 +35,10 @@ PIPED_PROGRESS_S = 3
 #: Beside the hardest epochs, the table shows so many others in which an agent was not ok.
 MOST_FAILURES = 3
 HEADINGS = ("epoch", "load W", "capacity W", "volts", "agents ok", "capacity error", "demand error")
+ON_THRESHOLDS = (
+    "Thresholds are at the first epoch's prices. Each load adds to its bus's voltage what its own "
+    "current drops in that much line."
+)
 
 
 def _problems(scenario: Scenario) -> list[tuple[str, str]]:
@@ -63,10 +74,18 @@ def command(name: str, estimators: int | None) -> None:
         say(
             console, "Some buses have no DER, so agents see the Kron-reduced grid of those that do."
         )
-    chosen = choose_epochs(timeline, plan, scenario.epochs)
+    truths = Truths(scenario)
+    chosen = choose_epochs(truths, plan, scenario.epochs)
+    if scenario.loads:
+        console.print("", table(THRESHOLD_HEADINGS, threshold_rows(truths, plan.site)), "")
+        say(console, ON_THRESHOLDS)
+        for sentence in on_the_steps(scenario.loads, plan.site, chosen.roles):
+            say(console, sentence)
     own_classes = any(der.application or der.controller for der in scenario.ders)
     without = "without faults" + " and without your own classes" * own_classes
     say(console, f"Trying {counted(len(chosen.roles), 'epoch')}, {without}.")
+    if any(fault.kind == "outage" for fault in scenario.faults):
+        say(console, "So the outage is not tried: `powertalk run` shows whether it is survived.")
     agents = len(scenario.ders)
     estimators = affordable_estimators(agents) if estimators is None else min(estimators, agents)
     if estimators < agents:
@@ -86,6 +105,7 @@ def command(name: str, estimators: int | None) -> None:
     identification = Identification(scenario, plan, chosen, forecasts)
     say(console, f"\n{identification.verdict()}", "bold")
     tips = [*identification.tips(), *on_the_window(plan), *on_the_band(plan.site, forecasts)]
+    tips += on_shedding(forecasts)
     tips += Ranking(plan, chosen, forecasts).sentences(scenario.epochs)
     for sentence in filter(None, tips):
         say(console, sentence)

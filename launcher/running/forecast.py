@@ -17,13 +17,17 @@ from launcher.results.conditions import FAILING, condition
 from launcher.running.engines.in_process import Bench
 from launcher.running.trial_epochs import training_interval
 from launcher.scenario.schema import Scenario
-from powertalk.arrays import Mask
+from powertalk.arrays import Floats, Mask
+from powertalk.causes import Cause
+from powertalk.ladder import BACKUP_SHARE
 from powertalk.plan import Plan
 from powertalk.readings import READING
 from powertalk.site import Site
 
 #: On a grid of more DERs than this, all agents talk but only some estimate: that is the slow part.
 ALL_ESTIMATE = 32
+#: As a share of its power: a backup with less than this to spare is at its limit.
+LEAST_SPARE = 1e-9
 
 
 class Forecast(NamedTuple):
@@ -52,7 +56,13 @@ class Forecast(NamedTuple):
         """Whether the DERs alone balanced the load for most of the training."""
         training = self.epoch["training"]
         helped = training["backup_slots"] > training["slots"] / 2
-        return not (helped or self.is_surplus or self.demand_w > self.capacity_w)
+        return not (helped or self.is_surplus or self.is_short or self.demand_w > self.capacity_w)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether an agent did not train, for fear of shedding a load."""
+        agents = self.epoch["agents"].values()
+        return any(agent["cause"] == Cause.SUPPLY_SHORT.key for agent in agents)
 
     @property
     def is_surplus(self) -> bool:
@@ -164,15 +174,12 @@ def _stated_errors(epoch: dict[str, Any]) -> tuple[float | None, float | None]:
 def _needed_window_v(
     site: Site, truth: Truth, trajectory: Trajectory, rows: Mask
 ) -> tuple[float, float]:
-    """Each of the backup's lines runs from its threshold to full power at the band's edge.
-
-    At a share s of its power, that leaves `(1 - s) * |threshold - edge|` for the lines' drop.
-    """
+    """The lines' drop has to fit in what the backup's droop leaves of `|threshold - edge|`."""
     voltage_v = trajectory.voltage_v[rows]
     if truth.backup_bus is None or not truth.backup_capacity_w:
         return math.inf, -math.inf
     own_v = voltage_v[:, truth.backup_bus]
-    spare = np.maximum(1 - np.abs(trajectory.backup_w[rows]) / truth.backup_capacity_w, 1e-9)
+    spare = _spare_room(site, truth, trajectory.backup_w[rows])
     low_v, high_v = voltage_v.min(axis=1), voltage_v.max(axis=1)
     below_v = np.max((own_v - low_v) / spare, where=low_v < site.min_v, initial=0)
     above_v = np.max((high_v - own_v) / spare, where=high_v > site.max_v, initial=0)
@@ -181,3 +188,16 @@ def _needed_window_v(
     if (own_v > site.max_v).any():
         above_v = math.inf
     return site.min_v + float(below_v), site.max_v - float(above_v)
+
+
+def _spare_room(site: Site, truth: Truth, backup_w: Floats) -> Floats:
+    """At a share s of its power, a droop over a share d of the room leaves `1 - s * d` of it.
+
+    A backup at its limit leaves nothing, as no threshold would make it do more.
+    """
+    gives = backup_w >= 0
+    limit_w = np.where(gives, truth.backup_capacity_w, truth.export_w)
+    used = np.divide(np.abs(backup_w), limit_w, out=np.ones_like(backup_w), where=limit_w > 0)
+    is_steep = bool(site.load_values) | (~gives & (truth.export_limit_w is not None))
+    spare = 1 - used * np.where(is_steep, BACKUP_SHARE, 1)
+    return np.where(used < 1 - LEAST_SPARE, spare, LEAST_SPARE)

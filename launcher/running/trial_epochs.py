@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.auto.talking_curve import PROVING_TRAININGS
+from launcher.prepare.truths import Truths
 from launcher.scenario.timeline import Timeline
 from powertalk.arrays import Floats
 from powertalk.auto_training import AutoTraining
@@ -31,10 +32,10 @@ def training_interval(plan: Plan) -> int:
     return plan.training.train_every if isinstance(plan.training, AutoTraining) else 1
 
 
-def choose_epochs(timeline: Timeline, plan: Plan, epochs: int) -> TrialEpochs:
-    every = training_interval(plan)
+def choose_epochs(truths: Truths, plan: Plan, epochs: int) -> TrialEpochs:
+    timeline, every = truths.timeline, training_interval(plan)
     training = np.arange(0, epochs if timeline.varies else 1, every)
-    demand_w, capacity_w, peak_w = _watts(timeline, training.tolist()).T
+    demand_w, capacity_w, peak_w = _watts(truths, training.tolist()).T
     roles = {0: "commissioning" if plan.is_commissioning(0) else "first"}
     if timeline.varies:
         # With no capacity there is nothing to hear, which is not hard.
@@ -62,13 +63,15 @@ def choose_epochs(timeline: Timeline, plan: Plan, epochs: int) -> TrialEpochs:
     return TrialEpochs(roles, sample, float(np.mean((demand_w < 0) | (demand_w > capacity_w))))
 
 
-def _watts(timeline: Timeline, epochs: list[int]) -> Floats:
+def _watts(truths: Truths, epochs: list[int]) -> Floats:
     """For each epoch: the load and the capacity as it starts, and its highest load."""
+    timeline = truths.timeline
     first = timeline.steps(0)
-    in_steps = len(epochs) * (first.capacity_w.size + 3 * first.load_p_w.size) <= MOST_VALUES
+    size = first.capacity_w.size + 3 * first.load_p_w.size + first.wanted_w.size
+    in_steps = len(epochs) * size <= MOST_VALUES
     rows = []
     for values in map(timeline.steps if in_steps else timeline.at, epochs):
-        demand_w = np.atleast_2d(values.load_z_w + values.load_i_w + values.load_p_w).sum(axis=1)
+        demand_w = np.atleast_2d(truths.demand_w(values)).sum(axis=1)
         rows.append((demand_w[0], np.atleast_2d(values.capacity_w)[0].sum(), demand_w.max()))
     return np.array(rows)
 

@@ -11,6 +11,7 @@ from launcher.api import InputError, build_scenario, save_scenario
 from launcher.commands import check as check_module
 from launcher.running import forecast
 from launcher.running.runner import simulate_run
+from tests.launcher.terminal.short_sites import with_loads
 
 AS_WELL = "Merit-order droop would do as well"
 
@@ -154,3 +155,42 @@ def test_the_advised_train_every_saves_what_it_says(check, monkeypatch):
     saved = 100 * (before["cost_increase"] - after["cost_increase"])
     assert saved == pytest.approx(float(points), rel=0.3)
     assert "train_every =" not in check(data | {"training": {"train_every": 4}})
+
+
+def test_it_gives_each_loads_thresholds_and_counts_them_as_demand(check, tmp_path):
+    (tmp_path / "day.csv").write_text("heat\n100\n100\n100\n2400\n100\n")
+    data = with_loads()
+    data["load"][0] |= {"power_w": {"file": "day.csv", "column": "heat"}, "dimmable": True}
+    printed = check(data)
+    rows = re.findall(r"^(\w+) +(\d+) +(switched|dimmable) +(\S+) +(\S+) +0.05 *$", printed, re.M)
+    servers, heater = rows
+    assert (servers[:3], heater[:3]) == (("servers", "20", "switched"), ("heater", "1", "dimmable"))
+    volts = list(map(float, servers[3:] + heater[3:]))
+    assert volts == sorted(volts)
+    assert re.search(r"3 most loaded +3,600 ", printed)
+    assert "the outage is not tried" in printed
+    assert not re.search("warning|gave way", printed)
+
+
+def test_it_warns_when_the_steps_of_a_shortage_leave_the_band(check):
+    loads = [{"id": f"n{n}", "bus": "main", "power_w": 50, "value": n} for n in range(1, 30)]
+    assert "warning: the steps of a shortage" in check(with_loads(load=loads))
+
+
+def test_a_shortage_is_named_and_not_taken_for_a_poor_channel(check):
+    data = with_loads(fault=[])
+    del data["backup"]
+    printed = check(data)
+    assert "Even with no fault, heater gave way" in printed
+    assert not re.search("slot_ms|amplitude_v|backup", printed)
+    assert AS_WELL in printed
+
+
+def test_the_advised_idle_window_allows_for_the_backups_steeper_droop(check):
+    def site(**dispatch):
+        data = far_end(2000, **dispatch)
+        data["backup"]["capacity_w"] = 1800
+        return data | {"load": [{"id": "lamp", "bus": "1", "power_w": 10, "value": 50}]}
+
+    source_v = advised("source_v", check(site(source_v=390, storage_v=412)))
+    assert "out of the band" not in check(site(source_v=source_v, storage_v=412))

@@ -59,6 +59,11 @@ class Identification:
                 f"{load} exceeds the DERs' capacity of {worst.capacity_w:,.0f} W. A converter at "
                 "its limit cannot be heard, and no setting of the training cures that."
             )
+        elif worst.is_short:
+            yield (
+                f"In epoch {worst.number} the DERs have little to spare, so the agents hold their "
+                "curves: training might shed a load."
+            )
         elif not worst.is_surplus:
             yield (
                 f"{load} is within the DERs' capacity of {worst.capacity_w:,.0f} W, but the backup "

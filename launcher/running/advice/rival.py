@@ -9,6 +9,7 @@ from launcher.results.shortfall import SETTLING_TRAININGS, excess, training_exce
 from launcher.running.forecast import ALL_ESTIMATE, Forecast
 from launcher.running.trial_epochs import TrialEpochs, training_interval
 from launcher.scenario.wording import counted
+from launcher.terminal.figures import LEAST_WH
 from launcher.yardsticks.prices import HOUR_S, batteries
 from powertalk.plan import Plan
 from powertalk.site import Site
@@ -91,7 +92,9 @@ class Ranking:
         is_learning = self.plan.kind == "auto" and not self.leaves_out_learning
         if ours < to_beat:
             return "Training pays on this grid." if all_tried else "Training may pay here."
-        if is_learning and training < to_beat:
+        # The optimum may serve a part of a switched load, which no curve can learn to do.
+        out_of_reach = self._excess(TUNED) if self._total(AGENTS, "shed_wh") >= LEAST_WH else 0
+        if is_learning and training < to_beat - out_of_reach:
             return (
                 f"Training may yet pay: the agents' curves take some {SETTLING_TRAININGS} "
                 "trainings to settle, and this trial is too short to show them after that. "
