@@ -13,6 +13,8 @@ from launcher.studies.compare.figure import comparison_figure
 from launcher.studies.compare.scores import (
     Heat,
     epoch_rows,
+    loses_load,
+    lost_load_row,
     play_heat,
     priced_in,
     run_row,
@@ -88,10 +90,12 @@ def _rows(
     """One for each controller and seed, and one for each of their epochs."""
     runs, epochs = [], []
     yardsticks = priced_in([played[AUTO, seed] for seed in seeds])
+    shows_lost_load = any(map(loses_load, played.values()))
     for name, seed in itertools.product((*names, *yardsticks, OPTIMUM), seeds):
         # The run of `auto` prices the yardsticks in its world.
         auto = played[AUTO, seed]
         head, run = {"controller": name, "seed": seed}, played.get((name, seed), auto)
-        runs.append(head | run_row(name, run, auto))
+        lost = lost_load_row(name, run, epoch_s) if shows_lost_load else {}
+        runs.append(head | run_row(name, run, auto) | lost)
         epochs += [head | row for row in epoch_rows(name, run, epoch_s)]
     return runs, epochs

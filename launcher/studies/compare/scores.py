@@ -12,6 +12,8 @@ from launcher.results.accounts import TITLES
 from launcher.studies.compare.entrants import OPTIMUM
 from launcher.studies.folder import Row
 from launcher.studies.runs import Parcel, play_run, share_ok, silenced
+from launcher.terminal.figures import currency
+from launcher.terminal.headline import lost_cost
 
 #: The name of each yardstick's account in an epoch, and the prefix of its keys in a summary.
 YARDSTICKS = {title: name for name, title in TITLES.items()}
@@ -84,6 +86,22 @@ def run_row(name: str, played: dict[str, Any], auto: dict[str, Any]) -> Row:
             ["outside_band_s", "outside_band_share", "unserved_wh", "ok_share"]
         )
     return row
+
+
+def loses_load(played: dict[str, Any]) -> bool:
+    """Whether the site has loads that give way, or the run or a yardstick in it went dark."""
+    keys = "loads", "dark_s", *(f"{name}_dark_s" for name in YARDSTICKS.values())
+    return any(map(played["summary"].get, keys))
+
+
+def lost_load_row(name: str, played: dict[str, Any], epoch_s: float) -> Row:
+    summary = played["summary"]
+    if name == OPTIMUM:
+        lost = currency(summary["optimal_lost_cost"], epoch_s)
+        return {"currency_lost": lost, "shed_wh": None, "dark_s": None}
+    prefix = f"{YARDSTICKS[name]}_" if name in YARDSTICKS else ""
+    lost = currency(lost_cost(summary, prefix), epoch_s)
+    return {"currency_lost": lost} | {key: summary[prefix + key] for key in ("shed_wh", "dark_s")}
 
 
 def epoch_rows(name: str, played: dict[str, Any], epoch_s: float) -> list[Row]:

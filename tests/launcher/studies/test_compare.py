@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ from benchmarks.grids import grid_data
 from launcher.api import build_scenario, run
 from launcher.studies.compare.standings import Standings
 from powertalk.errors import InputError
+from tests.launcher.terminal.short_sites import overloaded, with_loads
 from tests.support import powertalk
 
 CLASSES = """
@@ -140,3 +142,21 @@ def test_a_verdict_is_paired_by_seed_and_claims_no_more_than_its_interval(increa
     ]
     (verdict,) = Standings(rows).verdicts()
     assert verdict.startswith(words)
+
+
+def test_lost_load_stands_beside_cost_through_an_outage(compare, capsys):
+    rows = {row["controller"]: row for row in compare("--seeds 1", with_loads())}
+    assert re.search(r"cost +value of load lost +over the optimum", capsys.readouterr().out)
+    auto = rows["auto"]
+    # Only the heater gives way, and a kWh of it is worth 1.
+    assert auto["currency_lost"] == pytest.approx(auto["shed_wh"] / 1000, rel=1e-5)
+    assert 0 < rows["optimum"]["currency_lost"] <= auto["currency_lost"]
+    assert auto["dark_s"] == 0
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_a_blackout_leads_and_nobody_wins_in_the_same_dark(compare, capsys):
+    compare("--seeds 1", overloaded())
+    said = capsys.readouterr().out
+    assert said.index("auto had a blackout in 1 of 1 run") < said.index("was as dark as auto")
+    assert "than auto" not in said
