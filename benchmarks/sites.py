@@ -69,7 +69,7 @@ def site_data(
     """The same, shaped like a scenario file. A shorter run is the start of the four hours."""
     rng = np.random.default_rng(number)
     der_count = int(rng.integers(3, 13))
-    layout = _layout(rng, der_count + int(rng.integers(0, 4)))
+    layout = drawn_layout(rng, der_count + int(rng.integers(0, 4)), DROPS)
     bus_count, total_w = len(layout.mean_load_w), float(layout.mean_load_w.sum())
     table = (folder or Path(_own_folder().name)).resolve() / f"site{number}.csv"
     time_s = np.arange(0, EPOCHS * EPOCH_S, ROW_S, dtype=float)
@@ -119,7 +119,7 @@ def site_data(
     }
 
 
-def _layout(rng: np.random.Generator, bus_count: int) -> Layout:
+def drawn_layout(rng: np.random.Generator, bus_count: int, drops: tuple[float, float]) -> Layout:
     rated_v, usual_w = CLASSES[rng.integers(len(CLASSES))]
     mean_load_w = usual_w * rng.lognormal(0, 0.35, bus_count)
     # From a feeder, where each bus hangs on the one before it, to a bushy tree.
@@ -132,7 +132,7 @@ def _layout(rng: np.random.Generator, bus_count: int) -> Layout:
     if rng.random() < RINGS:
         pairs.append(unjoined[0])
     lengths = rng.lognormal(0, 0.4, len(pairs))
-    backup_bus, drop = int(rng.integers(bus_count)), float(np.exp(rng.uniform(*np.log(DROPS))))
+    backup_bus, drop = int(rng.integers(bus_count)), float(np.exp(rng.uniform(*np.log(drops))))
     unit_network = Network(bus_count, np.array(pairs), 1 / lengths)
     ohms = drop / line_drop(unit_network, mean_load_w, backup_bus, rated_v)
     lines = {pair: float(f"{r:.4g}") for pair, r in zip(pairs, ohms * lengths, strict=True)}

@@ -18,6 +18,8 @@ LOAD_RAMP = 0.2
 CLEARANCE = 1.5
 #: The steps spread over this share of the room above the band's edge, or further if they must.
 ROOM_SHARE = 0.5
+#: Steps are further apart by this share of the drop along the lines, which blurs them.
+SAG_SHARE = 0.25
 #: Of rated voltage: how much lower the most valuable load holds on, as it has none to make way for.
 LAST_STAND = 0.05
 
@@ -48,7 +50,7 @@ class Shortage:
         )
         self._top_v = ladder.bottom_v - site.sag_v
         room_v = ROOM_SHARE * (self._top_v - site.min_v) / max(len(self.values), 1)
-        self._pitch_v = max(room_v, self._battery_v + 1.5 * self._least_v + site.sag_v / 2)
+        self._pitch_v = max(room_v, self._battery_v + 1.5 * self._least_v + SAG_SHARE * site.sag_v)
 
     def threshold(self, value: float, dimmable: bool) -> Threshold:
         if value in self.values:

@@ -8,17 +8,17 @@ from agents.merit.load_history import LoadHistory
 from agents.merit.shortages import Shortages, Stance
 from agents.merit.stored_energy import HOUR_S, Outlook, charge_price, fleet_split
 from powertalk.battery_lines import BatteryLines, battery_lines, last_resort_lines, price_by_charge
-from powertalk.ladder import OUTER_SHARE, Ladder, least_ramp_v
+from powertalk.ladder import OUTER_SHARE, Ladder, least_ramp_v, load_price
 from powertalk.plan import LONG_SLOTS, SHORT_SLOTS, Plan
-from powertalk.shortage import Shortage
+from powertalk.shortage import Shortage, kept_share
 from powertalk.signals import Charge, Measurement
 from powertalk.site import Nameplate
 
 #: A generator is dear from this share of the way from the cheapest supply to the dearest.
 DEAR = 0.05
-#: In a shortage, loads worth less than this many times the dearest supply get none of the charge,
-#: once it has fallen to the second share of what lies above the reserve.
-SCARCE, AMPLE = 2.0, 0.9
+#: In a shortage, the charge for the last so many hours is rationed. A load that is worth this many
+#: times the dearest supply is of value, and is left to the reserve.
+RATIONED_H, OF_VALUE = 3.0, 2.0
 #: An empty battery cannot tell that loads are shed. With no reserve, it keeps this share to do so.
 LOOKOUT = 0.02
 
@@ -147,14 +147,23 @@ class BatteryPlan:
             self._ration()
 
     def _ration(self) -> None:
-        """What cannot be bought back is not spent on loads worth little more than supply."""
-        site, shortage = self._ladder.site, Shortage(self._ladder)
+        """What cannot be bought back is kept for the more valuable loads, as a reserve would be.
+
+        Beside a reserve, that holds only for loads that are worth little more than supply.
+        """
+        ladder, site, shortage = self._ladder, self._ladder.site, Shortage(self._ladder)
         assert self._plate.battery
-        ample_wh = AMPLE * (1 - self._plate.battery.reserve) * self._charge.storage_wh
-        dearest = max(self._ladder.dearest_supply, *site.backup_tariff, site.backup_cost)
-        least_value = min(SCARCE * dearest, site.top_value)
-        if self._stored_wh < ample_wh and min(shortage.values, default=math.inf) < least_value:
-            start_v, ramp_v = shortage.battery_ramp(self._plate, least_value)
+        dearest = max(ladder.dearest_supply, *site.backup_tariff, site.backup_cost)
+        of_value = OF_VALUE * dearest if self._plate.battery.reserve else math.inf
+        rationed_wh = RATIONED_H * self._shortages.lacking * self._capacity_w
+        stored_wh = self._charge.soc * self._charge.storage_wh
+        spared = [
+            value
+            for value in shortage.values
+            if value < of_value and stored_wh < kept_share(site, value) * rationed_wh
+        ]
+        if spared:
+            start_v, ramp_v = shortage.battery_ramp(self._plate, load_price(max(spared)))
             self._give_as(self._last._replace(discharge_v=start_v, discharge_ramp_v=ramp_v))
 
     @property

@@ -42,6 +42,12 @@ class LoadHistory:
         """The latest last."""
         self.latest, self.readings = 0, 0
         self.shortage = self.surplus = FIRST_GUESS
+        self._assumes_the_worst = False
+
+    def assume_the_worst(self) -> None:
+        """Until a shortage has been seen, it takes one to be all that the battery can give."""
+        if self.shortage == FIRST_GUESS:
+            self.shortage, self._assumes_the_worst = 1.0, True
 
     def note(self, epoch: int, given: float, following: bool, high: bool) -> None:
         """One reading: the share `given`, and whether the voltage was `high`, as in a surplus."""
@@ -52,7 +58,8 @@ class LoadHistory:
         elif given > 0:
             # By energy, since a surplus's fringes would make every shortage seem small.
             weight = min(USUAL_WEIGHT * given / self.shortage, MOST_WEIGHT)
-            self.shortage += weight * (given - self.shortage)
+            self.shortage += (1 if self._assumes_the_worst else weight) * (given - self.shortage)
+            self._assumes_the_worst = False
         else:
             self.surplus += USUAL_WEIGHT * (-given - self.surplus)
         self.readings += 1

@@ -68,13 +68,15 @@ class Shortages:
 
     def __init__(self, plan: Plan, own: int, history: LoadHistory) -> None:
         self.plan, self.site, self.own, self.plate = plan, plan.site, own, plan.site.ders[own]
-        self._period_h = history.period_s / HOUR_S
+        self._history, self._period_h = history, history.period_s / HOUR_S
         self._lacking, self._dear = DayRecord(history), DayRecord(history)
         self._dear_now, self._spare = 0.0, FIRST_GUESS
         self.is_limited = False
         """Whether the backup has shown that it cannot give all that is asked."""
         self.is_short = False
         """Whether the battery was needed when it last stood behind all other supply."""
+        self.lacking = 0.0
+        """The most that it has given in the present shortage."""
 
     def spare_w(self, measurement: Measurement) -> float:
         """What the backup leaves for charging."""
@@ -101,9 +103,12 @@ class Shortages:
         epoch, voltage_v = measurement.epoch, measurement.voltage_v
         given = voltage_v * measurement.current_a / measurement.capacity_w
         self.is_limited = self.meets_a_limit(measurement)
+        if self.is_limited:
+            self._history.assume_the_worst()
         is_spent = voltage_v < stance.last_v
         self.is_short = is_spent or (self.is_short and not stance.is_last and given > IDLE)
         lacking = given if given > IDLE and (is_spent or stance.is_last) else 0.0
+        self.lacking = max(self.lacking, lacking) if self.is_short else 0.0
         if voltage_v < DARK * site.min_v and charge.soc < battery.reserve + SOC_MARGIN:
             lacking = 1.0
         self._lacking.note(epoch, lacking)
@@ -138,9 +143,9 @@ class Shortages:
 
     def memory(self) -> list[Any]:
         records = self._lacking.memory(), self._dear.memory()
-        return [*records, self._dear_now, self._spare, self.is_limited, self.is_short]
+        return [*records, self._dear_now, self._spare, self.is_limited]
 
     def restore(self, memory: list[Any]) -> None:
-        lacking, dear, self._dear_now, self._spare, self.is_limited, self.is_short = memory
+        lacking, dear, self._dear_now, self._spare, self.is_limited = memory
         self._lacking.restore(lacking)
         self._dear.restore(dear)

@@ -121,8 +121,20 @@ class Plant:
         return ReserveCurves(self.site, self.converters, is_limited, not self.regime.is_training)
 
     def _settle_through_kinks(self, curves: Floats, conditions: Conditions) -> States:
-        if self.batteries and (reserves := self.batteries.reserves):
-            curves = self._reserve_curves.in_place_of(curves, reserves, self.batteries.is_empty)
+        if not (self.batteries and (reserves := self.batteries.reserves)):
+            return self._settle_on(curves, conditions)
+        held = self._reserve_curves.in_place_of(curves, reserves, self.batteries.is_empty)
+        states, ders = self._settle_on(held, conditions), self.converters.ders
+        # A converter that gives on its reserve's curve, or would give on its own, is off its own.
+        is_asked = (curves[1, :, :ders] > 0) & (
+            states.voltage_v[:, self._bus[:ders]] < curves[0, :, :ders]
+        )
+        is_other = held[0, :, :ders] != curves[0, :, :ders]
+        return states._replace(
+            limited=states.limited | (is_other & (is_asked | (states.power_w > 0)))
+        )
+
+    def _settle_on(self, curves: Floats, conditions: Conditions) -> States:
         devices = self._devices(curves, conditions)
         loads = conditions.loads.repeated(curves.shape[1])
         if not (self.backup and (window_v := self.regime.stands_back_v)):

@@ -156,11 +156,12 @@ class World:
         """Once the loads that are due to have switched. The first step has run for `done_s`."""
         played = self._settle(curves, span)
         played = played.less(done_s) if done_s else played
-        if not self.loads or len(self.loads.switches.steady_s(seen := self._seen(played))):
-            return played
         first = curves[:, :1], slice(span.start, span.start + 1)
-        self.loads.switches.switch(seen, lambda: self._seen(self._settle(*first)))
-        return self._settle(curves, span).less(done_s)
+        # One load's drop may let another return. None is tried twice at one moment.
+        while self.loads and not len(self.loads.switches.steady_s(seen := self._seen(played))):
+            self.loads.switches.switch(seen, lambda: self._seen(self._settle(*first)))
+            played = self._settle(curves, span).less(done_s)
+        return played
 
     def _seen(self, played: SolvedSteps) -> Seen:
         assert self.loads

@@ -122,7 +122,9 @@ def run_and_summarise(
         raise PowertalkError(f"{error}\n{_what_is_kept(runner)}") from error
     require_an_agent(runner.verdict, Run(folder))
     verdict = runner.verdict
-    print_summary(console, verdict, verdict.summary(), observer.health, bool(scenario.faults))
+    print_summary(
+        console, verdict, verdict.summary(), observer.health, bool(scenario.faults), scenario.loads
+    )
     if report:
         from launcher.report.page import write_report  # Slow to import.
 

@@ -10,11 +10,14 @@ from launcher.prepare.line_drops import drop_v, last_supplies
 from launcher.prepare.public import site_of
 from launcher.prepare.truths import Truths
 from launcher.scenario.schema import Scenario
+from powertalk.ladder import CROWDED_SHARE
 
 #: As shares of rated voltage.
 STEPS = (0, 0.0005, 0.001, 0.002, 0.003, 0.005, 0.007, 0.01, 0.014, 0.02, 0.03, 0.05)
 #: The survey looks at so many epochs, spread over the run.
 MOST_EPOCHS = 96
+#: A drop that leaves the band, and is there for less than this share of the time, may shed a load.
+RARE = 0.1
 
 
 def sag_steps_v(scenario: Scenario) -> list[float | None]:
@@ -47,16 +50,21 @@ def _worst_sag_v(scenario: Scenario) -> float:
     is_battery = np.array([plate.battery is not None for plate in site.ders], dtype=bool)
     feeds = (truths.der_bus[:, None] == np.arange(buses)) & ~is_battery[:, None]
     drops = [drop_v(scenario, truths.network, held) for held in last_supplies(scenario)]
-    worst_v = 0.0
+    found_v = []
     for epoch in np.unique(np.linspace(0, scenario.epochs - 1, MOST_EPOCHS).astype(int)).tolist():
         steps = truths.timeline.steps(epoch)
         demand_w, supply_w = truths.demand_w(steps), steps.capacity_w @ feeds
         # Generators that could give more than is taken do not.
         used = np.clip(demand_w.sum(axis=1) / np.maximum(supply_w.sum(axis=1), 1e-9), 0, 1)
         drawn_a = (demand_w - used[:, None] * supply_w) / rated_v
+        worst_v = np.zeros(len(drawn_a))
         for drop in drops:
             below_v = drop(drawn_a.T).T
             of_loads_v = below_v[:, loads.bus] - loads.line_ohm * steps.wanted_w / rated_v
             of_batteries_v = below_v[:, truths.der_bus[is_battery]]
-            worst_v = max(worst_v, of_loads_v.max(), of_batteries_v.max(initial=0.0))
-    return worst_v - 1e-6 * rated_v
+            worst_v = np.maximum(worst_v, np.hstack([of_loads_v, of_batteries_v]).max(axis=1))
+        found_v.append(worst_v)
+    room_v = site.idle_v[0] - site.min_v
+    covered_v = max(np.quantile(found_v, 1 - RARE), min(np.max(found_v), room_v))
+    # A battery that waits for all other supply stands this far above the ladder's bottom.
+    return float(covered_v) - CROWDED_SHARE * room_v / 2

@@ -76,7 +76,7 @@ def _ways(site: Site, trajectory: Trajectory, rows: slice) -> Indices:
     is_long = trajectory.slot[rows] > trajectory.slot[-1] - LONG_SLOTS
     cheapest = min(site.backup_cost, *(plate.cost for plate in site.ders))
     if cheapest >= 0:
-        return (is_long & (site.backup_cost < -site.export_cost)).astype(np.intp)
+        return np.where(is_long & (site.backup_cost < -site.export_cost), 1, 0)
     power_w = trajectory.power_w[rows][:, batteries(site)]
     # One that stands still may join those that give, or else those that take.
     takes = (power_w < 0) & (power_w[is_long] > 0).any(axis=0)

@@ -5,7 +5,7 @@ cost a sum of terms in one unknown each. Their least values within the limits ad
 bound, by Lagrangian duality, and at the true prices to the optimum itself.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
@@ -93,7 +93,7 @@ class _Standard:
 
     def bound(self, usual_cost: float) -> Bound:
         low, high, cost, quadratic, part, _ = self.unknowns
-        x, dual = self._solved(usual_cost)
+        x, dual = self._read(self._solved(usual_cost), usual_cost)
         reduced = cost + sum_at(self.column, self.factor * dual[self.row], len(cost))
         best = np.where(reduced > 0, low, high)
         np.divide(-reduced, 2 * quadratic, out=best, where=quadratic > 0)
@@ -102,12 +102,12 @@ class _Standard:
         least -= sum_at(self.part, self.limit * dual, parts)
         return Bound(least, x, -dual[self.place], reduced + 2 * quadratic * best)
 
-    def _solved(self, usual_cost: float) -> tuple[Floats, Floats]:
-        """The unknowns, and prices that lie in the dual cones however the solver ended."""
+    def _solved(self, usual_cost: float, *, refines: bool = False) -> Any:
+        """Refining each step doubles the time, and is seldom needed."""
         unknowns, free, settings = self.unknowns, self.free, clarabel.DefaultSettings()
         settings.verbose, settings.max_iter, settings.max_threads = False, MOST_ITERATIONS, 1
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
-        settings.direct_solve_method = "qdldl"
+        settings.direct_solve_method, settings.iterative_refinement_enable = "qdldl", refines
         bend, size = 2 * unknowns.quadratic[free] / usual_cost, self._matrix.shape[1]
         curved = np.flatnonzero(bend)
         found = clarabel.DefaultSolver(
@@ -118,6 +118,12 @@ class _Standard:
             self._cones,
             settings,
         ).solve()
+        is_done = refines or found.status == clarabel.SolverStatus.Solved
+        return found if is_done else self._solved(usual_cost, refines=True)
+
+    def _read(self, found: Any, usual_cost: float) -> tuple[Floats, Floats]:
+        """The unknowns, and prices that lie in the dual cones however the solver ended."""
+        unknowns, free = self.unknowns, self.free
         x, dual = unknowns.low.copy(), usual_cost * np.nan_to_num(found.z)[: len(self.limit)]
         x[free] = np.nan_to_num(found.x)
         inequalities = self.place[~self.sums.is_equality]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from launcher.results.lost_load import LostLoad
 from launcher.yardsticks.stretches import stretches_of
 from powertalk.signals import SetPoint
 from tests.gridsim.worlds import Bench
@@ -51,6 +52,34 @@ def awkward_grid(rng, batteries=False):
     return data
 
 
+def with_outages(data, rng):
+    """The same grid with loads that give way, an export limit and an outage."""
+    data["load"] = [
+        {
+            "id": f"l{number}",
+            "bus": data["bus"][rng.integers(len(data["bus"]))]["id"],
+            "power_w": rng.uniform(100, 1500),
+            "value": float(rng.choice([0, 1, 3.5, 12, 40])),
+            "dimmable": bool(rng.random() < 0.5),
+        }
+        for number in range(int(rng.integers(1, 4)))
+    ]
+    if "backup" in data and all(bus["load_p_w"] >= 0 for bus in data["bus"]):
+        data["backup"]["export_w"] = float(rng.choice([0, 200]))
+    if "backup" in data:
+        outage = {"kind": "outage", "slot": 5, "duration_s": rng.uniform(50, 400)}
+        data["fault"] = [*data.get("fault", []), outage]
+    return data
+
+
+def at_scale(data, factor):
+    """Every price and value times this."""
+    for entry in (*data["der"], data.get("backup", {}), *data.get("load", [])):
+        for key in entry.keys() & {"cost", "cost_quadratic", "export_price", "value"}:
+            entry[key] *= factor
+    return data
+
+
 def played_at_random(data, rng):
     """Each epoch's site, stretches, trajectory and window slot."""
     bench = Bench(data)
@@ -64,7 +93,7 @@ def played_at_random(data, rng):
         yield bench.plan.site.at(epoch), stretches, bench.play(rows, epoch)[1], window
 
 
-def paid(site, trajectory):
+def paid(site, stretches, trajectory):
     """By step, from the scenario's own words."""
     cost = (
         np.where(trajectory.backup_w > 0, site.backup_cost, -site.export_cost) * trajectory.backup_w
@@ -72,4 +101,5 @@ def paid(site, trajectory):
     for plate, power_w in zip(site.ders, trajectory.power_w.T, strict=True):
         billed_w = np.maximum(power_w, 0) if plate.battery else power_w
         cost = cost + plate.cost * billed_w + plate.cost_quadratic * billed_w**2
-    return cost
+    lost = LostLoad.of(site, stretches, trajectory)
+    return cost + lost.unserved_cost + lost.shed_cost

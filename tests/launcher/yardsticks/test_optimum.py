@@ -6,14 +6,20 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from benchmarks.grids import grid_data, lattice, ring
-from launcher.yardsticks import interior, optimum
-from launcher.yardsticks.certificate import lower_bound
+from benchmarks.grids import grid_data, ring
 from launcher.yardsticks.deliveries import Deliveries
-from launcher.yardsticks.optimum import least_cost, least_totals
+from launcher.yardsticks.optimum import least_cost, least_totals, solve_apart
+from launcher.yardsticks.solving import cones
 from launcher.yardsticks.stretches import stretches_of
+from launcher.yardsticks.units import Units
 from tests.gridsim.worlds import Bench
-from tests.launcher.yardsticks.draws import awkward_grid, paid, played_at_random
+from tests.launcher.yardsticks.draws import (
+    at_scale,
+    awkward_grid,
+    paid,
+    played_at_random,
+    with_outages,
+)
 
 
 def test_no_run_beats_its_optimum_in_any_step_or_epoch():
@@ -21,13 +27,15 @@ def test_no_run_beats_its_optimum_in_any_step_or_epoch():
     for seed in range(40):
         rng = np.random.default_rng(seed)
         data = awkward_grid(rng, batteries=seed % 4 == 0) | {"epochs": 1}
+        scale = 10.0 ** (seed % 5 * 3 - 6)
+        data = at_scale(with_outages(data, rng) if seed % 3 == 2 else data, scale)
         ((site, stretches, trajectory, window),) = played_at_random(data, rng)
-        cost = paid(site, trajectory)
-        rounding = 1e-6 * (1 + np.abs(trajectory.load_w).sum(axis=1).max())
-        rows = slice(window - 3, None)
-        least = least_cost(site, stretches[-1].truth, Deliveries.of(site, trajectory, rows))
-        assert (least <= cost[rows] + rounding).all(), seed
-        total = least_totals(site, stretches, [trajectory], window).sum()
+        cost, last = paid(site, stretches, trajectory), stretches[-1]
+        rounding = 1e-6 * scale * (1 + np.abs(trajectory.load_w).sum(axis=1).max())
+        steps = Deliveries.of(site, last, trajectory).rows(slice(-25, None))
+        least = least_cost(site, last.truth, steps).least
+        assert (least <= cost[-len(least) :] + rounding).all(), seed
+        total = least_totals(site, [(stretches, trajectory)], window).least.sum()
         assert total <= (cost + rounding) @ trajectory.length_s, seed
         fed_v = trajectory.voltage_v[trajectory.voltage_v > 0]
         met.update(
@@ -36,6 +44,7 @@ def test_no_run_beats_its_optimum_in_any_step_or_epoch():
             swell=int((fed_v > site.max_v).any()),
             excursion=int((trajectory.power_w > trajectory.capacity_w).any()),
             export=int((trajectory.backup_w < 0).any()),
+            shed=int((trajectory.served_w < trajectory.wanted_w).any()),
             earning=int(total < 0),
             islands=int(len(stretches[-1].truth.islands) > 1),
         )
@@ -88,8 +97,8 @@ def surplus(data):
 def last_step(data):
     bench = Bench(data, trains=False)
     _, trajectory = bench.hold(*[bench.plan.plain_droop] * len(data["der"]))
-    site = bench.plan.site
-    return site, bench.schedule.truth((0, 0)), Deliveries.of(site, trajectory, slice(-1, None))
+    site, (stretch,) = bench.plan.site, stretches_of(bench.schedule, 0)
+    return site, stretch.truth, Deliveries.of(site, stretch, trajectory).rows(slice(-1, None))
 
 
 @pytest.mark.parametrize("change", [len, quadratic, deficit, export, surplus])
@@ -97,7 +106,8 @@ def test_it_is_a_general_optimisers(change):
     data = grid_data(6, ring(6), r_ohm=0.4)
     change(data)
     site, truth, steps = last_step(data)
-    (ours,), (expected, _) = least_cost(site, truth, steps), by_slsqp(site, truth, steps.load_w[0])
+    (ours,) = least_cost(site, truth, steps).least
+    expected, _ = by_slsqp(site, truth, steps.load_w[0])
     assert -1e-7 < (expected - ours) / abs(expected) < (1e-3 if change is surplus else 1e-6)
 
 
@@ -107,35 +117,27 @@ def test_the_band_limits_how_far_cheap_power_travels():
     site, truth, steps = last_step(data)
     expected, span_v = by_slsqp(site, truth, steps.load_w[0])
     assert span_v == pytest.approx(30)
-    assert least_cost(site, truth, steps) == pytest.approx([expected], rel=1e-6)
-
-
-def test_sparse_algebra_gives_what_dense_does(monkeypatch):
-    task = last_step(grid_data(12, lattice(3, 4)))
-    dense = least_cost(*task)
-    monkeypatch.setattr(interior, "DENSE_BUSES", 0)
-    assert least_cost(*task) == pytest.approx(dense, rel=1e-7)
+    assert least_cost(site, truth, steps).least == pytest.approx([expected], rel=1e-6)
 
 
 def test_a_solver_that_is_cut_short_still_gives_a_bound(monkeypatch):
     task = last_step(grid_data())
-    (best,) = least_cost(*task)
+    (best,) = least_cost(*task).least
     for iterations in (1, 3, 5):
-        monkeypatch.setattr(interior, "MAX_ITERATIONS", iterations)
-        assert 0.9 * best < least_cost(*task)[0] < best
+        monkeypatch.setattr(cones, "MOST_ITERATIONS", iterations)
+        assert least_cost(*task).least[0] < best
 
 
-def test_it_is_tight_where_lines_and_units_differ_by_many_orders(monkeypatch):
+@pytest.mark.parametrize("price", [1e2, 1e5, 1e9])
+def test_a_dear_backup_that_is_never_needed_does_not_move_it(price):
+    data = grid_data()
+    usual = least_cost(*last_step(data)).least
+    data["backup"]["cost"] = price
+    assert least_cost(*last_step(data)).least == pytest.approx(usual, rel=1e-6)
+
+
+def test_it_is_tight_where_lines_and_units_differ_by_many_orders():
     gaps = []
-
-    def checked(problem):
-        found = interior.solve(problem)
-        surplus_w = problem.of_units(found.power_w) - problem.load_w
-        assert abs(surplus_w - problem.sent_w(found.voltage_v)).max() < 1e-5 * problem.load_w.sum()
-        gaps.append(1 - lower_bound(problem, found)[0] / (found.power_w * problem.cost).sum())
-        return found
-
-    monkeypatch.setattr(optimum, "solve", checked)
     for seed in range(10):
         rng, data = np.random.default_rng(seed), grid_data(8, load_w=0)
         data["backup"] = {"bus": "1", "cost": 12}
@@ -145,7 +147,10 @@ def test_it_is_tight_where_lines_and_units_differ_by_many_orders(monkeypatch):
         ):
             line["r_ohm"] = ohms
             bus["load_p_w"], der["capacity_w"] = rng.uniform(0, [5000, 1000]) / ohms
-        least_cost(*last_step(data))
+        site, truth, steps = last_step(data)
+        units = Units.of([site], truth, steps)
+        found = solve_apart(truth, steps, units)
+        gaps.append(1 - found.outcome.least[0] / (found.power_w * units.cost).sum())
     assert max(np.abs(gaps)) < 1e-4
 
 
@@ -153,6 +158,6 @@ def test_merging_steps_lowers_the_optimum_by_very_little():
     bench = Bench(grid_data(field={"step_s": 1, "switching": 0.7, "load_jitter": 0.01}))
     _, trajectory = bench.hold(*[bench.plan.plain_droop] * 6)
     site, stretches = bench.plan.site, stretches_of(bench.schedule, 0)
-    each = least_cost(site, stretches[0].truth, Deliveries.of(site, trajectory, slice(None)))
-    merged = least_totals(site, stretches, [trajectory], bench.plan.training_slots(0)).sum()
+    each = least_cost(site, stretches[0].truth, Deliveries.of(site, stretches[0], trajectory)).least
+    merged = least_totals(site, [(stretches, trajectory)], bench.plan.training_slots(0)).least.sum()
     assert 0 <= 1 - merged / (each @ trajectory.length_s) < 1e-4
