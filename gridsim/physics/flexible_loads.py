@@ -23,34 +23,43 @@ from powertalk.site import Site
 #: A dimmable load's allowance for its own drop is renewed this often at most, or until it moves by
 #: less than this share of its ramp. Each round is a true steady state, for a nearby threshold.
 MOST_ROUNDS, SETTLED = 30, 0.05
-
-
-def training_drop_v(plan: Plan) -> float:
-    """How much lower than in operation the voltage may go in training, before the backup runs."""
-    site = plan.site
-    paper_v = site.min_v - plan.training.amplitude_v
-    return site.idle_v[0] - (paper_v if plan.kind == "paper" else site.training_idle_v[0])
+#: Of rated voltage: how much lower still a load that is fully served holds on in training.
+RIDE_THROUGH = 0.03
 
 
 class FlexibleLoads:
-    def __init__(self, loads: Flexible, rated_v: float) -> None:
-        self._loads, self._drop_v_per_w = loads, loads.line_ohm / rated_v
-        self.switches = Switches(loads.value, loads.dimmable, rated_v)
+    def __init__(self, plan: Plan, loads: Flexible) -> None:
+        self._plan, self._loads = plan, loads
+        self._drop_v_per_w = loads.line_ohm / plan.site.rated_v
+        self.switches = Switches(loads.value, loads.dimmable, plan.site.rated_v)
         self._most_w = np.full(len(loads.bus), math.inf)
+        self._is_dimmed = np.zeros(len(loads.bus), dtype=bool)
 
-    def tune(self, site: Site, training_drop_v: float | None) -> None:
+    def hold(self, served_w: Floats, wanted_w: Floats) -> None:
+        """Through the coming training, no dimmable load takes more than it is served now."""
+        self._most_w = np.where(self._loads.dimmable, served_w, math.inf)
+        self._is_dimmed = self._loads.dimmable & (served_w < wanted_w)
+
+    def tune(self, site: Site, *, training: bool) -> None:
         """To the prices of `site`. In training a load gives way to nothing but a shortage."""
         shortage, switches, loads = Shortage(Ladder(site)), self.switches, self._loads
-        switches.may_return = training_drop_v is None
-        threshold = shortage.threshold if switches.may_return else shortage.last_threshold
-        volts = np.array(list(map(threshold, loads.value.tolist(), loads.dimmable.tolist())))
-        switches.off_v, switches.on_v = volts.T - (training_drop_v or 0.0)
-        if switches.may_return:
+        threshold = shortage.last_threshold if training else shortage.threshold
+        volts = np.array(list(map(threshold, loads.value.tolist(), loads.dimmable.tolist()))).T
+        if training:
+            # One that is dimmed may be all that holds the voltage, and so has to stay in the band.
+            volts -= (
+                self._training_drop_v(shortage) + RIDE_THROUGH * site.rated_v * ~self._is_dimmed
+            )
+        else:
             self._most_w[:] = math.inf
+        (switches.off_v, switches.on_v), switches.may_return = volts, not training
 
-    def hold(self, served_w: Floats) -> None:
-        """Until the training ends, no dimmable load takes more than this."""
-        self._most_w = np.where(self._loads.dimmable, served_w, math.inf)
+    def _training_drop_v(self, shortage: Shortage) -> float:
+        """How much lower than in operation the voltage goes before all supply is at full power."""
+        plan, site = self._plan, self._plan.site
+        paper_v = site.min_v - plan.training.amplitude_v
+        backup_v = site.idle_v[0] - (paper_v if plan.kind == "paper" else site.training_idle_v[0])
+        return max(backup_v, shortage.ladder.bottom_v - (plan.reference_v - plan.droop_v))
 
     def seen_v(self, voltage_v: Floats, served_w: Floats) -> Floats:
         return voltage_v[:, self._loads.bus] + self._drop_v_per_w * served_w

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridsim.physics.batteries import Batteries
 from gridsim.physics.converters import Converters, Errors
-from gridsim.physics.flexible_loads import FlexibleLoads, training_drop_v
+from gridsim.physics.flexible_loads import FlexibleLoads
 from gridsim.physics.plant import Plant
 from gridsim.physics.regime import Regime
 from gridsim.physics.sensors import Sensed, Sensors
@@ -75,7 +75,7 @@ class World:
         if truth.storage and not self.batteries:
             self.batteries = Batteries(plan.site, truth.storage, truth.gives_reserve)
         if truth.flexible and not self.loads:
-            self.loads = FlexibleLoads(truth.flexible, plan.site.rated_v)
+            self.loads = FlexibleLoads(plan, truth.flexible)
         self._start_s = epoch * plan.site.epoch_s
         if self.loads or truth.gives_reserve:
             self._site = plan.site.at(epoch)
@@ -116,15 +116,15 @@ class World:
         regime = Regime.training(self.plan) if training else Regime.operation(site)
         self.plant = Plant(site, truth, regime, self.converters, self.batteries)
         if self.loads:
-            self.loads.tune(site, training_drop_v(self.plan) if training else None)
+            self.loads.tune(site, training=training)
 
     def _hold_loads(self, site: Site, settings: Sequence[SetPoint]) -> None:
         """Through a training they keep what operation, at the prices of `site`, would give them."""
         assert self.loads
         self._enter(self.truth, training=False, site=site)
         served_w = self._settle_switched(self._curves(settings), slice(0, 1), 0.0).served_w[0]
+        self.loads.hold(served_w, self.steps.wanted_w(self.truth, slice(1))[0])
         self._enter(self.truth, training=True)
-        self.loads.hold(served_w)
 
     def _curves(self, settings: Sequence[SetPoint]) -> Floats:
         return self.converters.curves([settings])

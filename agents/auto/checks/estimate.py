@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agents.auto.backup import beyond, may_hide_backup
+from agents.auto.backup import beyond, may_hide_backup, may_run_unseen
 from agents.auto.checks.evidence import Evidence
 from agents.auto.hearing.channel import AUDIBLE
 from agents.auto.learning.unseen import (
@@ -65,7 +65,14 @@ def silent_pinned(seen: Evidence) -> Reason | None:
 
 
 def hides_backup(seen: Evidence) -> bool:
-    return seen.has_silent and may_hide_backup(seen.turn.plan, seen.lesson.hearing, seen.estimate)
+    turn = seen.turn
+    if not seen.has_silent:
+        return False
+    # A spoiled block is what a backup that starts and stops leaves.
+    is_unseen = bool(seen.blocks.spoiled.any()) and may_run_unseen(
+        turn.plan, turn.own, seen.learner.known, turn.snapshot.voltage_v
+    )
+    return may_hide_backup(turn.plan, seen.lesson.hearing, seen.estimate, is_unseen=is_unseen)
 
 
 def fading(seen: Evidence) -> Reason | None:
