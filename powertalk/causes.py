@@ -46,6 +46,7 @@ class Cause(Enum):
     LINES_CHANGED = "the lines have changed; learning them again"
     SILENT_SATURATED = "the load is {share:.0%} of capacity, so silent DERs may be saturated"
     SILENT_HOLDING = "silent DERs may be holding their operating lines"
+    BACKUP_SPENT = "the backup may have been at its limit, where it cannot be heard"
     CHANNEL_WEAK = "the channel is too weak: a far DER of {capacity_w:.0f} W would go unheard"
     MISSED_COMMISSIONING = "missed the commissioning; still learning the lines"
     LINES_UNCERTAIN = "the lines are too uncertain to tell what the silent DERs give"

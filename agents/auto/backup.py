@@ -99,3 +99,15 @@ def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate, *, is_unse
     pull_v = (np.array(site.idle_v) - site.training_idle_v) * silent_w / (silent_w + heard_w)
     witnesses_v = voltage_v[beside if beside.any() else known]
     return any(near_threshold(site, volts - pull) for volts in witnesses_v for pull in pull_v)
+
+
+def may_be_spent(site: Site, hearing: Hearing) -> bool:
+    """Where loads give way the backup soon reaches its limit, and then muffles nothing.
+
+    With no voltage from its own bus, what it gives would pass for less demand.
+    """
+    voltage_v, std_v = hearing.voltage_v
+    known = std_v < UNSEEN_BUS * (site.max_v - site.min_v)
+    if not site.load_values or (known & [der.bus == site.backup_bus for der in site.ders]).any():
+        return False
+    return any(near_threshold(site, volts) for volts in voltage_v[known])

@@ -88,7 +88,7 @@ class FlexibleLoads:
             states = states or found
             for whole, part in zip(states, found, strict=True):
                 whole[rows] = part
-            taken_w = -Devices(flexible.bus[dims], *dimmers).power_w(found.voltage_v)
+            taken_w = 0.0 - Devices(flexible.bus[dims], *dimmers).power_w(found.voltage_v)
             served_w[np.ix_(rows, dims)] = taken_w
             rows = rows[(drop_v_per_w * np.abs(taken_w - before_w) > SETTLED * ramp_v).any(axis=1)]
             if not len(rows):

@@ -121,9 +121,11 @@ def _optima(
         return dict(zip(names, map(Outcome._make, np.swapaxes(totals, 0, 1)), strict=True))
 
     ours = trajectories[AGENTS]
-    least = solved(
-        [n for n, k in trajectories.items() if k is ours or not _same_task(site, k, ours)]
-    )
+    apart = [n for n, k in trajectories.items() if k is ours or not _same_task(site, k, ours)]
+    least = solved([name for name in apart if name not in FURTHER_RIVALS])
+    # In a program of their own, so that asking for them changes no digit of another's figures.
+    if further := [name for name in apart if name in FURTHER_RIVALS]:
+        least |= solved(further)
     sharing = [name for name in trajectories if name not in least]
     # By going further out of the band than the agents did, a rival may undercut their optimum.
     shared = least[AGENTS].least.sum()

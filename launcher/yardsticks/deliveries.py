@@ -79,14 +79,12 @@ class Deliveries:
     def rows(self, rows: Indices | Mask | slice) -> "Deliveries":
         return Deliveries(*(array[rows] for array in self._arrays()))
 
-    def merged(
-        self, kind: Indices, most: int, spread: float = SPREAD
-    ) -> tuple["Deliveries", Indices, Indices]:
+    def merged(self, kind: Indices, most: int) -> tuple["Deliveries", Indices, Indices]:
         """The means of at most `most` groups, each group's kind, and each step's group.
 
         Kinds are never mixed. The optimum is convex in loads and limits, so merging only lowers it.
         """
-        group, leaders = self._groups(kind, most, spread)
+        group, leaders = self._groups(kind, most)
         share = np.zeros((len(leaders), len(group)))
         share[group, np.arange(len(group))] = self.length_s
         length_s = share.sum(axis=1)
@@ -94,7 +92,7 @@ class Deliveries:
         means = Deliveries(length_s, *(share @ array for array in self._arrays()[1:]))
         return means, kind[leaders], group
 
-    def _groups(self, kind: Indices, most: int, spread: float) -> tuple[Indices, list[int]]:
+    def _groups(self, kind: Indices, most: int) -> tuple[Indices, list[int]]:
         """Again and again, the step that fits its group worst starts a new one."""
         buses = self.load_w.shape[1]
         kinds_w = [self.load_w, self.dark_w] if self.dark_w.any() else [self.load_w]
@@ -102,7 +100,7 @@ class Deliveries:
         load_w = np.hstack([*(np.add.reduceat(w, blocks, axis=1) for w in kinds_w), self.wanted_w])
         short_w = load_w.sum(axis=1) - self.high_w.sum(axis=1)
         traits = np.column_stack([load_w, self.high_w, short_w])
-        allowed = spread**2 * (self.length_s @ np.abs(load_w).sum(axis=1) ** 2)
+        allowed = SPREAD**2 * (self.length_s @ np.abs(load_w).sum(axis=1) ** 2)
         squares = np.einsum("ij,ij->i", traits, traits)
         allowed += 1e-14 * (self.length_s @ squares)  # The rounding of the distances below.
         group, misfit = np.zeros(len(kind), dtype=np.intp), np.full(len(kind), np.inf)

@@ -37,6 +37,10 @@ class Outcome(NamedTuple):
     turnover: Floats
     """Costs and earnings, added without their signs."""
 
+    def proven(self, bound: Floats) -> "Outcome":
+        """With this in place of `least`, which was only a solver's answer."""
+        return self._replace(least=bound, gap=self.gap + np.maximum(self.least - bound, 0))
+
 
 class Dispatch:
     """In the program powers count in `size_w`, and voltages in rated ones."""
@@ -89,15 +93,15 @@ class Dispatch:
             program.add_terms(chord, flow[rows], -(least + most)[rows])
         self._far = b
 
-    def outcome(self, least: Floats, x: Floats, price: Floats) -> Outcome:
-        """`price` is the program's, by sum."""
+    def outcome(self, x: Floats, price: Floats) -> Outcome:
+        """With what `x` costs for its `least`. `price` is the program's, by sum."""
         units, power_w = self.units, self.power_w(x)
         paid = units.cost * power_w + units.quadratic * power_w**2
         is_lost = (units.kind == Kind.DIMMING) | (units.kind == Kind.SHEDDING)
         # A switched load, or a dark bus, cannot be served in part.
         nearer_w = np.minimum(power_w, units.high_w - power_w)
         gap = (units.cost * nearer_w) @ (units.kind == Kind.SHEDDING) + self.wasted(x, price)
-        return Outcome(least, paid @ is_lost, gap, np.abs(paid).sum(axis=1))
+        return Outcome(paid.sum(axis=1), paid @ is_lost, gap, np.abs(paid).sum(axis=1))
 
     def power_w(self, x: Floats) -> Floats:
         return self.size_w * x[self.power]

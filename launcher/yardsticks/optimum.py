@@ -7,9 +7,8 @@ import numpy as np
 
 from gridsim.physics.truth import Truth
 from gridsim.records.trajectory import Trajectory
-from launcher.yardsticks.deliveries import SPREAD, Deliveries
+from launcher.yardsticks.deliveries import Deliveries
 from launcher.yardsticks.dispatch import Dispatch, Outcome
-from launcher.yardsticks.prices import batteries
 from launcher.yardsticks.solving.cones import solve_cones
 from launcher.yardsticks.solving.program import Program
 from launcher.yardsticks.stretches import Stretch
@@ -20,8 +19,6 @@ from powertalk.site import Site
 #: A stretch is merged into at most so many steps, and so many steps times buses. Beyond that the
 #: bound still holds, but is less tight.
 MOST_STEPS, MOST_BUS_STEPS = 200, 10_000
-#: With batteries each rival needs a solve of its own, and the headline rests on `storage` instead.
-COARSER = 3
 #: Waste in the lines is worth a second solve if it earns this share of the turnover.
 NOTABLE_WASTE = 1e-4
 
@@ -41,7 +38,6 @@ def least_totals(
 
     The epochs must share their networks, stretch by stretch.
     """
-    spread = SPREAD * (COARSER if batteries(site).any() else 1)
     totals = np.zeros((len(Outcome._fields), 2 * len(epochs)))
     for stretches in zip(*(each for each, _ in epochs), strict=True):
         most = min(MOST_STEPS, MOST_BUS_STEPS // stretches[0].truth.network.buses)
@@ -52,7 +48,7 @@ def least_totals(
             # Where export earns more than import costs, the optimum is not convex across the two.
             exporting = (trajectory.backup_w[rows] < 0) & (site.backup_cost < -site.export_cost)
             steps = Deliveries.of(site, stretch, trajectory)
-            part, kind, _ = steps.merged(operating + 2 * exporting, most, spread)
+            part, kind, _ = steps.merged(operating + 2 * exporting, most)
             parts.append(part)
             places.append(2 * number + kind % 2)
         steps = Deliveries.joined(parts)
@@ -114,6 +110,6 @@ def _solved(grid: Truth, steps: Deliveries, units: Units) -> tuple[Solved, Float
     dispatch = Dispatch(program, grid, steps, units, size_w, np.arange(count), np.ones(count))
     least, x, price, reduced = solve_cones(program)
     found = Solved(
-        dispatch.outcome(least, x, price), dispatch.power_w(x), dispatch.bus_price(price)
+        dispatch.outcome(x, price).proven(least), dispatch.power_w(x), dispatch.bus_price(price)
     )
     return found, dispatch.wasted(x, price), reduced[dispatch.power] / size_w

@@ -80,7 +80,7 @@ def least_cost_of_run(run: Sequence[Periods], start_wh: Floats | None, worth: Fl
     """Sums of the epochs' means. By default the batteries start with the scenario's charge."""
     program, blocks, epoch_s = Program(), _blocks(run), run[0].site.epoch_s
     size_w = max(block.steps.size_w for block in blocks)
-    energy = _add_energy(program, run, start_wh, worth, size_w)
+    energy, lacking = _add_energy(program, run, start_wh, worth, size_w)
     dispatches, one_way = [], _one_way(run[0])
     for block in blocks:
         share = block.steps.length_s / epoch_s
@@ -89,12 +89,14 @@ def least_cost_of_run(run: Sequence[Periods], start_wh: Floats | None, worth: Fl
         _add_choices(dispatches[-1], block.one_way)
 
     relaxed = least, x, price, _ = solve_cones(program)
-    parts = [k.outcome(0 * k.weight[:, 0], x, price) @ k.weight[:, 0] for k in dispatches]
-    _, lost, gap, turnover = np.sum(parts, axis=0)
+    parts = [k.outcome(x, price) @ k.weight[:, 0] for k in dispatches]
+    at_end = program.unknowns.cost[lacking] @ x[lacking]
+    found = Outcome._make(np.sum(parts, axis=0) + at_end * np.array([1, 0, 0, 1]))
+    _, lost, gap, turnover = found.proven(least.sum())
     gains = np.zeros(len(least))
     for dispatch in dispatches:
         np.add.at(gains, dispatch.part[:, 0], _gains_of_both_ways(dispatch, x, price, one_way))
-    raised, open_gain = _searched(program, relaxed, gains, turnover)
+    raised, open_gain = _searched(program, relaxed, gains, float(turnover))
     # The run's own dispatch is open to the program only as each merged step's mean.
     raised -= sum(part.trade_gain for part in run)
     return Outcome(least.sum() + raised, lost, gap + open_gain, turnover)
@@ -149,8 +151,11 @@ def _one_way(part: Periods) -> Floats:
 
 def _add_energy(
     program: Program, run: Sequence[Periods], start_wh: Floats | None, worth: Floats, size_w: float
-) -> Indices:
-    """The sums that balance each period and battery. Energy counts from the start's."""
+) -> tuple[Indices, Indices]:
+    """The sums that balance each period and battery, and what each lacks at the end.
+
+    Energy counts from the start's.
+    """
     site, storage, battery = run[0].site, run[0].grid.storage, batteries(run[0].site)
     assert storage
     size_wh, unit_wh = storage.storage_wh[battery], size_w * site.epoch_s / HOUR_S
@@ -172,7 +177,7 @@ def _add_energy(
     )
     at_end = program.add_sums(last, -left, is_equality=False)
     program.add_terms(at_end, np.array([stored[-1], lacking]), -1.0)
-    return balance
+    return balance, lacking
 
 
 def _floors_wh(run: Sequence[Periods]) -> Floats:

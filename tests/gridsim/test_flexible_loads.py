@@ -108,6 +108,23 @@ def test_agents_count_what_is_served_and_are_not_fooled_by_a_drop():
         assert run.epochs[3]["agents"]["main"]["total_demand_w"] == pytest.approx(3000, rel=0.02)
 
 
+def test_a_training_in_which_the_bus_was_dark_gives_no_estimate():
+    data = site([pv(3000)], [], own_w=1000, backup=False, epochs=1)
+    data["fault"] = [{"kind": "load_step", "bus": "main", "load_w": 9000, "slot": 20, "slots": 4}]
+    assert played(data).epochs[0]["agents"]["pv"]["cause"] == "bus_dark"
+
+
+def test_a_backup_at_its_limit_does_not_pass_for_less_demand():
+    ders = [{"id": "gen", "bus": "shed", "capacity_w": 2400, "cost": 0.1}]
+    loads = [load("pump", 2000, 5, bus="main")]
+    data = site(ders, loads, backup={"capacity_w": 300}, epochs=2)
+    data["line"][0]["r_ohm"] = 1.2
+    data["bus"][1]["load_p_w"] = 200
+    for epoch in played(data).epochs:
+        assert epoch["training"]["backup_slots"] > 0
+        assert epoch["agents"]["gen"]["cause"] == "backup_spent"
+
+
 def test_energy_balances_with_what_is_shed():
     shed_wh = 0
     for seed in range(12):

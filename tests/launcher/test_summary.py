@@ -172,7 +172,8 @@ def test_a_rival_that_undercuts_the_optimum_by_leaving_the_band_is_given_its_own
 def test_a_blackout_is_no_saving(played):
     _, summary = played(one_bus(1, 700, {"capacity_w": 1000, "cost": 0.2} | holding(100)))
     assert summary["unserved_wh"] == pytest.approx(700, rel=1e-2)
-    assert summary["cost"] == pytest.approx(140, rel=1e-2)
+    assert summary["cost"] == pytest.approx(700 * 40 * 0.2, rel=1e-2)
+    assert summary["optimal_cost"] == pytest.approx(140, rel=1e-2)
     assert summary["merit_droop_unserved_wh"] == 0
 
 

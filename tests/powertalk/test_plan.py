@@ -43,7 +43,7 @@ def test_a_plan_survives_its_file(kind):
 
 
 @pytest.mark.parametrize(
-    ("change", "cause"), [({"slot_s": 1.0}, "does not match its hash"), ({"format": 4}, "newer")]
+    ("change", "cause"), [({"slot_s": 1.0}, "does not match its hash"), ({"format": 5}, "newer")]
 )
 def test_an_edited_or_newer_plan_is_refused(change, cause):
     with pytest.raises(ValueError, match=cause):

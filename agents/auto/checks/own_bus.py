@@ -6,7 +6,9 @@ from powertalk.ladder import backup_full_v
 
 
 def is_dark(seen: Evidence) -> bool:
-    return seen.voltage_v < seen.turn.plan.site.rated_v / 2
+    """Now, or at any time in the training: shedding a load can light a bus again."""
+    dark_v = seen.turn.plan.site.rated_v / 2
+    return seen.voltage_v < dark_v or bool((seen.turn.log.voltage_v < dark_v).any())
 
 
 def backup_runs(seen: Evidence) -> bool:

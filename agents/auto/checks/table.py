@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from agents.auto.backup import may_be_spent
 from agents.auto.checks import channel, estimate, own_bus
 from agents.auto.checks.evidence import Evidence, When
 from agents.estimate import Status
@@ -61,6 +62,7 @@ CHECKS = (
     _doubt(Cause.SILENT_SATURATED, estimate.silent_pinned),
     _doubt(Cause.SILENT_HOLDING, estimate.silent_pinned),
     _doubt(Cause.BACKUP_RUNNING, estimate.hides_backup),
+    _doubt(Cause.BACKUP_SPENT, lambda seen: may_be_spent(seen.turn.plan.site, seen.hearing)),
     _doubt(Cause.CHANNEL_WEAK, estimate.fading),
     _doubt(Cause.MISSED_COMMISSIONING, estimate.missed_commissioning),
     _doubt(Cause.LINES_UNCERTAIN, estimate.silent_unplaced),

@@ -5,15 +5,18 @@ cost a sum of terms in one unknown each. Their least values within the limits ad
 bound, by Lagrangian duality, and at the true prices to the optimum itself.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import clarabel
 import numpy as np
 
+from launcher.yardsticks.solving.columns import Columns
 from launcher.yardsticks.solving.program import Bound, Program, Sums, Unknowns
 from powertalk.arrays import Floats, Indices, sum_at
 
-TOLERANCE, MOST_ITERATIONS = 1e-8, 100
+TOLERANCE, MOST_ITERATIONS = 1e-10, 100
+#: An interior point leaves a trace of every unknown, up to about this.
+TRACE = 1e-6
 #: The solver sees no cost beyond this many times the usual, so that the usual keep their digits.
 DEAREST = 1e3
 #: It is asked again, with another idea of what is usual, if the first was this many times off.
@@ -22,39 +25,21 @@ MISJUDGED, MOST_ROUNDS = 30, 4
 
 def solve_cones(program: Program) -> Bound:
     unknowns, sums = program.unknowns, program.sums
-    problem, parts = _Standard(unknowns, sums, program.cones), unknowns.part.max() + 1
+    problem = _Standard(unknowns, sums, program.cones)
     costs = np.abs(unknowns.cost[problem.free]) + unknowns.quadratic[problem.free]
     costs = costs[costs > 0] if costs.any() else np.ones(1)
     usual, best = float(np.quantile(costs, 0.25, method="lower")), None
     for _ in range(MOST_ROUNDS):
         found = problem.bound(usual)
         best = best if best and best.least.sum() > found.least.sum() else found
-        # An interior point leaves a trace of every unknown, which is no reason to rescale.
-        used = np.abs(found.x) * (np.abs(found.x) > 100 * TOLERANCE) * problem.free
+        used = np.abs(found.x) * (np.abs(found.x) > TRACE) * problem.free
         paid = np.abs(unknowns.cost) @ used + unknowns.quadratic @ used**2
-        paid = max(paid / max(used @ (unknowns.cost != 0), TOLERANCE * parts), costs.min())
+        paid = max(paid / max(used @ (unknowns.cost != 0), TRACE), costs.min())
         if usual / MISJUDGED < paid < usual * MISJUDGED:
             break
         usual = paid
     assert best
     return best
-
-
-class _Columns(NamedTuple):
-    """A matrix in compressed columns. scipy's would take longer to import than most solves do."""
-
-    shape: tuple[int, int]
-    data: list[float]
-    indices: list[int]
-    indptr: list[int]
-    has_canonical_format: bool = True
-
-    @classmethod
-    def of(cls, shape: tuple[int, int], row: Indices, column: Indices, data: Floats) -> "_Columns":
-        places, place = np.unique(column * shape[0] + row, return_inverse=True)
-        starts = places.searchsorted(shape[0] * np.arange(shape[1] + 1))
-        values = sum_at(place, data, len(places))
-        return cls(shape, values.tolist(), (places % shape[0]).tolist(), starts.tolist())
 
 
 class _Standard:
@@ -78,7 +63,7 @@ class _Standard:
         fixed = sum_at(self.row, self.factor * (unknowns.low * ~self.free)[self.column], rows)
         self._limits = [self.limit - fixed, unknowns.high[watched], -unknowns.low[watched]]
         kept, number = self.free[self.column], self.free.cumsum() - 1
-        self._matrix = _Columns.of(
+        self._matrix = Columns.of(
             (rows + 2 * len(watched), int(self.free.sum())),
             np.append(self.row[kept], rows + np.arange(2 * len(watched))),
             number[np.concatenate([self.column[kept], watched, watched])],
@@ -111,7 +96,7 @@ class _Standard:
         bend, size = 2 * unknowns.quadratic[free] / usual_cost, self._matrix.shape[1]
         curved = np.flatnonzero(bend)
         found = clarabel.DefaultSolver(
-            _Columns.of((size, size), curved, curved, bend[curved]),
+            Columns.of((size, size), curved, curved, bend[curved]),
             np.clip(unknowns.cost[free] / usual_cost, -DEAREST, DEAREST).tolist(),
             self._matrix,
             np.concatenate(self._limits).tolist(),

@@ -4,16 +4,26 @@ That takes no cone and no square, so each is replaced by tangents. The parts are
 and a sum that joins two groups is replaced by its price. All this only widens the choice.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from launcher.yardsticks.solving.columns import Columns
 from launcher.yardsticks.solving.cones import DEAREST
 from launcher.yardsticks.solving.program import Bound, Program, Sums, Unknowns
 from powertalk.arrays import Floats, Indices, Mask, sum_at
 
-#: The search ends at this gap, or after so many nodes. A time limit would not repeat.
-GAP, MOST_NODES = 1e-3, 300
+#: The search ends at a gap, or after so many nodes: a time limit would not repeat. Only its bound
+#: is wanted, so it spends nothing on guessing good answers.
+OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_rel_gap": 1e-3,
+    "mip_max_nodes": 300,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    **{f"mip_heuristic_run_{each}": False for each in ("rins", "rens", "root_reduced_cost")},
+}
 #: A cone has tangents where the guess lies, and at these shares of the way across its root's range.
 TANGENTS = (0.0, 0.5, 1.0)
 
@@ -38,10 +48,6 @@ class Search:
 
     def among(self, parts: Indices, usual_cost: float) -> Searched | None:
         """It stands for these parts of the relaxed bound. None if no answer was found."""
-        # These are slow to import, and most runs never need them.
-        from scipy import sparse
-        from scipy.optimize import Bounds, LinearConstraint, milp
-
         unknowns, sums, guess = self._unknowns, self._sums, self._guess
         own, own_sums = np.isin(unknowns.part, parts), np.isin(sums.part, parts)
         kept = own_sums & (sum_at(sums.row, (~own[sums.column]).astype(float), len(own_sums)) == 0)
@@ -51,23 +57,52 @@ class Search:
         fixed = (price * sums.limit) @ own_sums - (unknowns.quadratic * guess**2) @ own
 
         terms: Mask = kept[sums.row]
-        places = (kept.cumsum() - 1)[sums.row[terms]], (own.cumsum() - 1)[sums.column[terms]]
-        matrix = sparse.csr_array((sums.factor[terms], places), (kept.sum(), own.sum()))
-        # For an unknown that is never negative, a lower price is still a bound.
-        dearest = np.where(unknowns.low >= 0, DEAREST, np.inf)
-        lowest = np.where(sums.is_equality, sums.limit, -np.inf)
-        found = milp(
-            np.minimum(slope / usual_cost, dearest)[own],
-            integrality=(np.flatnonzero(own) >= self._size).astype(int),
-            bounds=Bounds(unknowns.low[own], unknowns.high[own]),
-            constraints=LinearConstraint(matrix, lowest[kept], sums.limit[kept]),
-            options={"mip_rel_gap": GAP, "node_limit": MOST_NODES},
+        matrix = Columns.of(
+            (int(kept.sum()), int(own.sum())),
+            (kept.cumsum() - 1)[sums.row[terms]],
+            (own.cumsum() - 1)[sums.column[terms]],
+            sums.factor[terms],
         )
-        if found.x is None or found.fun is None or found.mip_dual_bound is None:
+        # For an unknown that is never negative, a lower price is still a bound.
+        cost = np.minimum(slope / usual_cost, np.where(unknowns.low >= 0, DEAREST, np.inf))
+        found = _branch_and_bound(
+            np.array([cost, unknowns.low, unknowns.high])[:, own],
+            np.flatnonzero(own) >= self._size,
+            matrix,
+            np.array([np.where(sums.is_equality, sums.limit, -np.inf), sums.limit])[:, kept],
+        )
+        if found is None:
             return None
-        gap = usual_cost * (found.fun - found.mip_dual_bound)
-        gap += float(unknowns.quadratic[own] @ (found.x - guess[own]) ** 2)
-        return Searched(float(usual_cost * found.mip_dual_bound + fixed), float(gap))
+        least, best, x = found
+        gap = usual_cost * (best - least) + unknowns.quadratic[own] @ (x - guess[own]) ** 2
+        return Searched(float(usual_cost * least + fixed), float(gap))
+
+
+def _branch_and_bound(
+    unknowns: Floats, is_whole: Mask, matrix: Columns, limits: Floats
+) -> tuple[float, float, Floats] | None:
+    """From the unknowns' costs and limits, and the sums': a bound, the best cost and its place."""
+    import highspy  # Most runs never need it.
+
+    model, solver, kinds = highspy.HighsLp(), highspy.Highs(), highspy.HighsVarType
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_, model.col_lower_, model.col_upper_ = unknowns
+    model.row_lower_, model.row_upper_ = limits
+    columns = model.a_matrix_
+    columns.value_, columns.index_, columns.start_ = matrix.data, matrix.indices, matrix.indptr
+    model.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in is_whole]
+    for option, value in OPTIONS.items():
+        solver.setOptionValue(option, value)
+    solver.passModel(model)
+    solver.run()
+    info = solver.getInfo()
+    if not np.isfinite([info.mip_dual_bound, info.objective_function_value]).all():
+        return None
+    return (
+        info.mip_dual_bound,
+        info.objective_function_value,
+        np.array(solver.getSolution().col_value),
+    )
 
 
 def _add_tangents(program: Program, guess: Floats) -> None:

@@ -15,6 +15,8 @@ IN_THE_FIELD = [name for name in example_names() if not name.startswith("paper")
 RELEASED = {
     "0.1/feeder.toml": "151be49d0d3b4a72",
     "0.1/village.toml": "70521ad02a0a98e5",
+    "building.csv": "c1dd1cb924e2cb32",
+    "building.toml": "0453ba0fe1332602",
     "feeder.toml": "511de4f2d4eb1b7c",
     "island.csv": "eafd8d3262c81faa",
     "island.toml": "a30e58e9180d6886",
