@@ -43,6 +43,7 @@ def outage_site(number: int, folder: Path) -> Scenario:
         {"bus": str(bus), "power_w": profile(f"load{bus}"), "value": float(rng.choice(VALUES))}
         for bus in range(own, buses)
     ]
+    owns_w = [profile("load0") if bus < own else 0 for bus in range(buses)]
     batteries = 1 + int(rng.random() < 0.3)
     pv = {"capacity_w": profile("sun") | {"scale": total_w * rng.uniform(0.5, 2.5)}, "cost": 0}
     ders = [pv | {"id": "pv", "bus": some_bus(), "power_range": [0, 1]}]
@@ -75,9 +76,7 @@ def outage_site(number: int, folder: Path) -> Scenario:
             "cost": tariff if rng.random() < 0.5 else 0.25,
             "export_price": 0.05,
         },
-        "bus": [
-            {"id": str(bus), "load_p_w": profile("load0") if bus < own else 0} for bus in range(buses)
-        ],
+        "bus": [{"id": str(bus), "load_p_w": own_w} for bus, own_w in enumerate(owns_w)],
         "line": [{"from": str(a), "to": str(b), "r_ohm": r} for (a, b), r in layout.lines.items()],
         "der": ders,
         "load": [load | {"dimmable": load["value"] < 2 and rng.random() < 0.6} for load in loads],

@@ -25,7 +25,7 @@ ISLAND_SHARE = 0.9
 OUTER_SHARE = 0.6
 #: Where loads give way, the backup's droop takes the first share of the room below the window, and
 #: the lower zone the second. The rest is for a shortage.
-BACKUP_SHARE, CROWDED_SHARE = 0.1, 0.3
+BACKUP_SHARE, CROWDED_SHARE = 0.1, 0.25
 #: A load worth under this share of the most valuable is never worth a battery's last energy.
 LEAST_WORTH = 0.01
 #: In rungs, the least height of a gap that batteries use, and what their everyday gaps share.

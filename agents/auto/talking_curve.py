@@ -49,6 +49,11 @@ def plain_share(plan: Plan, voltage_v: float, shift_v: float = 0.0) -> float:
     return plan.plain_droop.slope * (plan.reference_v + shift_v - voltage_v) * voltage_v
 
 
+def has_to_back_off(plan: Plan, own: int, rest_v: float, opening: Measurement) -> bool:
+    """Whether this converter must give less than at rest to wiggle. The others may lack as much."""
+    return opening.capacity_w > 0 and plain_share(plan, rest_v) > _comfort(plan, own, opening)[1]
+
+
 class Talked(NamedTuple):
     """Own bus in the last training in which its converter talked. NaN if there was none."""
 

@@ -33,10 +33,11 @@ def can_keep_the_band(site: Site, island: Truth) -> bool:
         0 * capacity_w,
         capacity_w,
         band_v2,
+        *np.zeros((2, 1, len(island.network.ends))),
     )
     island = dataclasses.replace(island, lost_load_cost=1.0)
     units = Units.of([free], island, steps, may_fail=True)
     if not np.abs(load_w).any():
         return True
-    unbalanced_w = solve_apart(island, steps, units).power_w @ (units.kind == Kind.ESCAPING)
+    unbalanced_w = solve_apart(island, steps, units).power_w @ (units.kind == Kind.FAILING)
     return bool(unbalanced_w[0] <= ROUNDING * steps.size_w)

@@ -41,13 +41,17 @@ class Deliveries:
     high_w: Floats
     band_v2: Floats
     """The lowest and the highest voltage, squared: the optimum is convex in those."""
+    line_a: Floats
+    line_a2: Floats
+    """The run's own current in each line, and its square."""
 
     @classmethod
     def of(cls, site: Site, stretch: Stretch, trajectory: Trajectory) -> "Deliveries":
         """A battery's limits are what it did."""
         rows, dark_w = stretch.rows(trajectory), stretch.dark_demand_w(trajectory)
         power_w, voltage_v = trajectory.power_w[rows], trajectory.voltage_v[rows]
-        battery = batteries(site)
+        battery, network = batteries(site), stretch.truth.network
+        line_a = network.conductance_s * np.subtract(*voltage_v[:, network.ends.T].swapaxes(0, 1))
         low_v = voltage_v.min(axis=1, initial=site.min_v, where=voltage_v > 0)
         return cls(
             trajectory.length_s[rows],
@@ -58,6 +62,8 @@ class Deliveries:
             np.where(battery, power_w, np.minimum(power_w, 0)),
             np.where(battery, power_w, np.maximum(power_w, trajectory.capacity_w[rows])),
             np.column_stack([low_v, voltage_v.max(axis=1, initial=site.max_v)]) ** 2,
+            line_a,
+            line_a**2,
         )
 
     @classmethod

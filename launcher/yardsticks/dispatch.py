@@ -88,7 +88,10 @@ class Dispatch:
         ):
             program.add_terms(drop, unknown, np.asarray(factor, dtype=float))
         if (rows := self.may_waste).any():
-            chord = program.add_sums(part[rows], -(least * most)[rows], is_equality=False)
+            # A merged step may lose as much more as the run's did, for its current's variance.
+            variance = (steps.line_a2 - steps.line_a**2).clip(0) * rated_v2 / size_w**2
+            limit = (variance * low_v2 - least * most)[rows]
+            chord = program.add_sums(part[rows], limit, is_equality=False)
             program.add_terms(chord, heat[rows], low_v2[rows])
             program.add_terms(chord, flow[rows], -(least + most)[rows])
         self._far = b
@@ -118,8 +121,10 @@ class Dispatch:
 
 
 def _may_waste(units: Units, load_w: Floats) -> Mask:
-    """The steps in which some unit is paid to run, or some power has to be got rid of."""
+    """The steps in which some unit is paid to run, or power has to be got rid of at a cost."""
     is_paid = ((units.cost < 0) & (units.sign > 0) & (units.high_w > 0)).any(axis=1)
     forced_w = np.where(units.sign > 0, units.low_w, 0).clip(0).sum(axis=1)
-    may_waste: Mask = is_paid | (load_w < 0).any(axis=1) | (forced_w > load_w.sum(axis=1))
+    has_surplus = (load_w < 0).any(axis=1) | (forced_w > load_w.sum(axis=1))
+    sink_costs = ((units.cost > 0) & (units.sign < 0) & (units.kind != Kind.ESCAPING)).any(axis=1)
+    may_waste: Mask = is_paid | (has_surplus & sink_costs)
     return may_waste

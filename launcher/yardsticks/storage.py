@@ -65,7 +65,7 @@ def without_batteries(run: Sequence[Periods]) -> Without:
     for grid, steps, units, _, _ in _blocks(idle, may_fail=True):
         found = solve_apart(grid, steps, units)
         least += float(found.outcome.least @ steps.length_s) / site.epoch_s
-        unserved_wh += steps.length_s @ found.power_w @ (units.kind == Kind.ESCAPING)
+        unserved_wh += steps.length_s @ found.power_w @ (units.kind == Kind.FAILING)
         unserved_wh += steps.length_s @ steps.dark_w.sum(axis=1)
         load_wh += steps.length_s.sum() * steps.size_w
         is_outage = grid.backup_bus is None and site.backup_bus is not None

@@ -13,9 +13,8 @@ from launcher.yardsticks.prices import batteries, der_prices, lost_load_cost
 from powertalk.arrays import Floats, Indices, Mask
 from powertalk.site import Site
 
-#: A watt from nowhere, or to nowhere, costs this many times the step's dearest. There is room
-#: for the second share of the load.
-ESCAPE_PRICE, ESCAPE_SHARE = 20, 1e-4
+#: A watt from nowhere, or to nowhere, costs this many times the step's dearest.
+ESCAPE_PRICE = 20
 
 
 class Kind(IntEnum):
@@ -30,6 +29,8 @@ class Kind(IntEnum):
     """Likewise, for a switched load or a dark bus's own."""
     SPILLING = auto()
     """A dark bus's fixed generation."""
+    FAILING = auto()
+    """A lit bus's own load or generation, where the question is whether it can be balanced."""
     ESCAPING = auto()
     """It keeps a step solvable that rounding has left no room in."""
 
@@ -96,13 +97,13 @@ class Units(NamedTuple):
         if may_fail:
             for sign in (1, -1):
                 own_w = np.maximum(sign * steps.load_w, 0)
-                add(Kind.ESCAPING, buses, sign, 0, own_w, lost, 0, where=own_w.any(axis=0))
+                add(Kind.FAILING, buses, sign, 0, own_w, lost, 0, where=own_w.any(axis=0))
         else:
             marginal = (np.abs(cost) + 2 * square * high for *_, high, cost, square in parts)
             price = ESCAPE_PRICE * max(each.max(initial=0.0) for each in marginal)
             firsts = np.array([island[0] for island in grid.islands])
             for sign in (1, -1):
-                add(Kind.ESCAPING, firsts, sign, 0, ESCAPE_SHARE * steps.size_w, price, 0)
+                add(Kind.ESCAPING, firsts, sign, 0, steps.size_w, price, 0)
         return cls._make(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True))
 
     def pairs(self, first: Kind, second: Kind) -> Indices:

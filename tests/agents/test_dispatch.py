@@ -2,15 +2,22 @@
 
 import asyncio
 import tomllib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from agents.estimate import Finding
+from agents.interfaces import Application, Context
+from agents.operation import Operation
 from benchmarks import streets
 from benchmarks.grids import grid, grid_data, random_grid
 from benchmarks.simbench_day import simbench_day
 from launcher.api import build_scenario, load_scenario
+from launcher.prepare.planning import make_plan
 from launcher.running.runner import simulate_run
+from powertalk.causes import Cause
+from powertalk.signals import Measurement, SetPoint
 from tests.support import excess_cost, outside, simulated, statuses
 
 MERIT_ORDER_DROOP = "agents.examples.merit_order_droop:MeritOrderDroop"
@@ -136,6 +143,20 @@ def test_a_demand_that_may_hide_losses_is_still_dispatched():
     })  # fmt: skip
     assert {agent["cause"] for agent in epoch["agents"].values()} == {"unseen_losses"}
     assert epoch["operation"]["cost"] < epoch["operation"]["merit_droop_cost"] / 1.2
+
+
+def test_an_application_decides_where_only_unseen_losses_are_in_doubt():
+    class Constant(Application):
+        def decide(self, estimate):
+            return SetPoint.constant_power(123)
+
+    context = Context("1", make_plan(grid()))
+    estimate = SimpleNamespace()
+    reading = Measurement(0, 0, 400.0, 0.0, 1000.0, False, True)
+    operation = Operation(context, Constant(context))
+    for cause, decides in ((Cause.UNSEEN_LOSSES, True), (Cause.LINES_UNTESTED, False)):
+        setting = operation.decide(Finding.failed(cause.reason(loss_w=9), estimate), reading)
+        assert (setting == SetPoint.constant_power(123)) == decides
 
 
 @pytest.mark.parametrize("der", "1356")

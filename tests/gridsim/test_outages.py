@@ -17,6 +17,12 @@ def test_an_outage_ends_at_its_very_second(duration_s):
         assert summary[f"{rival}unserved_wh"] == pytest.approx(duration_s / 3.6)
 
 
+def test_an_agent_that_sat_out_for_the_backup_says_that_its_bus_is_dark():
+    run = played(site([pv(100)], [], own_w=1000, epochs=3, fault=[outage(2)]))
+    causes = [epoch["agents"]["pv"]["cause"] for epoch in run.epochs]
+    assert causes[1:] == ["backup_sets_voltage", "bus_dark"]
+
+
 def test_two_faults_may_end_within_one_slot():
     step = {"kind": "load_step", "bus": "main", "load_w": 3600, "duration_s": 420}
     summary = played(site([pv(0)], [], own_w=3600, epochs=1, fault=[outage(0, 400), step])).summary

@@ -35,6 +35,7 @@ def _doubt(cause: Cause, fails: Callable[[Evidence], bool | Reason | None]) -> C
 
 
 CLOCK = Check(Cause.CLOCK_WENT_BACK, SNAPSHOT | WINDOW, lambda seen: seen.turn.clock_went_back)
+DARK = Check(Cause.BUS_DARK, SNAPSHOT | WINDOW, own_bus.is_dark)
 CHECKS = (
     # The agent itself.
     CLOCK,
@@ -44,7 +45,7 @@ CHECKS = (
     Check(Cause.SENSOR_STUCK, SNAPSHOT | WINDOW, lambda seen: seen.sensor_fault),
     Check(Cause.SENSOR_BIASED, SNAPSHOT | WINDOW, lambda seen: seen.sensor_fault),
     Check(Cause.SNAPSHOT_LOST, SNAPSHOT, lambda seen: math.isnan(seen.voltage_v)),
-    Check(Cause.BUS_DARK, SNAPSHOT | WINDOW, own_bus.is_dark),
+    DARK,
     Check(Cause.SUPPLY_SHORT, SNAPSHOT, own_bus.supply_is_short),
     Check(Cause.BACKUP_SETS_VOLTAGE, SNAPSHOT, own_bus.backup_runs),
     Check(Cause.NEAR_BAND_EDGE, SNAPSHOT, own_bus.near_band_edge),
@@ -80,8 +81,8 @@ CHECKS = (
 
 
 def first_failure(seen: Evidence, earlier: Failure | None = None) -> Failure | None:
-    """`earlier` is why the agent sat out, if it did. Only the agent's clock outranks that."""
-    for check in [CLOCK] if earlier else CHECKS:
+    """`earlier` is why the agent sat out, if it did. Only its clock or a dark bus outranks that."""
+    for check in [CLOCK, DARK] if earlier else CHECKS:
         if seen.when in check.when and (found := check.fails(seen)):
             if not isinstance(found, Reason):
                 found = (found if isinstance(found, Cause) else check.cause).reason()

@@ -77,8 +77,14 @@ class _Standard:
         ]
 
     def bound(self, usual_cost: float) -> Bound:
-        low, high, cost, quadratic, part, _ = self.unknowns
         x, dual = self._read(self._solved(usual_cost), usual_cost)
+        # No prices at all give a bound too, and a better one where the solver has broken down.
+        return max(
+            (self._proven(x, prices) for prices in (dual, 0 * dual)), key=lambda k: k.least.sum()
+        )
+
+    def _proven(self, x: Floats, dual: Floats) -> Bound:
+        low, high, cost, quadratic, part, _ = self.unknowns
         reduced = cost + sum_at(self.column, self.factor * dual[self.row], len(cost))
         best = np.where(reduced > 0, low, high)
         np.divide(-reduced, 2 * quadratic, out=best, where=quadratic > 0)

@@ -84,7 +84,8 @@ def _branch_and_bound(
     """From the unknowns' costs and limits, and the sums': a bound, the best cost and its place."""
     import highspy  # Most runs never need it.
 
-    model, solver, kinds = highspy.HighsLp(), highspy.Highs(), highspy.HighsVarType
+    solver = highspy.Highs()  # type: ignore[no-untyped-call]
+    model, kinds = highspy.HighsLp(), highspy.HighsVarType
     model.num_row_, model.num_col_ = matrix.shape
     model.col_cost_, model.col_lower_, model.col_upper_ = unknowns
     model.row_lower_, model.row_upper_ = limits

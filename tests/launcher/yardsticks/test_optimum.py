@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import minimize
 
 from benchmarks.grids import grid_data, ring
+from launcher.api import load_scenario
 from launcher.yardsticks.deliveries import Deliveries
 from launcher.yardsticks.optimum import least_cost, least_totals, solve_apart
 from launcher.yardsticks.solving import cones
@@ -20,6 +21,7 @@ from tests.launcher.yardsticks.draws import (
     played_at_random,
     with_outages,
 )
+from tests.support import simulated
 
 
 def test_no_run_beats_its_optimum_in_any_step_or_epoch():
@@ -125,7 +127,7 @@ def test_a_solver_that_is_cut_short_still_gives_a_bound(monkeypatch):
     (best,) = least_cost(*task).least
     for iterations in (1, 3, 5):
         monkeypatch.setattr(cones, "MOST_ITERATIONS", iterations)
-        assert least_cost(*task).least[0] < best
+        assert 0 <= least_cost(*task).least[0] < best
 
 
 @pytest.mark.parametrize("price", [1e2, 1e5, 1e9])
@@ -152,6 +154,13 @@ def test_it_is_tight_where_lines_and_units_differ_by_many_orders():
         found = solve_apart(truth, steps, units)
         gaps.append(1 - found.outcome.least[0] / (found.power_w * units.cost).sum())
     assert max(np.abs(gaps)) < 1e-4
+
+
+def test_batteries_that_alone_carry_moving_loads_have_their_wear_for_an_optimum():
+    """The mean of some steps loses less than they did, and that surplus must have a way out."""
+    for epoch in simulated(load_scenario("island").model_copy(update={"epochs": 6})):
+        for account in epoch["accounts"].values():
+            assert account["cost"] * 0.99 < account["optimal_cost"] <= account["cost"] * (1 + 1e-9)
 
 
 def test_merging_steps_lowers_the_optimum_by_very_little():
