@@ -58,7 +58,7 @@ class Cause(Enum):
     LINES_UNTESTED = "too little got through to test the lines, which may have changed"
     DER_LEFT = "DER {ders} left the grid: tripped, or cut off by an open line"
     END_SPOILED = "the training's end was spoiled, too late to tell a load step from an open line"
-    POSSIBLE_TRIP = "the voltage fell before the pilot: a silent DER may have just tripped"
+    POSSIBLE_TRIP = "the voltage moved before the pilot: a silent DER may have just tripped"
     SILENT_STILL_HOLDING = "silent DERs may still be holding their operating lines"
 
     # The `paper` plan's own.

@@ -11,6 +11,9 @@ import numpy as np
 from powertalk.arrays import Floats, Indices, Mask
 from powertalk.balance import Loads, Network
 
+#: The fields of a `Truth` that are plain values, and the same throughout a run.
+SETTINGS = ("export_limit_w", "lost_load_cost", "steepest_rise", "gives_reserve")
+
 
 class Storage(NamedTuple):
     """By DER; zero for one that is no battery."""
@@ -84,6 +87,8 @@ class Truth:
     """The most that the backup takes, if that is not its capacity."""
     lost_load_cost: float | None = None
     """As the scenario gives it."""
+    steepest_rise: float = 0.0
+    """The most by which a quadratic cost rises, for the default of that."""
     gives_reserve: bool = False
     """Whether batteries give out their reserve in a shortage."""
     sequel: tuple[tuple[float, "Truth"], ...] = ()
@@ -140,7 +145,7 @@ class Truth:
             "storage": self.storage and [each.tolist() for each in self.storage],
             "motion": self.motion and self.motion.to_wire(),
             "flexible": self.flexible and [each.tolist() for each in self.flexible],
-            "settings": [self.export_limit_w, self.lost_load_cost, self.gives_reserve],
+            "settings": {name: getattr(self, name) for name in SETTINGS},
             "sequel": [(time_s, truth.to_dict()) for time_s, truth in self.sequel],
         }
 
@@ -151,7 +156,6 @@ class Truth:
         der_bus, capacity_w = data["ders"]
         backup_bus, backup_capacity_w = data["backup"]
         storage, motion, flexible = data["storage"], data["motion"], data["flexible"]
-        export_limit_w, lost_load_cost, gives_reserve = data["settings"]
         return cls(
             Network(buses, np.array(ends, dtype=np.intp).reshape(-1, 2), np.array(conductance_s)),
             Loads(rated_v, *map(np.array, loads)),
@@ -162,8 +166,6 @@ class Truth:
             Storage(*map(np.array, storage)) if storage else None,
             Motion.from_wire(motion) if motion else None,
             Flexible(*map(np.array, flexible)) if flexible else None,
-            export_limit_w,
-            lost_load_cost,
-            gives_reserve,
-            tuple((time_s, cls.from_dict(truth)) for time_s, truth in data["sequel"]),
+            sequel=tuple((time_s, cls.from_dict(truth)) for time_s, truth in data["sequel"]),
+            **data["settings"],
         )

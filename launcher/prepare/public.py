@@ -55,9 +55,9 @@ def _with_loads(site: Site, scenario: Scenario) -> Site:
     return dataclasses.replace(site, own_load_value=value)
 
 
-def default_lost_load_cost(site: Site, dearer: float = 0.0) -> float:
-    """`dearer` is a price that the site does not show, such as a quadratic cost's highest."""
-    over_prices = OVER_PRICES * max(site.dearest_price, dearer)
+def default_lost_load_cost(site: Site, rise: float = 0.0) -> float:
+    """`rise` is what a quadratic cost adds to a price, which the site may not show."""
+    over_prices = OVER_PRICES * (site.dearest_price + rise)
     return max(over_prices, OVER_VALUES * max(site.load_values, default=0.0)) or FREE_POWER_LOST
 
 

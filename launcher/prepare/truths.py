@@ -50,6 +50,7 @@ class Truths:
             self._flexible._replace(wanted_w=wanted_w) if scenario.loads else None,
             backup.export_w if backup else None,
             scenario.dispatch.lost_load_cost,
+            self._steepest_rise,
             self._gives_reserve,
         )
 
@@ -72,6 +73,11 @@ class Truths:
             own_line_ohm(self.scenario, self.network, bus),
             np.zeros((1, len(loads))),
         )
+
+    @cached_property
+    def _steepest_rise(self) -> float:
+        ders = zip(self.scenario.ders, self.timeline.at(0).capacity_w.tolist(), strict=True)
+        return max((2 * k.cost_quadratic * (k.rating_w or w) for k, w in ders), default=0.0)
 
     @cached_property
     def _gives_reserve(self) -> bool:

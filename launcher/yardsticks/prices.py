@@ -32,11 +32,7 @@ def der_cost(site: Site, power_w: Floats) -> Floats:
 def lost_load_cost(site: Site, truth: Truth) -> float:
     """Of a watt of a bus's own load."""
     given = site.own_load_value if truth.lost_load_cost is None else truth.lost_load_cost
-    if given is not None:
-        return given
-    linear, quadratic = der_prices(site)
-    at_capacity = np.abs(linear) + 2 * quadratic * truth.capacity_w
-    return default_lost_load_cost(site, float(at_capacity.max(initial=0.0)))
+    return default_lost_load_cost(site, truth.steepest_rise) if given is None else given
 
 
 def running_cost(site: Site, power_w: Floats, backup_w: Floats) -> Floats:

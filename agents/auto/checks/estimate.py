@@ -155,9 +155,13 @@ def possible_trip(seen: Evidence) -> bool:
     early = EARLY + np.count_nonzero(seen.turn.script.message == PILOT)
     # Readings that came before a fall within the snapshot lie above its mean.
     strayed_v = seen.blocks.strayed_v[:early]
-    fell_early = max(strayed_v[0], -strayed_v.min()) > allowed_a * _felt_ohm(seen)
+    moved_v = max(strayed_v[0], -strayed_v.min())
+    if seen.hearing.gain.mean.sum() > ALL_HEARD:
+        # No silent droop is left. A bus that exported rises when it is cut off.
+        moved_v = np.abs(strayed_v).max()
+    moved_early = moved_v > allowed_a * _felt_ohm(seen)
     return bool(
-        fell_early and not seen.turn.late_slots and (was_there & ~seen.hearing.steady).any()
+        moved_early and not seen.turn.late_slots and (was_there & ~seen.hearing.steady).any()
     )
 
 

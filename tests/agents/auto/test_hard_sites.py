@@ -62,6 +62,7 @@ def test_what_a_weak_spur_loses_is_not_sworn_to_as_demand(spur_w, cause):
         (5011, {"kind": "restart", "der": "2", "epoch": 4, "slot": 29}),
         (5013, {"kind": "delay", "der": "6", "epoch": 2, "slot": 57, "slots": 1, "delay_ms": 3}),
         (5060, {"kind": "trip", "der": "3", "epoch": 0, "slot": 3}),
+        (6016, {"kind": "line_open", "epoch": 4, "slot": 34, "from": "3", "to": "4"}),
     ],
     ids=[
         "a DER that the commissioning missed trips",
@@ -74,6 +75,7 @@ def test_what_a_weak_spur_loses_is_not_sworn_to_as_demand(spur_w, cause):
         "an agent that sat out misses the training in which all try again",
         "a backup off the map carries a large load of its own bus",
         "a DER trips within the snapshot",
+        "a bus that exported is cut off in the pilot",
     ],
 )
 def test_nobody_is_sure_of_a_wrong_demand(site, fault):
