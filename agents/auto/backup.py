@@ -75,9 +75,12 @@ def backup_runs(plan: Plan, own: int, hearing: Hearing) -> Cause | None:
     witnesses = np.flatnonzero(beside if beside.any() else known)
     if len(witnesses) and beyond(site, own, voltage_v[witnesses].mean(), site.training_idle_v):
         return Cause.BACKUP_SETS_VOLTAGE if wiggling < MUFFLED else Cause.BACKUP_RUNNING
-    # One that runs in some slots blurs the gains, so they get no benefit of the doubt here.
-    muffled = gain.sum() < 1 - MOST_LOAD * plan.droop_v / site.rated_v
-    return Cause.BACKUP_RUNNING if near and muffled and not silent.any() else None
+    if silent.any() or (beside.any() and not near):
+        return None
+    # One that runs in some slots blurs the gains, so near its threshold they get no benefit of the
+    # doubt. Further from it, only a bus that sends no voltage can hide it.
+    muffled = (gain.sum() if near else wiggling) < 1 - MOST_LOAD * plan.droop_v / site.rated_v
+    return Cause.BACKUP_RUNNING if muffled else None
 
 
 def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate, *, is_unseen: bool) -> bool:

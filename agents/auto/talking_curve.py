@@ -30,6 +30,8 @@ UNMET = 0.4
 FIRST_LEAN = 0.5
 #: A converter's headroom is taken up over so many trainings.
 PROVING_TRAININGS = 3
+#: A battery that was full or empty may not resume until its charge has moved by this share.
+STILL_STOPPED = 0.002
 
 
 def room_v(plan: Plan, rest_v: float) -> float:
@@ -47,11 +49,6 @@ def power_range(plan: Plan, der: int) -> tuple[float, float]:
 def plain_share(plan: Plan, voltage_v: float, shift_v: float = 0.0) -> float:
     """The share of its capacity that plain droop, moved up by `shift_v`, asks at this voltage."""
     return plan.plain_droop.slope * (plan.reference_v + shift_v - voltage_v) * voltage_v
-
-
-def has_to_back_off(plan: Plan, own: int, rest_v: float, opening: Measurement) -> bool:
-    """Whether this converter must give less than at rest to wiggle. The others may lack as much."""
-    return opening.capacity_w > 0 and plain_share(plan, rest_v) > _comfort(plan, own, opening)[1]
 
 
 class Talked(NamedTuple):
@@ -208,15 +205,16 @@ def _comfort(plan: Plan, der: int, opening: Measurement | None = None) -> tuple[
     if opening and opening.charge and opening.capacity_w:
         room_wh = (1 - opening.charge.soc) * opening.charge.storage_wh
         low = max(low, -opening.charge.charge_w / opening.capacity_w)
-        low = low if room_wh > training_wh(plan, opening) else 0.0
+        low = low if room_wh > needed_wh(plan, opening) else 0.0
     margin = min(HEADROOM_SWINGS * plan.training.amplitude_v / plan.droop_v, (high - low) / 2)
     return low + margin, high - margin
 
 
-def training_wh(plan: Plan, opening: Measurement) -> float:
-    """The most energy that this epoch's training could move."""
+def needed_wh(plan: Plan, opening: Measurement) -> float:
+    """The charge, or the room for it, that a battery needs to play this epoch's training."""
+    assert opening.charge
     seconds = sum(plan.slot_lengths_s(opening.epoch)[: plan.training_slots(opening.epoch) + 1])
-    return opening.capacity_w * seconds / 3600
+    return max(opening.capacity_w * seconds / 3600, STILL_STOPPED * opening.charge.storage_wh)
 
 
 def _within(value: float, low: float, high: float) -> float:

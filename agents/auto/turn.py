@@ -7,7 +7,7 @@ import numpy as np
 from agents.auto.hearing.log import Log, known_mean
 from agents.auto.hearing.receiver import Receiver, Snapshot
 from agents.auto.hearing.self_check import confirmed_v
-from agents.auto.talking_curve import Aim, Talked, power_range, training_wh
+from agents.auto.talking_curve import Aim, Talked, needed_wh, power_range
 from agents.auto.transmitter import Transmitter
 from agents.estimate import saturation
 from powertalk.auto_training import CAPACITY, CHARGE, FIRST_SOUNDING, VOLTAGE, AutoTraining
@@ -124,4 +124,4 @@ def _is_empty(plan: Plan, own: int, opening: Measurement) -> bool:
     if battery is None or charge is None:
         return False
     left_wh = (charge.soc - battery.reserve) * charge.storage_wh * math.sqrt(battery.efficiency)
-    return left_wh < training_wh(plan, opening)
+    return left_wh < needed_wh(plan, opening)

@@ -16,9 +16,10 @@ from powertalk.site import Nameplate
 
 #: A generator is dear from this share of the way from the cheapest supply to the dearest.
 DEAR = 0.05
-#: In a shortage, the charge for the last so many hours is rationed. A load that is worth this many
-#: times the dearest supply is of value, and is left to the reserve.
-RATIONED_H, OF_VALUE = 3.0, 2.0
+#: In a shortage, the charge for the last so many hours is rationed: any more sheds load for an
+#: outage that has mostly ended by then. A load that is worth this many times the dearest supply is
+#: of value, and is left to the reserve.
+RATIONED_H, OF_VALUE = 1.0, 2.0
 #: An empty battery cannot tell that loads are shed. With no reserve, it keeps this share to do so.
 LOOKOUT = 0.02
 

@@ -1,7 +1,7 @@
 """Signs in an agent's own voltage that talking would be of no use."""
 
 from agents.auto.checks.evidence import Evidence
-from agents.auto.talking_curve import has_to_back_off, room_v
+from agents.auto.talking_curve import room_v
 from powertalk.ladder import backup_full_v
 
 
@@ -35,8 +35,7 @@ def supply_is_short(seen: Evidence) -> bool:
     site = seen.turn.plan.site
     if not site.load_values or (backup_runs(seen) and seen.voltage_v > _spent_v(seen)):
         return False
-    turn, is_low = seen.turn, seen.voltage_v < site.training_idle_v[0]
-    return is_low or has_to_back_off(turn.plan, turn.own, seen.voltage_v, turn.opening)
+    return seen.voltage_v < site.training_idle_v[0]
 
 
 def is_still_short(seen: Evidence) -> bool:

@@ -4,6 +4,7 @@ import pytest
 
 from benchmarks.faults import healthy, with_fault
 from benchmarks.grids import grid, grid_data
+from benchmarks.outage_sites import outage_site
 from launcher.api import build_scenario, load_scenario
 from launcher.prepare.planning import make_plan
 from launcher.scenario.faults import Fault
@@ -82,6 +83,21 @@ def test_nobody_is_sure_of_a_wrong_demand(site, fault):
     epochs = simulated(with_fault(healthy(site), Fault.model_validate(fault)))
     assert not [str(claim) for claim in claims(epochs) if claim.is_wrong]
     assert any(agent["total_demand_w"] for epoch in epochs for agent in epoch["agents"].values())
+
+
+@pytest.mark.parametrize(
+    "site",
+    [1008, 1011, 1022],
+    ids=[
+        "a battery just above its reserve has not resumed",
+        "nor has one that is nearly full",
+        "a backup runs at the far end of a sagging line",
+    ],
+)
+def test_nobody_is_sure_of_a_wrong_demand_where_loads_give_way(site, tmp_path):
+    said = list(claims(simulated(outage_site(site, tmp_path))))
+    assert said
+    assert not [str(claim) for claim in said if claim.is_wrong]
 
 
 def test_a_silent_der_on_uncalibrated_hardware_misleads_nobody():
