@@ -16,6 +16,8 @@ from powertalk.errors import CollapseError
 TOLERANCE = 1e-10
 LOWEST, HIGHEST = 0.05, 3.0
 BOLD_STEP, TIMID_STEP = 0.05, 0.004
+#: A supply this small is a profile's rounding error, and holds no bus up.
+NO_SUPPLY_W = 1e-9
 
 
 class Devices(NamedTuple):
@@ -43,7 +45,7 @@ class Devices(NamedTuple):
 
 def is_short_of_supply(loads: Loads, devices: Devices) -> Mask:
     """The cases that must collapse. Finding that out by descent would take a real-time slot."""
-    short: Mask = devices.high_w.sum(axis=-1) <= loads.p_w.sum(axis=-1)
+    short: Mask = devices.high_w.sum(axis=-1) <= loads.p_w.sum(axis=-1) + NO_SUPPLY_W
     if np.count_nonzero(short):
         short &= np.minimum(loads.z_w, loads.i_w).min(axis=-1) >= 0
     return short

@@ -68,9 +68,10 @@ def test_a_load_at_the_edge_of_the_supply_does_not_chatter():
     assert 3 < pump["drops"] <= 4 + 8
 
 
-def test_a_dark_island_comes_back_with_its_most_valuable_load_first(tmp_path):
+@pytest.mark.parametrize("night_w", [0, 1e-13], ids=["nothing", "a sine's rounding error"])
+def test_a_dark_island_comes_back_with_its_most_valuable_load_first(night_w, tmp_path):
     loads = [load("fan", 500, 1), load("radio", 500, 9), load("fridge", 500, 3)]
-    ders = [pv(column(tmp_path, [0, 0, 2000, 2000])), BATTERY | {"soc": 0}]
+    ders = [pv(column(tmp_path, [night_w, night_w, 2000, 2000])), BATTERY | {"soc": 0}]
     run = played(site(ders, loads, backup=False))
     assert run.summary["dark_spans_s"] == [[0, 1800]]
     back_s = {name: each["off_spans_s"][0][1] for name, each in run.epochs[2]["loads"].items()}
