@@ -8,10 +8,11 @@ import numpy as np
 from launcher.prepare.fault_schedule import FaultSchedule, Span
 from launcher.report.fault_times import last_epoch, run_time_s
 from launcher.results.conditions import FAILING, condition
+from launcher.results.lost_load import LEAST_WH
 from launcher.scenario.faults import format_fault
 from launcher.scenario.wording import listed
 from launcher.terminal.blackout import epoch_range
-from launcher.terminal.figures import LEAST_WH, duration
+from launcher.terminal.figures import duration
 from powertalk.causes import Cause
 
 #: The results round their times to this.

@@ -11,6 +11,9 @@ from launcher.yardsticks.stretches import Stretch
 from powertalk.arrays import Floats, Mask
 from powertalk.site import Site
 
+#: Less energy than this rounds to nothing.
+LEAST_WH = 0.5
+
 
 class LostLoad(NamedTuple):
     """By step. Costs are watts times values."""

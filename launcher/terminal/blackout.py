@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from launcher.results.accounts import AGENTS, TITLES
+from launcher.results.lost_load import LEAST_WH
 from launcher.scenario.wording import listed
-from launcher.terminal.figures import LEAST_WH, currency, duration, elapsed, energy, money
+from launcher.terminal.figures import currency, duration, elapsed, energy, money
 
 #: So many dark spans are given with their times.
 MOST_SPANS = 4

@@ -7,8 +7,6 @@ from collections.abc import Iterable
 MONEY_DIGITS, MOST_DECIMALS = 4, 9
 #: A result's costs are watts times prices per kWh, so an hour of one is this many in currency.
 WH_PER_KWH = 1000
-#: Less energy than this rounds to nothing.
-LEAST_WH = 0.5
 
 
 def currency(cost: float, epoch_s: float) -> float:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from launcher.results.accounts import BEST_MERIT, FURTHER_RIVALS, RIVALS, TITLES
+from launcher.results.lost_load import LEAST_WH
 from launcher.terminal.blackout import blackout_of
 from launcher.terminal.console import percent
-from launcher.terminal.figures import LEAST_WH, currency, duration, energy, money_form
+from launcher.terminal.figures import currency, duration, energy, money_form
 
 #: Who is priced, the prefix of their keys in a summary, and the key of their cost increase.
 PRICED = (

@@ -13,10 +13,11 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from launcher.results.conditions import CONDITIONS, condition
+from launcher.results.lost_load import LEAST_WH
 from launcher.running.observer import Observer
 from launcher.terminal.blackout import epoch_blackout
 from launcher.terminal.console import STATUS_STYLES, percent, printable, say
-from launcher.terminal.figures import LEAST_WH, WH_PER_KWH, energy, money_form
+from launcher.terminal.figures import WH_PER_KWH, energy, money_form
 from launcher.terminal.health import Health
 from powertalk.plan import Plan
 

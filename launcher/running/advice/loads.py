@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from launcher.prepare.truths import Truths
+from launcher.results.lost_load import LEAST_WH
 from launcher.running.forecast import Forecast
 from launcher.scenario.schema import Load
 from launcher.scenario.wording import listed
-from launcher.terminal.figures import LEAST_WH
 from powertalk.ladder import Ladder
 from powertalk.shortage import Shortage
 from powertalk.site import Site

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from launcher.results.accounts import AGENTS, BEST_MERIT, MERIT, TUNED
 from launcher.results.epoch import LEAST_COST
+from launcher.results.lost_load import LEAST_WH
 from launcher.results.shortfall import SETTLING_TRAININGS, excess, training_excess
 from launcher.running.forecast import ALL_ESTIMATE, Forecast
 from launcher.running.trial_epochs import TrialEpochs, training_interval
 from launcher.scenario.wording import counted
-from launcher.terminal.figures import LEAST_WH
 from launcher.yardsticks.prices import HOUR_S, batteries
 from powertalk.plan import Plan
 from powertalk.site import Site
