@@ -83,18 +83,13 @@ def backup_runs(plan: Plan, own: int, hearing: Hearing) -> Cause | None:
     return Cause.BACKUP_RUNNING if muffled else None
 
 
-def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate, *, is_unseen: bool) -> bool:
-    """The droop of a running backup passes for that of a silent DER.
-
-    One that `is_unseen` may run though no voltage that was sent is near its threshold.
-    """
+def may_hide_backup(plan: Plan, hearing: Hearing, estimate: Estimate) -> bool:
+    """The droop of a running backup passes for that of a silent DER."""
     site, (voltage_v, std_v) = plan.site, hearing.voltage_v
     silent_w = sum(estimate.undispatched_w.values())
     heard_w = hearing.capacity_w.sum()
     if site.backup_bus is None or silent_w < DEMAND_TOLERANCE * heard_w:
         return False
-    if is_unseen:
-        return True
     known = np.isfinite(std_v)
     beside = known & np.array([der.bus == site.backup_bus for der in site.ders])
     # One with a narrow window cannot stand back once it is needed, and then pulls the voltage

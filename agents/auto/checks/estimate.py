@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agents.auto.backup import beyond, may_hide_backup, may_run_unseen
+from agents.auto.backup import beyond, may_hide_backup
 from agents.auto.checks.evidence import Evidence
 from agents.auto.hearing.channel import AUDIBLE
 from agents.auto.learning.unseen import (
@@ -32,6 +32,8 @@ MUCH = 1 / 3
 EARLY = 2
 #: Gains that sum to more than this leave no room for the droop of a silent DER.
 ALL_HEARD = 0.9
+#: Two sensors may differ by this many standard deviations.
+SENSOR_ERRORS = 3
 
 
 def misfit(seen: Evidence) -> Reason | None:
@@ -61,18 +63,22 @@ def silent_pinned(seen: Evidence) -> Reason | None:
                 at_backup and beyond(site, der, voltage_v, site.training_idle_v)
             ):
                 return Cause.SILENT_HOLDING.reason()
+            if _may_be_short(seen, der, voltage_v):
+                return Cause.SILENT_SATURATED.reason(share=share)
     return None
 
 
-def hides_backup(seen: Evidence) -> bool:
-    turn = seen.turn
-    if not seen.has_silent:
+def _may_be_short(seen: Evidence, der: int, voltage_v: float) -> bool:
+    """An agent whose own sensor shows a shortage sits out at full power, and so with no droop."""
+    site = seen.turn.plan.site
+    if not site.load_values or seen.hearing.gain.mean.sum() <= ALL_HEARD:
         return False
-    # A spoiled block is what a backup that starts and stops leaves.
-    is_unseen = bool(seen.blocks.spoiled.any()) and may_run_unseen(
-        turn.plan, turn.own, seen.learner.known, turn.snapshot.voltage_v
-    )
-    return may_hide_backup(turn.plan, seen.lesson.hearing, seen.estimate, is_unseen=is_unseen)
+    error_v = math.hypot(*(site.sensor_error_v(site.ders[k]) for k in (der, seen.turn.own)))
+    return voltage_v - SENSOR_ERRORS * error_v < site.training_idle_v[0]
+
+
+def hides_backup(seen: Evidence) -> bool:
+    return seen.has_silent and may_hide_backup(seen.turn.plan, seen.lesson.hearing, seen.estimate)
 
 
 def fading(seen: Evidence) -> Reason | None:

@@ -87,8 +87,9 @@ def test_nobody_is_sure_of_a_wrong_demand(site, fault):
 
 @pytest.mark.parametrize(
     "site",
-    [1008, 1011, 1022],
+    [1001, 1008, 1011, 1022],
     ids=[
+        "a sensor that reads low makes its agent sit out at full power",
         "a battery just above its reserve has not resumed",
         "nor has one that is nearly full",
         "a backup runs at the far end of a sagging line",
