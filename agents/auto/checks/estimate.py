@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agents.auto.backup import beyond, may_hide_backup
+from agents.auto.backup import beyond, may_hide_backup, near_threshold
 from agents.auto.checks.evidence import Evidence
 from agents.auto.hearing.channel import AUDIBLE
 from agents.auto.learning.unseen import (
@@ -32,6 +32,8 @@ MUCH = 1 / 3
 EARLY = 2
 #: Gains that sum to more than this leave no room for the droop of a silent DER.
 ALL_HEARD = 0.9
+#: Loads that move seldom spoil this share of a training's blocks.
+MANY_BLOCKS = 0.2
 #: Two sensors may differ by this many standard deviations.
 SENSOR_ERRORS = 3
 
@@ -63,22 +65,33 @@ def silent_pinned(seen: Evidence) -> Reason | None:
                 at_backup and beyond(site, der, voltage_v, site.training_idle_v)
             ):
                 return Cause.SILENT_HOLDING.reason()
-            if _may_be_short(seen, der, voltage_v):
+            if _may_be_at_full_power(seen, der, voltage_v):
                 return Cause.SILENT_SATURATED.reason(share=share)
     return None
 
 
-def _may_be_short(seen: Evidence, der: int, voltage_v: float) -> bool:
-    """An agent whose own sensor shows a shortage sits out at full power, and so with no droop."""
-    site = seen.turn.plan.site
+def _may_be_at_full_power(seen: Evidence, der: int, voltage_v: float) -> bool:
+    """Where loads give way, a silent DER that shows no droop need not have stopped.
+
+    A load that returned may have pinned its talking curve, or its own sensor may show a shortage.
+    """
+    site, before = seen.turn.plan.site, seen.lesson.before
     if not site.load_values or seen.hearing.gain.mean.sum() <= ALL_HEARD:
         return False
+    if before and before.hearings[-1].capacity_w[der] > WEIGHTY * seen.hearing.capacity_w.sum():
+        return True
     error_v = math.hypot(*(site.sensor_error_v(site.ders[k]) for k in (der, seen.turn.own)))
     return voltage_v - SENSOR_ERRORS * error_v < site.training_idle_v[0]
 
 
 def hides_backup(seen: Evidence) -> bool:
-    return seen.has_silent and may_hide_backup(seen.turn.plan, seen.lesson.hearing, seen.estimate)
+    plan, hearing = seen.turn.plan, seen.lesson.hearing
+    if not seen.has_silent:
+        return False
+    # One that runs only in the wiggles' troughs spoils many blocks, and takes a little of the gain.
+    lowest_v = np.fmin.reduce(seen.turn.log.voltage_v)
+    clips = seen.blocks.spoiled.mean() > MANY_BLOCKS and near_threshold(plan.site, lowest_v)
+    return bool(clips) or may_hide_backup(plan, hearing, seen.estimate)
 
 
 def fading(seen: Evidence) -> Reason | None:

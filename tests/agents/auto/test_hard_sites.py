@@ -87,11 +87,12 @@ def test_nobody_is_sure_of_a_wrong_demand(site, fault):
 
 @pytest.mark.parametrize(
     "site",
-    [1001, 1008, 1011, 1022],
+    [1001, 1008, 1011, 1018, 1022],
     ids=[
         "a sensor that reads low makes its agent sit out at full power",
         "a battery just above its reserve has not resumed",
         "nor has one that is nearly full",
+        "a backup runs in the troughs, and passes for the PV at night",
         "a backup runs at the far end of a sagging line",
     ],
 )
@@ -99,6 +100,12 @@ def test_nobody_is_sure_of_a_wrong_demand_where_loads_give_way(site, tmp_path):
     said = list(claims(simulated(outage_site(site, tmp_path))))
     assert said
     assert not [str(claim) for claim in said if claim.is_wrong]
+
+
+def test_a_der_that_a_returning_load_pins_is_not_taken_for_gone(tmp_path):
+    scenario = outage_site(4050, tmp_path).model_copy(update={"epochs": 9})
+    causes = [agent["cause"] for agent in simulated(scenario)[8]["agents"].values()]
+    assert causes == [None, "silent_saturated", "silent_saturated"]
 
 
 def test_a_silent_der_on_uncalibrated_hardware_misleads_nobody():
