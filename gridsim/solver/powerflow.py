@@ -86,10 +86,11 @@ class _Flow:
             solve, stable = self._jacobian(voltage_v)
             step_v = -solve(excess_a)
             size = np.abs(step_v).max() / rated_v
-            if size < TOLERANCE:
-                return voltage_v + step_v if stable else None
-            if size > longest_step:
-                step_v *= longest_step / size
+            if stable and size < TOLERANCE:
+                return voltage_v + step_v
+            # Where every source is at a limit, the stand-in's steps would only creep.
+            if size > longest_step or not stable:
+                step_v *= min(longest_step, voltage_v.min() / rated_v / 2) / size
             length = self._line_search(voltage_v, step_v, float(step_v @ excess_a))
             voltage_v = voltage_v + length * step_v
             if not (voltage_v.min() > LOWEST * rated_v and voltage_v.max() < HIGHEST * rated_v):

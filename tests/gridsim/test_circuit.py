@@ -112,3 +112,20 @@ def test_past_the_nose_of_a_line_is_dark(unaided):
     source = Devices(np.array([0]), *(np.full((5, 1), each) for each in (400, 1e7, 0, 1e9)))
     voltage_v = Circuit(network).settle(Loads(400, 0 * load_w, 0 * load_w, load_w), source)
     assert voltage_v[:, 2] == pytest.approx([200 + 200 * 0.1**0.5, 202, 0, 0, 0], abs=0.01)
+
+
+@pytest.mark.parametrize("ohm", [0.003, 0.01, 0.3])
+def test_a_load_that_just_spends_the_first_source_is_no_blackout(ohm):
+    """Down to the second source's line, little or nothing then pulls the voltage either way."""
+    network = Network(2, np.array([[0, 1]]), np.array([1 / ohm]))
+    arrives_w = 500 - ohm * (500 / np.linspace(48.5, 49.5, 41)) ** 2
+    load_w, each = np.outer(arrives_w, [0, 1]), np.ones((len(arrives_w), 2))
+    lines = [49.4, 49.1], [65, 20], [0, 0], [500, 1000]
+    sources = Devices(np.array([0, 0]), *(each * values for values in lines))
+    loads = Loads(48, 0 * load_w, 0 * load_w, load_w)
+    voltage_v = Circuit(network).settle(loads, sources)
+    assert voltage_v[:, 0].min() > 49.09
+    given_w = sources.power_w(voltage_v).sum(axis=1)
+    assert given_w - np.ptp(voltage_v, axis=1) ** 2 / ohm == pytest.approx(arrives_w, rel=1e-7)
+    for case in range(len(arrives_w)):
+        assert carefully(network, loads, sources, case)[0] > 49.09
