@@ -9,7 +9,7 @@ from gridsim.physics.plant import Plant
 from gridsim.physics.regime import Regime
 from gridsim.physics.truth import Truth
 from launcher.prepare.classes import class_problems
-from launcher.prepare.line_drops import drop_v
+from launcher.prepare.line_drops import resistance_ohm
 from launcher.prepare.planning import make_plan
 from launcher.prepare.public import site_of
 from launcher.prepare.steady_state import steady_state
@@ -100,8 +100,7 @@ def _unreachable_loads(scenario: Scenario, truths: Truths) -> Findings:
     network, top_v = truths.network, scenario.grid.band_v[1]
     supplies = [each.bus for each in (*scenario.ders, scenario.backup) if each]
     bus = np.array([truths.bus_number[load.bus] for load in scenario.loads])
-    one_a = (np.arange(network.buses)[:, None] == bus).astype(float)
-    line_ohm = drop_v(scenario, network, supplies)(one_a)[bus, np.arange(len(bus))]
+    line_ohm = resistance_ohm(scenario, network, supplies, bus)
     for number, usual_w in enumerate(_usual_w(truths)):
         is_at_supply = scenario.loads[number].bus in supplies
         if not is_at_supply and usual_w > (most_w := top_v**2 / (4 * line_ohm[number])):

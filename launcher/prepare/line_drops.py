@@ -24,13 +24,18 @@ def drop_v(scenario: Scenario, network: Network, held: list[str]) -> Solve:
     return network.solver(is_held * HELD * network.conductance_s.max(initial=1.0))
 
 
+def resistance_ohm(scenario: Scenario, network: Network, held: list[str], bus: Indices) -> Floats:
+    """Between each of these buses and those `held`."""
+    one_a = (np.arange(network.buses)[:, None] == bus).astype(float)
+    return drop_v(scenario, network, held)(one_a)[bus, np.arange(len(bus))]
+
+
 def own_line_ohm(scenario: Scenario, network: Network, bus: Indices) -> Floats:
     """The resistance through which each of these buses draws, whichever supply it draws on."""
     if not len(bus):
         return np.empty(0)
     held = [name for buses in last_supplies(scenario) for name in buses]
-    one_a = (np.arange(network.buses)[:, None] == bus).astype(float)
-    return drop_v(scenario, network, held)(one_a)[bus, np.arange(len(bus))]
+    return resistance_ohm(scenario, network, held, bus)
 
 
 def _price(der: Der) -> float:

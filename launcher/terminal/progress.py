@@ -17,7 +17,7 @@ from launcher.results.lost_load import LEAST_WH
 from launcher.running.observer import Observer
 from launcher.terminal.blackout import epoch_blackout
 from launcher.terminal.console import STATUS_STYLES, percent, printable, say
-from launcher.terminal.figures import WH_PER_KWH, energy, money_form
+from launcher.terminal.figures import currency, energy, money_form
 from launcher.terminal.health import Health
 from powertalk.plan import Plan
 
@@ -53,7 +53,7 @@ class Lines(Observer):
     def _cost(self, epoch: dict[str, Any]) -> str:
         if epoch["rci"] is not None:
             return f"cost increase {percent(epoch['rci'])}"
-        accounts, to_currency = epoch["accounts"], self.plan.site.epoch_s / 3600 / WH_PER_KWH
+        accounts, to_currency = epoch["accounts"], currency(1, self.plan.site.epoch_s)
         cost, least = (accounts["agents"][key] * to_currency for key in ("cost", "optimal_cost"))
         # With the rivals' costs for a scale, the solver's rounding shows as nothing.
         form = money_form(account["cost"] * to_currency for account in accounts.values())
