@@ -125,9 +125,9 @@ def test_the_band_limits_how_far_cheap_power_travels():
 def test_a_solver_that_is_cut_short_still_gives_a_bound(monkeypatch):
     task = last_step(grid_data())
     (best,) = least_cost(*task).least
-    for iterations in (1, 3, 5):
+    for iterations, share in ((1, 0), (3, 0), (5, 0), (7, 0.9), (9, 0.9)):
         monkeypatch.setattr(cones, "MOST_ITERATIONS", iterations)
-        assert 0 <= least_cost(*task).least[0] < best
+        assert share * best <= least_cost(*task).least[0] < best
 
 
 @pytest.mark.parametrize("price", [1e2, 1e5, 1e9])
